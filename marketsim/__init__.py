@@ -1,0 +1,46 @@
+"""Two-settlement electricity markets for loads that can shift in time.
+
+Importing the package registers `marketsim/TwoSettlement-v0` with Gymnasium. Everything
+heavier is loaded when it is first named.
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from marketsim.codec import Codec
+    from marketsim.days import Days
+    from marketsim.errors import InputError
+    from marketsim.loads import Load
+    from marketsim.market import Market
+    from marketsim.readers import read_prices
+
+# Python started inside the checkout finds this folder before the installed package, and the
+# sub-packages live beside it there, not in it.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+__all__ = ["Codec", "Days", "InputError", "Load", "Market", "read_prices"]
+
+_MODULES = {
+    "Codec": "codec",
+    "Days": "days",
+    "InputError": "errors",
+    "Load": "loads",
+    "Market": "market",
+    "read_prices": "readers",
+}
+
+gymnasium.register(
+    id="marketsim/TwoSettlement-v0",
+    entry_point="marketsim.scenarios.environments:ScenarioEnv",
+    vector_entry_point="marketsim.scenarios.environments:ScenarioVectorEnv",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'marketsim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"marketsim.{_MODULES[name]}"), name)
