@@ -1,0 +1,67 @@
+"""Text as people save it: any common encoding, with or without a byte-order mark."""
+
+import codecs
+import os
+from pathlib import Path
+
+from marketsim.errors import InputError
+
+MAX_TEXT_BYTES = 16 * 2**20
+MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """Which UTF-16 or UTF-32 a file with this start is in, if it is in one."""
+    for mark, encoding in MARKS:
+        if start.startswith(mark):
+            return encoding
+    sample = start[:400]
+    zeros = tuple(sample[place::4].count(0) > len(sample) / 8 for place in range(4))
+    unmarked: dict[tuple[bool, ...], str] = {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }
+    return unmarked.get(zeros)
+
+
+def decoded(data: bytes) -> str:
+    """Text in UTF-8 or, failing that, in Windows' Western code page, with no byte-order mark."""
+    try:
+        return data.decode().replace("\ufeff", "")
+    except UnicodeDecodeError:
+        return data.replace(codecs.BOM_UTF8, b"").decode("cp1252", "replace")
+
+
+def unreadable(path: object, error: OSError) -> InputError:
+    """The refusal of a file that the system cannot open."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: there is no such file. Check the path.")
+    if isinstance(error, IsADirectoryError):
+        return InputError(f"{path} is a folder. Give a file.")
+    return InputError(f"{path}: {error.strerror or error}. Check the file and its permissions.")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a small file, whatever its encoding, with every line ended by a line feed."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is over the limit of {MAX_TEXT_BYTES >> 20} MB for such a file. "
+            "Check that it is the file you meant."
+        )
+    if encoding := wide_encoding(data):
+        data = data.decode(encoding, "replace").encode()
+    if b"\0" in data:
+        raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    return decoded(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
