@@ -1,0 +1,1 @@
+"""Many loads in one market."""

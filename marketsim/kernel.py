@@ -1,0 +1,136 @@
+"""The market kernel behind a plain Python face: a batch of bidders, stepped through a day.
+
+Every step is projection, then clearing, then settlement. The environments, `compare` and the
+populations all run on a `Batch`; `layout` gives the shapes of its arrays.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketsim.arrays import Dates, Flags, Floats, Vectors
+from marketsim.clearing import clear_alone, price_orders_alone
+from marketsim.codec import Codec
+from marketsim.errors import InputError
+from marketsim.jit import compiled
+from marketsim.layout import AWARD, PAID, PURCHASE, SLOPE_DA, SLOPE_RT, Subloads
+from marketsim.projection import has_nan, order, submit
+from marketsim.settlement import open_day, settle_awards, settle_orders
+
+MAX_CELLS = 100_000_000  # bidders times (W + T): about 4 GB
+NAN_ACTION = "The action holds NaN. Every entry must be a number, from -1 to 1."
+
+
+@compiled
+def _step(
+    step: int,
+    actions: Vectors,
+    rules: Floats,
+    subloads: Subloads,
+    prices: Floats,
+    book: Floats,
+    accounts: Floats,
+    observations: Vectors,
+    costs: Floats,
+    projected: Flags,
+) -> bool:
+    """One step of bidders who each have a market to themselves. False if it refused a NaN."""
+    if has_nan(actions):
+        return False
+    if step == 0:
+        submit(actions, rules, subloads, book, projected)
+        clear_alone(rules[SLOPE_DA], subloads, prices, book)
+        settle_awards(subloads, prices, book, accounts, observations, costs)
+    else:
+        order(step - 1, actions, subloads, book, accounts, projected)
+        price_orders_alone(step - 1, rules[SLOPE_RT], prices, accounts)
+        settle_orders(step - 1, subloads, prices, book, accounts, observations, costs)
+    return True
+
+
+class Batch:
+    """B bidders with the same load, all at the same step of their days.
+
+    `observations`, `costs` (B,) and `projected` (B,) are overwritten by each step: copy what you
+    hand out.
+    """
+
+    def __init__(self, codec: Codec, size: int) -> None:
+        market, cells = codec.market, codec.cells
+        most = MAX_CELLS // (cells + market.slots)
+        if not 1 <= size <= most:
+            raise InputError(f"A batch of this load holds 1 to {most:,} bidders, not {size:,}.")
+        self.codec = codec
+        self.rules = np.array(
+            [market.price_floor, market.max_segments or math.inf, market.slope_da, market.slope_rt],
+            np.float64,
+        )
+        self.subloads = codec.subloads
+        self.prices = np.zeros((size, 4, market.slots))
+        self.book = np.zeros((size, 4, cells))
+        self.accounts = np.zeros((size, 3, len(codec.load)))
+        self.observations = np.zeros((size, codec.observation_size), np.float32)
+        self.costs = np.zeros(size)
+        self.projected = np.zeros(size, np.bool_)
+        self.action_shape = (size, codec.action_size)
+        self.dates: Dates | None = None
+        self.steps = market.slots + 1
+        self.next_step = self.steps  # no day is open
+
+    def __len__(self) -> int:
+        return len(self.book)
+
+    @property
+    def over(self) -> bool:
+        """Whether the day has ended, or none has been opened."""
+        return self.next_step == self.steps
+
+    @property
+    def paid(self) -> Floats:
+        """(B, L) dollars that each subload has paid today."""
+        return self.accounts[:, PAID]
+
+    @property
+    def awards(self) -> Floats:
+        """(B, W) MWh bought day-ahead."""
+        return self.book[:, AWARD]
+
+    @property
+    def purchases(self) -> Floats:
+        """(B, W) MWh bought in real time."""
+        return self.book[:, PURCHASE]
+
+    def open(self, dates: Dates | None, prices: Floats) -> None:
+        """Start a day for each bidder. `prices` is (B, 4, T), and is the batch's from now on."""
+        if prices.shape != self.prices.shape:
+            raise InputError(f"Prices have shape {prices.shape}, not {self.prices.shape}.")
+        self.dates, self.prices, self.next_step = dates, prices, 0
+        numbers = np.zeros(len(prices)) if dates is None else dates.astype(np.float64)
+        open_day(numbers, self.subloads, prices, self.book, self.accounts, self.observations)
+
+    def checked(self, actions: ArrayLike) -> Vectors:
+        """`actions` as the kernel takes them, for a day that is open."""
+        if self.next_step == self.steps:
+            raise RuntimeError("The day is over. Open another before the next step.")
+        array = np.ascontiguousarray(actions, np.float32)
+        if array.shape != self.action_shape:
+            raise InputError(f"The actions have shape {array.shape}; give {self.action_shape}.")
+        return array
+
+    def step(self, actions: ArrayLike) -> None:
+        """Take one action for each bidder, each in a market of their own."""
+        if not _step(
+            self.next_step,
+            self.checked(actions),
+            self.rules,
+            self.subloads,
+            self.prices,
+            self.book,
+            self.accounts,
+            self.observations,
+            self.costs,
+            self.projected,
+        ):
+            raise InputError(NAN_ACTION)
+        self.next_step += 1

@@ -1,0 +1,159 @@
+"""From any action to a legal one: the market's rules on what may be bid and ordered."""
+
+import numpy as np
+
+from marketsim.arrays import Flags, Floats, Ints, Vectors
+from marketsim.jit import compiled
+from marketsim.layout import (
+    AWARD,
+    BID_ENERGY,
+    BID_PRICE,
+    FLOOR,
+    MAX_SEGMENTS,
+    ORDER,
+    REMAINING,
+    ROUNDING,
+    Subloads,
+    to_price,
+    to_share,
+)
+
+
+@compiled
+def has_nan(actions: Vectors) -> bool:
+    """Whether any number is NaN, read or not."""
+    flat = actions.reshape(-1)
+    found = False
+    for i in range(len(flat)):
+        found |= flat[i] != flat[i]
+    return found
+
+
+@compiled
+def submit(
+    actions: Vectors, rules: Floats, subloads: Subloads, book: Floats, projected: Flags
+) -> None:
+    """Enter day-ahead bids: each within the power limit, a subload's summing to its energy at most.
+
+    Bids that sum to more are scaled down together.
+    """
+    cells = book.shape[2]
+    for bidder in range(len(book)):
+        changed = False
+        for k in range(len(subloads)):
+            subload = subloads[k]
+            energy, cap = subload["energy"], subload["cap"]
+            start, stop = subload["cell"] + subload["first"], subload["cell"] + subload["last"] + 1
+            noise = ROUNDING * energy
+            total = 0.0
+            for w in range(start, stop):
+                price, number = actions[bidder, w], actions[bidder, cells + w]
+                asked = to_share(number) * energy
+                changed |= (asked > cap + noise) | (abs(price) > 1) | (abs(number) > 1)
+                book[bidder, BID_PRICE, w] = to_price(price, rules[FLOOR])
+                book[bidder, BID_ENERGY, w] = min(asked, cap)
+                total += min(asked, cap)
+            noise *= stop - start
+            changed |= total > energy + noise
+            # A total that only rounding keeps from the subload's energy is made up to it.
+            if total > 0 and total >= energy - noise:
+                scale = energy / total
+                for w in range(start, stop):
+                    book[bidder, BID_ENERGY, w] = min(book[bidder, BID_ENERGY, w] * scale, cap)
+        projected[bidder] = changed
+    if rules[MAX_SEGMENTS] < len(subloads):
+        _limit_segments(int(rules[MAX_SEGMENTS]), subloads, book, projected)
+
+
+@compiled
+def cells_by_slot(subloads: Subloads) -> tuple[Ints, Ints]:
+    """All cells, grouped by slot, and where each slot's group starts."""
+    start = np.zeros(subloads["last"].max() + 2, np.int64)
+    for k in range(len(subloads)):
+        for t in range(subloads[k]["first"], subloads[k]["last"] + 1):
+            start[t + 1] += 1
+    start = np.cumsum(start)
+    cells, filled = np.empty(start[-1], np.int64), start.copy()
+    for k in range(len(subloads)):
+        for t in range(subloads[k]["first"], subloads[k]["last"] + 1):
+            cells[filled[t]] = subloads[k]["cell"] + t
+            filled[t] += 1
+    return cells, start
+
+
+@compiled
+def _limit_segments(most: int, subloads: Subloads, book: Floats, projected: Flags) -> None:
+    """Leave each slot's staircase `most` prices: its lowest, and those with the most energy.
+
+    Any other bid drops to the kept price below it, so nobody pays more than they offered.
+    """
+    cells, start = cells_by_slot(subloads)
+    levels, energies = np.empty(len(subloads)), np.empty(len(subloads))
+    for bidder in range(len(book)):
+        for t in range(len(start) - 1):
+            count = 0
+            for w in cells[start[t] : start[t + 1]]:
+                if book[bidder, BID_ENERGY, w] > 0:
+                    price, energy = book[bidder, BID_PRICE, w], book[bidder, BID_ENERGY, w]
+                    count = _add_segment(levels, energies, count, price, energy)
+            if count <= most:
+                continue
+            projected[bidder] = True
+            while count > most:
+                count -= 1
+                for i in range(1 + energies[1 : count + 1].argmin(), count):
+                    levels[i], energies[i] = levels[i + 1], energies[i + 1]
+            for w in cells[start[t] : start[t + 1]]:
+                i = count - 1
+                while i > 0 and levels[i] > book[bidder, BID_PRICE, w]:
+                    i -= 1
+                book[bidder, BID_PRICE, w] = levels[i]
+
+
+@compiled
+def _add_segment(levels: Floats, energies: Floats, count: int, price: float, energy: float) -> int:
+    """Add a bid to a staircase of `count` rising prices; return its new length."""
+    at = 0
+    while at < count and levels[at] < price:
+        at += 1
+    if at < count and levels[at] == price:
+        energies[at] += energy
+        return count
+    for i in range(count, at, -1):
+        levels[i], energies[i] = levels[i - 1], energies[i - 1]
+    levels[at], energies[at] = price, energy
+    return count + 1
+
+
+@compiled
+def order(
+    t: int, actions: Vectors, subloads: Subloads, book: Floats, accounts: Floats, projected: Flags
+) -> None:
+    """Enter real-time orders for slot `t`.
+
+    An order is at most what the subload lacks and its power allows, and at least what the rest
+    of its window could no longer deliver.
+    """
+    orders = 2 * book.shape[2]
+    for bidder in range(len(book)):
+        changed = False
+        for k in range(len(subloads)):
+            subload, number = subloads[k], actions[bidder, orders + k]
+            asked, noise = to_share(number) * subload["energy"], ROUNDING * subload["energy"]
+            legal = 0.0
+            if subload["first"] <= t <= subload["last"]:
+                remaining = most = accounts[bidder, REMAINING, k]
+                least = 0.0
+                if t == subload["last"]:
+                    least = remaining
+                elif subload["cap"] < subload["energy"] and remaining > 0:
+                    room = subload["cap"] - book[bidder, AWARD, subload["cell"] + t]
+                    most, least = min(remaining, room), remaining
+                    for later in range(t + 1, subload["last"] + 1):
+                        least -= subload["cap"] - book[bidder, AWARD, subload["cell"] + later]
+                legal = (
+                    most if asked > 0 and asked >= most - noise else min(max(asked, least), most)
+                )
+            accounts[bidder, ORDER, k] = legal
+            changed |= (abs(legal - asked) > noise * 4) | (abs(number) > 1)
+        projected[bidder] = changed

@@ -1,0 +1,118 @@
+"""Settlement: the only place where a cost is computed, and where a bidder learns a price."""
+
+from marketsim.arrays import Floats, Vectors
+from marketsim.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME
+from marketsim.jit import compiled
+from marketsim.layout import (
+    AWARD,
+    DATE,
+    DATE_UNIT,
+    ORDER,
+    PAID,
+    PRICE_UNIT,
+    PRICES,
+    PURCHASE,
+    REMAINING,
+    STEP,
+    Subloads,
+)
+from marketsim.market import PRICE_LIMIT
+
+_DUST = 1e-12  # the share of a subload's energy that float64 may leave over
+
+
+@compiled
+def _observed(price: float) -> float:
+    return min(max(price, -PRICE_LIMIT), PRICE_LIMIT) * (1 / PRICE_UNIT)
+
+
+@compiled
+def open_day(
+    day_numbers: Floats,
+    subloads: Subloads,
+    prices: Floats,
+    book: Floats,
+    accounts: Floats,
+    observations: Vectors,
+) -> None:
+    """Start a day: nothing is bid, bought or paid, and only recent prices are known."""
+    slots, count = prices.shape[2], len(subloads)
+    remaining = PRICES + 2 * slots
+    for bidder in range(len(book)):
+        observations[bidder, STEP] = 0
+        observations[bidder, DATE] = day_numbers[bidder] / DATE_UNIT
+        for t in range(slots):
+            observations[bidder, PRICES + t] = _observed(prices[bidder, RECENT_DAY_AHEAD, t])
+        for t in range(slots):
+            known = _observed(prices[bidder, RECENT_REAL_TIME, t])
+            observations[bidder, PRICES + slots + t] = known
+        for k in range(count):
+            accounts[bidder, REMAINING, k] = subloads[k]["energy"]
+            accounts[bidder, PAID, k] = 0
+            observations[bidder, remaining + k] = subloads[k]["energy"] > 0
+        for w in range(book.shape[2]):
+            observations[bidder, remaining + count + w] = 0
+    book[:] = 0
+
+
+@compiled
+def settle_awards(
+    subloads: Subloads,
+    prices: Floats,
+    book: Floats,
+    accounts: Floats,
+    observations: Vectors,
+    costs: Floats,
+) -> None:
+    """Pay the day-ahead price for every award, and publish the day's day-ahead prices."""
+    slots, count = prices.shape[2], len(subloads)
+    remaining = PRICES + 2 * slots
+    for bidder in range(len(book)):
+        cost = 0.0
+        for k in range(count):
+            subload = subloads[k]
+            lacking, paid = subload["energy"], 0.0
+            per_energy = 1 / lacking if lacking > 1e-300 else 0.0
+            for t in range(subload["first"], subload["last"] + 1):
+                award = book[bidder, AWARD, subload["cell"] + t]
+                lacking -= award
+                paid += award * prices[bidder, DAY_AHEAD, t]
+                observations[bidder, remaining + count + subload["cell"] + t] = award * per_energy
+            if lacking < _DUST * subload["energy"]:
+                lacking = 0.0
+            accounts[bidder, REMAINING, k], accounts[bidder, PAID, k] = lacking, paid
+            observations[bidder, remaining + k] = lacking * per_energy
+            cost += paid
+        costs[bidder] = cost
+        observations[bidder, STEP] = 1 / (slots + 1)
+        for t in range(slots):
+            observations[bidder, PRICES + t] = _observed(prices[bidder, DAY_AHEAD, t])
+
+
+@compiled
+def settle_orders(
+    t: int,
+    subloads: Subloads,
+    prices: Floats,
+    book: Floats,
+    accounts: Floats,
+    observations: Vectors,
+    costs: Floats,
+) -> None:
+    """Pay the real-time price of slot `t` for every order, and publish that price."""
+    slots = prices.shape[2]
+    remaining, step = PRICES + 2 * slots, (t + 2) / (slots + 1)
+    for bidder in range(len(book)):
+        price, cost = prices[bidder, REAL_TIME, t], 0.0
+        for k in range(len(subloads)):
+            bought = accounts[bidder, ORDER, k]
+            if bought > 0:
+                lacking = accounts[bidder, REMAINING, k] - bought
+                book[bidder, PURCHASE, subloads[k]["cell"] + t] = bought
+                accounts[bidder, REMAINING, k] = lacking
+                accounts[bidder, PAID, k] += bought * price
+                observations[bidder, remaining + k] = lacking / subloads[k]["energy"]
+                cost += bought * price
+        costs[bidder] = cost
+        observations[bidder, STEP] = step
+        observations[bidder, PRICES + slots + t] = _observed(price)

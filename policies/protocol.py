@@ -1,0 +1,42 @@
+"""What a policy is."""
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from marketsim.arrays import Vectors
+
+if TYPE_CHECKING:
+    from marketsim.scenarios import Scenario
+
+
+class Policy(Protocol):
+    """Anything with these two methods can be compared. One that learns nothing may omit `fit`.
+
+    Optional attributes:
+
+    name:      what tables call it; by default its class's name.
+    batched:   True if `act` takes a batch and keeps nothing between calls. Otherwise studies hand
+               it one observation at a time, day after day.
+    separable: True if it treats each subload alone, so that unlike agents can be fitted and
+               stepped together as one large load.
+    """
+
+    def fit(self, scenario: "Scenario") -> Any:
+        """Learn from `scenario.days`, which holds only what a bidder could have seen."""
+
+    def act(self, observation: Vectors) -> ArrayLike:
+        """The action for one observation."""
+
+
+def fitted(policy: Policy, scenario: "Scenario") -> Policy:
+    """`policy` after its `fit`, whether that returns the policy, a new one, or nothing."""
+    result = policy.fit(scenario) if hasattr(policy, "fit") else None
+    return result if hasattr(result, "act") else policy  # type: ignore[return-value]
+
+
+def name_of(policy: str | Policy) -> str:
+    """What tables call a policy."""
+    return (
+        policy if isinstance(policy, str) else str(getattr(policy, "name", type(policy).__name__))
+    )

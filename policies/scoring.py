@@ -1,0 +1,36 @@
+"""A policy's bills over a schedule: fit, play, fit again."""
+
+from collections.abc import Callable
+
+from marketsim.policies.playing import Bills, batch_days, play, play_together
+from marketsim.policies.protocol import Policy, fitted
+from marketsim.policies.schedule import Schedule
+from marketsim.policies.table import names, resolved
+
+
+def score(
+    policy: str | Policy, schedule: Schedule, progress: Callable[[int], None] | None = None
+) -> Bills:
+    """The bill of each scored day. `progress` is told how many more blocks are done."""
+    scenario, scored, made = schedule.scenario, schedule.scored, resolved(policy)
+    advance = progress or (lambda blocks: None)
+    if getattr(made, "sees_the_future", False):
+        bills = play(fitted(made, scenario.on(scored)), scenario.codec, scored)
+        advance(len(schedule.blocks))
+        return bills
+    # A built-in is made anew for each block, so many blocks can go through the kernel together.
+    built_in, most = policy in names(), batch_days(scenario.codec)
+    parts: list[Bills] = []
+    turns: list[tuple[Policy, int]] = []
+    start = 0
+    for block, (_, rows) in enumerate(schedule.blocks):
+        bidder = fitted(resolved(policy) if built_in else made, schedule.to_fit(block))
+        turns.append((bidder, rows.stop - rows.start))
+        if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):
+            if len(turns) == 1:
+                parts.append(play(bidder, scenario.codec, scored[rows]))
+            else:
+                parts.append(play_together(turns, scenario.codec, scored[start : rows.stop]))
+            turns, start = [], rows.stop
+        advance(1)
+    return Bills.joined(parts)

@@ -1,0 +1,74 @@
+"""Every policy by name. A module is imported when its policy is first made."""
+
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from typing import Any
+
+from marketsim.errors import InputError, suggest
+from marketsim.policies.protocol import Policy
+
+_POLICIES = {
+    "even-spread": "baselines:EvenSpread",
+    "day-ahead-only": "baselines:DayAheadOnly",
+    "real-time-only": "baselines:RealTimeOnly",
+    "design-1": "designs:Design1",
+    "design-2": "designs:Design2",
+    "design-1-single": "designs:Design1Single",
+    "design-2-single": "designs:Design2Single",
+    "hindsight": "hindsight:Hindsight",
+}
+BASELINE = "even-spread"
+PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise
+
+
+def names() -> list[str]:
+    """The built-in policies."""
+    return list(_POLICIES)
+
+
+def make(name: str, **options: Any) -> Any:
+    """A new, unfitted policy: a built-in name, or your own `module:Class` or `file.py:Class`."""
+    if name in _POLICIES:
+        module, _, attribute = _POLICIES[name].partition(":")
+        return getattr(importlib.import_module(f"marketsim.policies.{module}"), attribute)(
+            **options
+        )
+    if ":" in name:
+        return _imported(name, options)
+    raise InputError(f'There is no policy "{name}". {suggest(name, _POLICIES)}')
+
+
+def resolved(policy: str | Policy) -> Policy:
+    """A policy from its name, its class or itself."""
+    made = make(policy) if isinstance(policy, str) else policy
+    made = made() if isinstance(made, type) else made
+    if not callable(getattr(made, "act", None)):
+        raise InputError(f"{policy!r} is not a policy. Give it a method act(observation).")
+    return made  # type: ignore[no-any-return]
+
+
+def _imported(name: str, options: dict[str, Any]) -> Any:
+    where, _, attribute = name.rpartition(":")
+    file = Path(where if where.endswith(".py") else where.replace(".", "/") + ".py")
+    # Unlike `python`, an installed command does not look in the working folder.
+    folder = str(file.resolve().parent if where.endswith(".py") else Path.cwd())
+    if file.is_file() and folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = importlib.import_module(file.stem if where.endswith(".py") else where)
+    except Exception as error:
+        raise InputError(
+            f'Policy "{name}": importing {where} failed ({type(error).__name__}: {error}). '
+            "Give module:Class for a module in the working folder or installed."
+        ) from error
+    if not hasattr(module, attribute):
+        classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
+        hint = suggest(attribute, classes) if classes else "Define a class with a method act."
+        raise InputError(f'Policy "{name}": {where} has no "{attribute}". {hint}')
+    found = getattr(module, attribute)
+    try:
+        return found(**options) if callable(found) else found
+    except TypeError as error:
+        raise InputError(f'Policy "{name}": {error}. Give its arguments defaults.') from error

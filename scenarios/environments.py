@@ -1,0 +1,33 @@
+"""What `gym.make` and `gym.make_vec` build: the environments, for a scenario or its name."""
+
+from gymnasium.vector import AutoresetMode
+
+from marketsim.env import TwoSettlementEnv
+from marketsim.scenarios.files import DEFAULT, Source, load
+from marketsim.scenarios.scenario import Scenario
+from marketsim.vector_env import TwoSettlementVectorEnv
+
+
+class ScenarioEnv(TwoSettlementEnv):
+    """`TwoSettlementEnv` on a scenario's load, market and prices."""
+
+    def __init__(
+        self, scenario: Source | Scenario = DEFAULT, render_mode: str | None = None
+    ) -> None:
+        self.scenario = load(scenario)
+        super().__init__(self.scenario.codec, self.scenario.source, render_mode)
+
+
+class ScenarioVectorEnv(TwoSettlementVectorEnv):
+    """`TwoSettlementVectorEnv` on a scenario's load, market and prices."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Source | Scenario = DEFAULT,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.scenario = load(scenario)
+        codec, source = self.scenario.codec, self.scenario.source
+        super().__init__(codec, source, num_envs, render_mode, autoreset_mode)

@@ -1,0 +1,141 @@
+"""From a built-in name or a TOML file to a scenario."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from marketsim import readers
+from marketsim.days import to_date
+from marketsim.errors import InputError, suggest
+from marketsim.loads import Load
+from marketsim.market import Market
+from marketsim.price_model import KNOTS, PriceModel
+from marketsim.readers.text import read_text
+from marketsim.scenarios.scenario import Scenario
+from marketsim.scenarios.schema import ScenarioFile, validated
+
+DEFAULT = "single-load"
+_FOLDER = Path(__file__).parent
+_PRICE_FILES = ("files", "day_ahead", "real_time")
+
+Settings = dict[str, Any]  # a scenario file's tables, checked, over those of the file it extends
+Source = str | os.PathLike[str]
+
+
+def names() -> list[str]:
+    """The built-in scenarios. All of them have synthetic prices."""
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def load(source: Source | Scenario = DEFAULT) -> Scenario:
+    """The scenario that a built-in name or the path of a TOML file gives."""
+    if isinstance(source, Scenario):
+        return source
+    return build(read_settings(source), source)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables, whatever its encoding."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            "Give price files with --prices."
+            if path.suffix.lower() != ".toml"
+            else "Put text in straight quotes, write decimals with a point and paths with /."
+        )
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] = ()) -> Settings:
+    """What a scenario file sets. No file that it names is opened yet, so flags can replace it."""
+    path = _FOLDER / f"{source}.toml" if source in names() else folder / source
+    if not os.path.isfile(path):  # noqa: PTH113 - unlike Path's, it allows an over-long name
+        where = f"{seen[-1]}: " if seen else ""
+        if path.suffix:
+            raise InputError(f'{where}there is no scenario file "{path}". Check its path.')
+        raise InputError(f'{where}there is no scenario "{source}". {suggest(str(source), names())}')
+    if path.resolve() in seen:
+        raise InputError(f"{path} extends itself. Remove an `extends`.")
+    settings = validated(ScenarioFile, read_toml(path), path)
+    if "prices" in settings and "model" in settings:
+        raise InputError(f"{path} has both [prices] and [model]. Keep one.")
+    if {"file", "subloads"} <= settings.get("load", {}).keys():
+        raise InputError(f"{path}: [load] has both file and subloads. Keep one.")
+    if "extends" not in settings:
+        return settings
+    parent = read_settings(settings.pop("extends"), path.parent, (*seen, path.resolve()))
+    return overridden(parent, settings)
+
+
+def overridden(base: Settings, changes: Settings) -> Settings:
+    """`base` with each key that `changes` sets. New prices or subloads displace the old ones."""
+    merged = {key: dict(value) if isinstance(value, dict) else value for key, value in base.items()}
+    if "model" in changes:
+        merged.pop("prices", None)
+    if changes.get("prices", {}).keys() & _PRICE_FILES:
+        merged.pop("model", None)
+        merged.pop("description", None)
+        for key in _PRICE_FILES:
+            merged.get("prices", {}).pop(key, None)
+    if changes.get("load", {}).keys() & {"file", "subloads"}:
+        for key in ("file", "subloads"):
+            merged.get("load", {}).pop(key, None)
+    for key, value in changes.items():
+        merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    return merged
+
+
+def build(
+    settings: Settings, source: Source, progress: Callable[[int, int], None] | None = None
+) -> Scenario:
+    """Read the files that `settings` names. `source` gives the name, and the place of an error."""
+    prices = dict(settings.get("prices", {}))
+    try:
+        start, end = (prices.pop(key, None) for key in ("start", "end"))
+        market = Market(**settings.get("market", {}))
+        wanted = _load(settings.get("load", {}))
+        wanted.check_fits(market)  # before any large file is read
+        dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
+        if prices.keys() & _PRICE_FILES:
+            origin = readers.read_prices(*prices.pop("files", ()), **prices, progress=progress)
+        elif prices:
+            raise InputError(f"{next(iter(prices))} is set, but no prices. Add --prices FILE.")
+        else:
+            origin = _model(settings.get("model", {}))
+        name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
+        return Scenario(wanted, origin, market, name, about, seed=settings.get("seed", 0), **dates)
+    except InputError as error:
+        if source in names():  # then the fault is in what was laid over it
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def _load(section: Settings) -> Load:
+    if "file" in section:
+        wanted = readers.read_load(section["file"])
+    elif "subloads" in section:
+        columns = ("first", "last", "energy", "max_power")
+        wanted = Load.of(*([row.get(key) for key in columns] for row in section["subloads"]))
+    else:
+        raise InputError("there is no load. Add a [load] table with subloads or a file.")
+    return wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
+
+
+def _model(section: Settings) -> PriceModel:
+    if not {"day_ahead", "real_time"} <= section.keys():
+        raise InputError(
+            'there are no prices. Add [prices] with files, or extends = "single-load" for its '
+            "price model."
+        )
+    curves = {}
+    for key in ("day_ahead", "real_time"):
+        for number, row in enumerate(section[key], 1):
+            if len(row) != len(KNOTS):
+                raise InputError(f"model.{key}, row {number}: give {len(KNOTS)} prices.")
+        curves[key] = np.array(section[key])
+    return PriceModel(**section | curves)

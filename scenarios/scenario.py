@@ -1,0 +1,127 @@
+"""A scenario: a load, a market, and where its prices come from."""
+
+import copy
+import datetime
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from marketsim.codec import Codec
+from marketsim.days import DateLike, Days, to_date
+from marketsim.errors import InputError
+from marketsim.history import PriceHistory
+from marketsim.loads import Load
+from marketsim.market import MINUTES_A_DAY, Market
+from marketsim.price_model import PriceModel
+
+SAMPLE_DAYS = 3650  # of a price model: to fit on, and by default to score on
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What an environment runs and a policy is fitted to.
+
+    prices:     a history from `read_prices`, `Days`, or a price model.
+    start, end: the first and last dates of a history to use; None leaves that side open.
+    seed:       fixes a price model's sample of days, and the studies' resampling.
+    """
+
+    load: Load
+    prices: PriceHistory | Days | PriceModel
+    market: Market = field(default_factory=Market)
+    name: str = "custom"
+    description: str = ""
+    start: DateLike | None = None
+    end: DateLike | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.load, Load):
+            raise InputError('A scenario\'s load is a Load, such as Load.of("17-22:5").')
+        if not isinstance(self.prices, PriceHistory | Days | PriceModel):
+            raise InputError("A scenario's prices come from read_prices(...) or Days.of(...).")
+        if isinstance(self.prices, Days) and self.prices.slots != self.market.slots:
+            raise InputError(
+                f"The prices have {self.prices.slots} slots a day, and the market "
+                f"{self.market.slots}. Set slot_minutes to {MINUTES_A_DAY / self.prices.slots:g}."
+            )
+        if self.seed < 0:
+            raise InputError(f"The seed is {self.seed}. Give a whole number, 0 or more.")
+        if isinstance(self.prices, PriceModel) and (self.start or self.end):
+            raise InputError(
+                f"{self.name} has synthetic prices, which have no dates. Give a history with "
+                "--prices, or leave out --from and --to."
+            )
+        if self.start and self.end and to_date(self.start) > to_date(self.end):
+            raise InputError(f"The dates run from {self.start} back to {self.end}. Swap them.")
+        self.load.check_fits(self.market)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """This scenario with other values for some of its fields."""
+        return replace(self, **changes)
+
+    def on(self, days: Days) -> "Scenario":
+        """This scenario with `days` as all its prices: what a policy is handed to fit on."""
+        other = copy.copy(self)  # quicker than `replace`, and walk-forward makes hundreds
+        vars(other).update(prices=days, days=days, source=days, start=None, end=None)
+        vars(other).update(codec=self.codec)
+        return other
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether a price model made the prices."""
+        prices = self.prices
+        return prices.synthetic if isinstance(prices, Days) else isinstance(prices, PriceModel)
+
+    @cached_property
+    def codec(self) -> Codec:
+        """Turns observations and actions to and from dollars and MWh."""
+        return Codec(self.load, self.market)
+
+    @cached_property
+    def source(self) -> Days | PriceModel:
+        """What episodes are drawn from."""
+        return self.prices.on(self.market) if isinstance(self.prices, PriceModel) else self.days
+
+    @cached_property
+    def days(self) -> Days:
+        """The days to fit on: a history's whole days, or a seeded sample of a price model."""
+        prices = self.prices
+        if isinstance(prices, PriceModel):
+            return prices.on(self.market).simulate(SAMPLE_DAYS, self.rng("fit"))
+        every = prices if isinstance(prices, Days) else prices.days(self.market)
+        days = every.between(self.start, self.end)
+        if not len(days):
+            raise InputError(f"{self.name}: {self._why_no_days(every)}")
+        return days
+
+    @property
+    def left_out(self) -> dict[datetime.date, str]:
+        """The dates of a history that no episode uses, each with its reason."""
+        if not isinstance(self.prices, PriceHistory):
+            return {}
+        first = to_date(self.start or datetime.date.min).item()
+        last = to_date(self.end or datetime.date.max).item()
+        reasons = self.prices.left_out(self.market)
+        return {date: why for date, why in reasons.items() if first <= date <= last}
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A new generator from the seed, independent of those for other purposes."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    def _why_no_days(self, every: Days) -> str:
+        if len(every):
+            return (
+                f"no whole day from {self.start or 'the start'} to {self.end or 'the end'}. "
+                f"Choose dates between {every.dates[0]} and {every.dates[-1]}"
+                f"{self._first_reason()}."
+            )
+        return (
+            f"no whole day{self._first_reason()}. A day needs a day-ahead and a real-time price "
+            "in every slot; `marketsim prices` lists what is missing."
+        )
+
+    def _first_reason(self) -> str:
+        return next((f" ({date}: {why})" for date, why in self.left_out.items()), "")

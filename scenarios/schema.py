@@ -1,0 +1,156 @@
+"""The scenario file's format, and what is said when a file breaks it."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+)
+
+from marketsim.errors import InputError, suggest
+
+VERSION = 1
+
+
+def _beside_the_file(path: str, info: ValidationInfo) -> str:
+    folder: Path = (info.context or {})["folder"]
+    found = folder / Path(path).expanduser()
+    return str(found if found.exists() else folder / path.replace("\\", "/"))
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _clock_time(value: Any) -> Any:
+    if isinstance(value, datetime.time):
+        return value.strftime("%H:%M")
+    return f"{value:02}:00" if type(value) is int else value
+
+
+def _date_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+FilePath = Annotated[str, AfterValidator(_beside_the_file)]
+FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
+DateText = Annotated[str, BeforeValidator(_date_text)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    """A table of a TOML file. An unknown key, or a value of another type, is an error."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+
+class SubloadEntry(Section):
+    first: int
+    last: int
+    energy: float
+    max_power: float | None = None
+
+
+class LoadSection(Section):
+    subloads: list[SubloadEntry] | None = None
+    file: FilePath | None = None
+    max_power: float | None = None
+
+
+class MarketSection(Section):
+    slot_minutes: int | None = None
+    day_start: Annotated[str, BeforeValidator(_clock_time)] | None = None
+    price_floor: float | None = None
+    max_segments: int | None = None
+    slope_da: float | None = None
+    slope_rt: float | None = None
+
+
+class PricesSection(Section):
+    files: FilePaths | None = None
+    day_ahead: FilePaths | None = None
+    real_time: FilePaths | None = None
+    node: str | None = None
+    timezone: str | None = None
+    columns: dict[str, str] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    start: DateText | None = Field(None, alias="from")
+    end: DateText | None = Field(None, alias="to")
+
+
+class ModelSection(Section):
+    day_ahead: list[list[float]] | None = None
+    real_time: list[list[float]] | None = None
+    level_share: Fraction | None = None
+    level_persistence: Fraction | None = None
+    hour_persistence: Fraction | None = None
+    coupling: Annotated[float, Field(ge=-1, le=1)] | None = None
+    surprise_persistence: Fraction | None = None
+
+
+class ScenarioFile(Section):
+    version: int
+    extends: str | None = None
+    description: str | None = None
+    seed: int | None = None
+    load: LoadSection | None = None
+    market: MarketSection | None = None
+    prices: PricesSection | None = None
+    model: ModelSection | None = None
+
+
+def validated(
+    schema: type[Section], document: dict[str, Any], path: Path, version: int = VERSION
+) -> dict[str, Any]:
+    """The keys that a versioned file sets, checked, with its paths made relative to it."""
+    found = document.get("version")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: the format's version is missing. Begin with version = {version}")
+    if found > version:
+        raise InputError(
+            f"{path}: version {found} is newer than this marketsim reads ({version}). Upgrade it."
+        )
+    try:
+        file = schema.model_validate(document, context={"folder": path.parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explained(schema, error)}") from None
+    return file.model_dump(exclude_unset=True)
+
+
+def _explained(schema: type[Section], error: ValidationError) -> str:
+    # A misspelt key also shows as a missing one, and the misspelling says more.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    *parents, key = fault["loc"]
+    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if fault["type"] != "extra_forbidden":
+        wanted = "Input should be a table" if fault["type"] == "model_type" else fault["msg"]
+        return f"{place} is {str(fault['input'])[:60]!r}. {wanted.replace('Input', 'It')}."
+    table = schema
+    for parent in parents:
+        if isinstance(parent, str):
+            table = _section_in(table.model_fields[parent].annotation) or table
+    for name, field in schema.model_fields.items():
+        if (home := _section_in(field.annotation)) and key in _keys(home):
+            return f'unknown key "{place}". It belongs under [{name}].'
+    if key in _keys(schema):
+        return f'unknown key "{place}". It belongs at the top, above the first [table].'
+    return f'unknown key "{place}". {suggest(str(key), _keys(table))}'
+
+
+def _keys(table: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in table.model_fields.items()]
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)

@@ -1,0 +1,35 @@
+"""A scenario with a price model, as the text of a TOML file."""
+
+import json
+from dataclasses import asdict
+
+from marketsim.loads import Load
+from marketsim.market import Market
+from marketsim.price_model import PriceModel
+from marketsim.scenarios.schema import VERSION
+
+
+def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> str:
+    """The file that loads as this scenario, with the model's prices rounded to cents."""
+    quoted = json.dumps(description, ensure_ascii=False).replace("\x7f", "")
+    lines = [f"version = {VERSION}", f"description = {quoted}", "", "[load]", "subloads = ["]
+    for subload in load:
+        pairs = (
+            f"{key} = {value}" for key, value in subload._asdict().items() if value is not None
+        )
+        lines.append(f"    {{ {', '.join(pairs)} }},")
+    lines.append("]")
+    defaults = asdict(Market())
+    if changed := {key: value for key, value in asdict(market).items() if value != defaults[key]}:
+        lines += ["", "[market]", *(f"{key} = {json.dumps(v)}" for key, v in changed.items())]
+    parameters = asdict(model)
+    curves = {key: parameters.pop(key) for key in ("day_ahead", "real_time")}
+    lines += ["", "[model]", *(f"{key} = {value:.3f}" for key, value in parameters.items())]
+    lines += [
+        "# One row for each part of the day, from midnight. The columns are the $/MWh below which",
+        "# 0.13, 1.2, 6.7, 23, 50, 77, 93, 98.8 and 99.87% of days fall.",
+    ]
+    for key, rows in curves.items():
+        table = (", ".join(f"{price:7.2f}" for price in row) for row in rows)
+        lines += [f"{key} = [", *(f"    [{row}]," for row in table), "]"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,69 @@
+"""The `marketsim` command. Each subcommand is the function `run` of a module in `commands`."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from marketsim import __version__
+from marketsim.errors import InputError, suggest
+from marketsim.studies.terminal import note, say
+
+COMMANDS = {
+    "compare": "Compare bidding policies on the same days.",
+    "calibrate": "Fit the price model to a history.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status: 2 for refused input."""
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        status = _dispatch(name, rest)
+        sys.stdout.flush()
+    except InputError as error:
+        note(f"error: {error}")
+        return 2
+    except (KeyboardInterrupt, typer.Abort):
+        note("Interrupted.")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status
+
+
+def _dispatch(name: str, arguments: list[str]) -> int:
+    if name == "--version":
+        say(f"marketsim {__version__}")
+        return 0
+    if name in ("--help", "-h"):
+        _show_commands()
+        return 0
+    if name not in COMMANDS:
+        raise InputError(f'There is no command "{name}". {suggest(name, COMMANDS)}')
+    # Only the chosen command is imported: the others would double the start-up time.
+    module = importlib.import_module(f"marketsim.studies.commands.{name}")
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    settings = {"help_option_names": ["-h", "--help"], "obj": ["marketsim", name, *arguments]}
+    app.command(context_settings=settings)(module.run)
+    try:
+        command = typer.main.get_command(app)
+        return int(command.main(arguments, f"marketsim {name}", standalone_mode=False) or 0)
+    except Exception as error:
+        # Typer's usage errors have no public base class that all its versions share.
+        if getattr(error, "exit_code", None) != 2 or not hasattr(error, "format_message"):
+            raise
+        raise InputError(f"{error.format_message()} See marketsim {name} --help.") from None
+
+
+def _show_commands() -> None:
+    say("Usage: marketsim COMMAND [OPTIONS]")
+    say()
+    say("  Two-settlement electricity markets for loads that can shift in time.")
+    say()
+    say("Commands (each has its own --help):")
+    for name, summary in COMMANDS.items():
+        say(f"  {name:12}{summary}")

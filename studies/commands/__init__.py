@@ -1,0 +1,1 @@
+"""One module a command. `flags` holds the flags that they share."""

@@ -1,0 +1,99 @@
+"""Files and JSON for users: written whole or not at all, with their text kept as text."""
+
+import contextlib
+import datetime
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_writable(*paths: Path | None, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse, before any work, outputs that could not be written or would replace an input."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, paths):
+        if os.path.isdir(path):  # noqa: PTH112 - unlike Path's, it allows an over-long name
+            raise InputError(f"{path} is a folder. Give a file's name.")
+        if not os.path.isdir(path.parent):  # noqa: PTH112
+            raise InputError(f"{path}: there is no folder {path.parent}. Create it first.")
+        if not os.access(path.parent, os.W_OK) and not _is_stream(path):
+            raise InputError(f"{path}: its folder is read-only. Choose another.")
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is also an input or another output. Choose another name.")
+        taken.add(os.path.realpath(path))
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only if the block ends well."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{secrets.token_hex(4)}{target.suffix}.part")
+    try:
+        if _is_stream(path):
+            yield path
+        else:
+            yield draft
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path} could not be written: {error.strerror}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file."""
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Write a table without its index: as Parquet or JSON if the name ends so, or else as CSV."""
+    suffix = path.suffix.lower()
+    if suffix == ".parquet":
+        with replacing(path) as draft:
+            table.to_parquet(draft, index=False)
+    elif suffix == ".json":
+        write_text(path, to_json({"version": 1, "rows": table.to_dict("records")}) + "\n")
+    elif suffix in (".xlsx", ".xls"):
+        raise InputError(f"{path}: tables are written as .csv, .parquet or .json. Choose one.")
+    else:
+        texts = table.select_dtypes(exclude=["number", "bool", "datetime"])
+        safe = table.assign(**{name: texts[name].map(_as_text) for name in texts})
+        write_text(path, safe.rename(columns=_as_text).to_csv(index=False))
+
+
+def to_json(value: Any) -> str:
+    """One line of strict JSON, in which NaN and infinity are null."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _is_stream(path: Path) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    starts = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if starts else cell
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, datetime.date | np.datetime64 | Path):
+        return str(value)
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,116 @@
+"""Scorecards as words and tables of text, for the terminal and for reports."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from marketsim.history import PriceHistory
+from marketsim.policies.table import BASELINE
+from marketsim.scenarios import Scenario
+from marketsim.studies.scorecard import Scorecard
+from marketsim.studies.terminal import money, percent
+
+Table = tuple[list[str], list[list[str]]]  # headers, rows
+_MOST_DATES = 8
+_MOST_SUBLOADS = 20
+
+
+def heading(card: Scorecard) -> str:
+    """Which days were scored, and how."""
+    schedule, dates = card.schedule, card.schedule.scored.dates
+    span = "" if schedule.scored.synthetic else f" from {dates[0]} to {dates[-1]}"
+    days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
+    return f"{schedule.scenario.name}: {days}{span}, {schedule.sample}"
+
+
+def verdict(card: Scorecard) -> str:
+    """Which policy was cheapest, and whether the days can tell it from the next."""
+    ranked = card.summary.drop("hindsight", errors="ignore").sort_values("cost", kind="stable")
+    if ranked.empty:
+        return f"With hindsight, a day costs ${money(card.summary['cost'].iloc[0])}."
+    best, row = ranked.index[0], ranked.iloc[0]
+    words = (
+        f"{best} {'is cheapest, at' if len(ranked) > 1 else 'costs'} ${money(row['cost'])} a day"
+    )
+    if best != BASELINE and math.isfinite(row["saving"]):
+        direction = "less" if row["saving"] >= 0 else "more"
+        words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
+    close = [name for name in ranked.index[1:] if not card.saving(best, name)[1] > 0]
+    return f"{words}." + f" These days cannot tell it from {', '.join(close)}." * bool(close)
+
+
+def summary_table(card: Scorecard) -> Table:
+    """One row a policy."""
+    headers = ["policy", "cost\n$/day", "95% interval", "saving", "95% interval"]
+    headers += ["day-ahead\nshare", "worst 5%\n$/day"]
+    if card.optimal is not None:
+        headers += ["regret\n$/day", "95% interval"]
+    rows = []
+    for name, row in card.summary.iterrows():
+        cells = [name, *_with_interval(row, "cost", money), *_with_interval(row, "saving", percent)]
+        cells += [percent(row["day_ahead_share"], 0), money(row["worst_5pct"])]
+        rows.append(cells + (_with_interval(row, "regret", money) if "regret" in row else []))
+    return headers, rows
+
+
+def scenario_table(cards: Sequence[Scorecard]) -> Table:
+    """Policy by scenario: each cell is the cost, half its interval's width, and the saving."""
+    headers = ["policy"]
+    rows = {name: [name] for name in cards[0].bills}
+    for card in cards:
+        prices = "synthetic" if card.schedule.scored.synthetic else "real"
+        headers.append(f"{card.schedule.scenario.name}\n{prices}, {card.schedule.fit}")
+        for name, row in card.summary.iterrows():
+            margin = money((row["cost_high"] - row["cost_low"]) / 2)
+            rows[name].append(f"{money(row['cost'])} ± {margin} {percent(row['saving']):>6}")
+    return headers, list(rows.values())
+
+
+def left_out_lines(scenario: Scenario) -> list[str]:
+    """The days that were left out, one line for each reason."""
+    dates = defaultdict(list)
+    for date, why in scenario.left_out.items():
+        dates["gaps in the prices" if why.startswith("no ") else why].append(str(date))
+    lines = []
+    for why, listed in dates.items():
+        hidden = len(listed) - _MOST_DATES
+        more = f" and {hidden} more, which `marketsim prices` lists" if hidden > 0 else ""
+        lines.append(f"Left out ({why}): {', '.join(listed[:_MOST_DATES])}{more}")
+    return lines
+
+
+def setting_lines(scenario: Scenario) -> list[str]:
+    """The load, the market and the prices, in words."""
+    load, market = scenario.load, scenario.market
+    subloads = ", ".join(
+        f"{subload}{f' at up to {subload.max_power:g} MW' if subload.max_power else ''}"
+        for subload in load[:_MOST_SUBLOADS]
+    )
+    lines = [
+        f"The load needs {load.energy.sum():,.6g} MWh a day. Its subloads, as first-last:MWh, are "
+        f"{subloads}{' and more' * (len(load) > _MOST_SUBLOADS)}. Slot 1 is "
+        f"{market.clock_time(1)}-{market.clock_time(2)}."
+    ]
+    if market.max_segments:
+        lines.append(f"A slot's bid may have {market.max_segments} price(s).")
+    if market.slope_da or market.slope_rt:
+        lines.append(
+            f"Each MWh bought adds {market.slope_da:g} $/MWh to its slot's day-ahead price, and "
+            f"{market.slope_rt:g} in real time."
+        )
+    if isinstance(scenario.prices, PriceHistory):
+        files = scenario.prices.sources
+        more = f" and {len(files) - 5} more files" if len(files) > 5 else ""
+        lines += [f"The prices are from {', '.join(files[:5])}{more}.", *scenario.prices.notes]
+    return [*lines, *filter(None, [scenario.description]), *left_out_lines(scenario)]
+
+
+def tick(value: float, position: int | None = None) -> str:
+    """A number on an axis, in plain digits."""
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:zg}"
+
+
+def _with_interval(row: Any, figure: str, spell: Callable[[float], str]) -> list[str]:
+    low, high = spell(row[f"{figure}_low"]), spell(row[f"{figure}_high"])
+    return [spell(row[figure]), "" if low == high else f"{low} to {high}"]
