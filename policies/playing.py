@@ -21,6 +21,7 @@ class Bills:
 
     cost: Floats
     awarded: Floats
+    notes: tuple[str, ...] = ()  # what the policy says that a reader should know
 
     @classmethod
     def joined(cls, parts: Sequence["Bills"]) -> "Bills":

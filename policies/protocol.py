@@ -20,6 +20,8 @@ class Policy(Protocol):
                it one observation at a time, day after day.
     separable: True if it treats each subload alone, so that unlike agents can be fitted and
                stepped together as one large load.
+    notes:     a method that takes the scored `Days` and returns sentences for the reader of the
+               results, such as a warning that it was trained on some of them.
     """
 
     def fit(self, scenario: "Scenario") -> Any:

@@ -1,6 +1,7 @@
 """A policy's bills over a schedule: fit, play, fit again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from marketsim.policies.playing import Bills, batch_days, play, play_together
 from marketsim.policies.protocol import Policy, fitted
@@ -22,10 +23,13 @@ def score(
     built_in, most = policy in names(), batch_days(scenario.codec)
     parts: list[Bills] = []
     turns: list[tuple[Policy, int]] = []
+    notes: list[str] = []
     start = 0
     for block, (_, rows) in enumerate(schedule.blocks):
         bidder = fitted(resolved(policy) if built_in else made, schedule.to_fit(block))
         turns.append((bidder, rows.stop - rows.start))
+        if callable(notes_on := getattr(bidder, "notes", None)):
+            notes += notes_on(scored)
         if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):
             if len(turns) == 1:
                 parts.append(play(bidder, scenario.codec, scored[rows]))
@@ -33,4 +37,4 @@ def score(
                 parts.append(play_together(turns, scenario.codec, scored[start : rows.stop]))
             turns, start = [], rows.stop
         advance(1)
-    return Bills.joined(parts)
+    return replace(Bills.joined(parts), notes=tuple(dict.fromkeys(notes)))

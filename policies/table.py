@@ -1,7 +1,7 @@
 """Every policy by name. A module is imported when its policy is first made."""
 
 import importlib
-import importlib.util
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,11 @@ _POLICIES = {
     "design-1-single": "designs:Design1Single",
     "design-2-single": "designs:Design2Single",
     "hindsight": "hindsight:Hindsight",
+    "adaptive": "adaptive:Adaptive",
+    "price-aware": "price_aware:PriceAware",
+    "scheduled": "scheduled:Scheduled",
+    "exact-segments": "exact_segments:ExactSegments",
+    "ppo": "ppo:Ppo",
 }
 BASELINE = "even-spread"
 PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise
@@ -29,14 +34,22 @@ def names() -> list[str]:
 
 
 def make(name: str, **options: Any) -> Any:
-    """A new, unfitted policy: a built-in name, or your own `module:Class` or `file.py:Class`."""
+    """A new policy: a built-in, your own `module:Class` or `file.py:Class`, or a trained file."""
     if name in _POLICIES:
         module, _, attribute = _POLICIES[name].partition(":")
         return getattr(importlib.import_module(f"marketsim.policies.{module}"), attribute)(
             **options
         )
+    if os.path.isfile(name) and not name.endswith(".py"):  # noqa: PTH113 - any length of name
+        from marketsim.policies.policy_file import read_policy
+
+        return read_policy(Path(name))
     if ":" in name:
         return _imported(name, options)
+    if name.endswith(".py"):
+        raise InputError(f'Policy "{name}": name the class too, as in {name}:MyPolicy.')
+    if "." in name or "/" in name:
+        raise InputError(f'There is no policy file "{name}". `marketsim train` writes one.')
     raise InputError(f'There is no policy "{name}". {suggest(name, _POLICIES)}')
 
 

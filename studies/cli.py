@@ -13,7 +13,15 @@ from marketsim.studies.terminal import note, say
 
 COMMANDS = {
     "compare": "Compare bidding policies on the same days.",
+    "prices": "Say what was read from price files.",
     "calibrate": "Fit the price model to a history.",
+    "bid": "Give a day's bids, from what was knowable then.",
+    "reproduce": "Run the paper's studies, and test its claims.",
+    "population": "Put many loads in one market whose prices answer them.",
+    "limit": "Find the size at which price-taking breaks.",
+    "dashboard": "Watch a population in the browser.",
+    "train": "Train a policy with PPO.",
+    "sweep": "Run a grid of studies into one table.",
 }
 
 

@@ -111,6 +111,7 @@ def scorecard(
     if schedule.fit == FRESH_DRAWS and not why_unproven(scenario):
         optimal = play(optimum(scenario).policy, scenario.codec, schedule.scored)
     notes = [schedule.note] if schedule.note else []
+    notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
     if len(schedule.scored) < FEW_DAYS:
         notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
     return Scorecard(

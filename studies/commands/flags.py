@@ -27,8 +27,8 @@ def flag(name: str, metavar: str, text: str) -> Any:
 
 
 _SCENARIO = "A built-in name or a TOML file; flags override it."
-ScenarioName = Annotated[str | None, Argument(metavar="[SCENARIO]", help=_SCENARIO)]
-ScenarioNames = Annotated[list[str] | None, Argument(metavar="[SCENARIO]...", help=_SCENARIO)]
+ScenarioName = Annotated[str | None, Argument(metavar="SCENARIO", help=_SCENARIO)]
+ScenarioNames = Annotated[list[str] | None, Argument(metavar="SCENARIO", help=_SCENARIO)]
 PolicyNames = Annotated[
     list[str] | None,
     flag("--policy", "NAME", "A built-in, module:Class or a trained policy's file. Repeatable."),
