@@ -1,7 +1,15 @@
+import json
+import shutil
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
+
+from marketsim import scenarios
+from marketsim.studies.cli import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -15,3 +23,63 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the real prices are not distributed; they belong in ../shared/data")
     return SHARED
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        """Each line of the output, parsed."""
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def refusal(self):
+        """The one line of a refused input."""
+        assert (self.status, self.out) == (2, "")
+        assert len(self.err.splitlines()) == 1, self.err
+        return self.err
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `marketsim ...` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("marketsim.studies.terminal._PATIENCE", float("inf"))
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Run(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def prices_csv(tmp_path_factory):
+    """Made-up hourly `time,da,rt,demand`, from 2024-01-01 to 2024-06-30 with no clock change."""
+    rng = np.random.default_rng(2024)
+    days = scenarios.load().source.simulate(182, rng)
+    table = pd.DataFrame({"da": days.day_ahead.ravel(), "rt": days.real_time.ravel()})
+    table["demand"] = 20_000 + 150 * table["da"] + rng.normal(0, 1500, len(table))
+    table.insert(0, "time", pd.date_range("2024-01-01", periods=len(table), freq="h"))
+    path = tmp_path_factory.mktemp("made-up") / "prices.csv"
+    table.to_csv(path, index=False, float_format="%.2f", date_format="%Y-%m-%d %H:%M")
+    return path
+
+
+@pytest.fixture
+def browser_page():
+    """A page in headless Chromium."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("needs chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium)
+        yield browser.new_page()
+        browser.close()
