@@ -1,26 +1,101 @@
-"""Plain price files."""
+"""`read_prices`: any mix of files, folders, archives and DataFrames, as one history."""
 
-from pathlib import Path
-from typing import Any
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-import pandas as pd
-
+from marketsim.errors import InputError, suggest
 from marketsim.history import PriceHistory
-from marketsim.readers.intervals import HOUR, Intervals
-from marketsim.readers.zones import zones_with
+from marketsim.readers.formats import sheets_of_frame
+from marketsim.readers.merging import merged
+from marketsim.readers.plans import ROLES, Request
+from marketsim.readers.reading import Meter, Reading
+from marketsim.readers.sheets import quoted
+from marketsim.readers.sources import Allowance, Source, sources_at
+from marketsim.readers.zones import zone_named
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Prices: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Iterable[Prices]"
 
 
-def read_prices(*sources: Any, **options: Any) -> PriceHistory:
-    """The history in hourly `time,da,rt[,demand]` files."""
-    paths = [p for s in sources for p in (s if isinstance(s, list | tuple) else [s])]
-    frame = pd.concat([pd.read_csv(path) for path in paths])
-    start = frame.time.str[:16].to_numpy().astype("datetime64[s]").astype(np.int64)
-    placed = len(frame.time.iloc[0]) > 19
-    offset = frame.time.str[-6:-3].astype(int).to_numpy() * HOUR if placed else 0 * start
-    series = {}
-    for name in frame.columns.intersection(["da", "rt", "demand"]):
-        value = frame[name].to_numpy(float)
-        series[name] = Intervals(start, 0 * start + HOUR, offset, value)[~np.isnan(value)]
-    zone = next(iter(zones_with(start - offset, offset)), None) if placed else None
-    return PriceHistory(series, placed, None, zone, tuple(Path(p).name for p in paths), ("plain",))
+def read_prices(
+    *sources: Prices,
+    day_ahead: Prices = (),
+    real_time: Prices = (),
+    node: str | None = None,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> PriceHistory:
+    """Read one node's prices. The layout and the market are told from the content.
+
+    sources:    paths, folders, globs, zip archives, DataFrames, or lists of them.
+    day_ahead, real_time: more sources, to be read as that market alone.
+    node:       the node's name or number, where there are several.
+    timezone:   the local zone, such as "America/Chicago". Times with an offset, and operators'
+                times, are moved to it; other times are taken to be in it.
+    columns:    column names by role, such as {"da": "Price A", "hour_ending": "HE"}.
+    date_order: "mdy" or "dmy", for dates like 01/02/2024.
+    progress:   called with the bytes read so far and the total.
+
+    Raises InputError, naming the place and the cure, rather than guess.
+    """
+    request = _request(node, columns, date_order)
+    zone = zone_named(timezone) if timezone else None
+    allowance = Allowance()
+    given = [
+        (item if not isinstance(item, Source) else allowance.admit(item), market)
+        for market, group in ((None, sources), ("da", day_ahead), ("rt", real_time))
+        for item in _each(group)
+    ]
+    if not given:
+        raise InputError("No prices were given. Add --prices FILE.")
+    meter = Meter(sum(item.size for item, _ in given if isinstance(item, Source)), progress)
+    reading = Reading(request)
+    for number, (item, market) in enumerate(given, 1):
+        if isinstance(item, Source):
+            reading.add_source(item, market, allowance, meter)
+        else:
+            name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
+            reading.add(partial(sheets_of_frame, name, item), (), market)
+    meter.move_to(meter.total)
+    return merged(reading.finished(), request.node, zone, request.notes)
+
+
+def _request(node: str | None, columns: Mapping[str, str] | None, order: str | None) -> Request:
+    named = {
+        role.strip().lower().replace("-", "_"): str(name).strip()
+        for role, name in (columns or {}).items()
+    }
+    for role in named.keys() - ROLES:
+        raise InputError(f"--column: {quoted(role)} is not a role. {suggest(role, ROLES)}")
+    if order and order.lower() not in ("dmy", "mdy"):
+        raise InputError(f"--date-order is {quoted(order)}. Give dmy or mdy.")
+    return Request(
+        None if node is None else str(node).strip() or None, named, order and order.lower()
+    )
+
+
+def _each(given: Any) -> Iterator[Any]:
+    """The files and DataFrames among what was given."""
+    pandas = sys.modules.get("pandas")
+    if isinstance(given, str | os.PathLike):
+        yield from sources_at(given)
+    elif pandas and isinstance(given, pandas.DataFrame | pandas.Series):
+        yield pandas.DataFrame(given)
+    elif (
+        isinstance(given, Iterable)
+        and not isinstance(given, bytes | Mapping)
+        and not hasattr(given, "read")
+    ):
+        for item in given:
+            yield from _each(item)
+    elif given is not None:
+        raise InputError(
+            f"Prices cannot be read from a {type(given).__name__}. Give paths or DataFrames."
+        )

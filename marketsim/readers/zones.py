@@ -67,6 +67,11 @@ def offset_text(offset: int) -> str:
     return f"{'-' if offset < 0 else '+'}{abs(offset) // HOUR:02}:{abs(offset) % HOUR // 60:02}"
 
 
+def time_text(wall: int) -> str:
+    """A second of the wall clock as 2024-01-31 17:00."""
+    return str(np.datetime64(wall, "s"))[:16].replace("T", " ")
+
+
 @cache
 def _shifts(zone: str, year: int) -> tuple[tuple[int, int, int], ...]:
     """(UTC second, offset before, offset after): as the year begins, then at each clock change."""

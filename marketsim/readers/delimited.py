@@ -1,0 +1,201 @@
+"""Text files with a delimiter, read a block at a time so that size costs no memory.
+
+Arrow parses a block whose lines are all regular, and Python's `csv` any other.
+"""
+
+import codecs
+import csv
+import io
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from marketsim.errors import InputError
+from marketsim.readers import limits
+from marketsim.readers.sheets import HEAD_ROWS, PADDING, Chunk, Needle, NoTable, Sheet
+from marketsim.readers.text import decoded, wide_encoding
+
+BLOCK_BYTES = 4 * limits.MB
+DELIMITERS = "\t;|,"
+CELL_LINES = 20  # a quoted cell that runs over more lines is taken for a quote left open
+
+
+def text_readings(name: str, stream: IO[bytes], advance: Callable[[int], None]) -> list[Sheet]:
+    """The file as each delimiter in it would split it, the likeliest first. Read only one."""
+    blocks = _blocks(name, stream, advance)
+    first = next(blocks, b"")
+    if b"\0" in first[:1024]:
+        raise NoTable(f"{name} is not a table. Give CSV, xlsx, xls, Parquet or a zip of them.")
+    lines = [line.decode() for line in first.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
+    counts = {mark: sum(mark in line for line in lines) for mark in DELIMITERS}
+    marks = sorted(filter(counts.__getitem__, DELIMITERS), key=lambda mark: -counts[mark])
+    sheets = []
+    for mark in marks or [","]:
+        head, ends = _head(lines, mark)
+        below = partial(_chunks, name, itertools.chain([first], blocks), mark, head, ends)
+        sheets.append(Sheet(name, head, below, mark))
+    return sheets
+
+
+def _head(lines: list[str], mark: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each ends."""
+    reader = csv.reader((line + "\n" for line in lines), delimiter=mark, skipinitialspace=True)
+    head, ends = [], []
+    try:
+        for row in reader:
+            head.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        pass  # the rows before it may still hold the header, and reading on reports the line
+    return head, ends
+
+
+def _blocks(name: str, stream: IO[bytes], advance: Callable[[int], None]) -> Iterator[bytes]:
+    """Whole lines in UTF-8, each ended by a line feed, but for a last one that has no end."""
+    data = stream.read(BLOCK_BYTES)
+    encoding = wide_encoding(data)
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    rest, size = b"", 0
+    while data:
+        size += len(data)
+        limits.check_size(name, size, limits.FILE_BYTES)
+        advance(len(data))
+        block = rest + (decoder.decode(data).encode() if decoder else data)
+        data = stream.read(BLOCK_BYTES)
+        cut = _last_line_end(block) if data else len(block)
+        block, rest = block[:cut], block[cut:]
+        if len(rest) > limits.LINE_BYTES:
+            raise NoTable(
+                f"{name} has a line over the limit of {limits.LINE_BYTES // limits.MB} MB. "
+                "Give a table with a row on each line."
+            )
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield block if block.isascii() else decoded(block).encode()
+
+
+def _last_line_end(block: bytes) -> int:
+    """Where the last whole line ends, outside any quoted cell."""
+    feed = b"\n" if b"\n" in block else b"\r"
+    last = cut = block.rfind(feed, 0, len(block) - (feed == b"\r")) + 1
+    quotes = block.count(b'"', 0, cut)
+    for _ in range(CELL_LINES):
+        if quotes % 2 == 0:
+            return cut
+        earlier = block.rfind(feed, 0, cut - 1) + 1
+        quotes, cut = quotes - block.count(b'"', earlier, cut), earlier
+    return last
+
+
+def _chunks(
+    name: str,
+    blocks: Iterable[bytes],
+    mark: str,
+    head: list[list[str]],
+    ends: list[int],
+    header: int,
+    columns: Sequence[int],
+    needle: Needle | None,
+) -> Iterator[Chunk]:
+    done, width = ends[header], len(head[header])
+    for number, block in enumerate(blocks):
+        if number == 0:
+            block = b"".join(block.split(b"\n", done)[done:])
+        count = block.count(b"\n")
+        lines = np.arange(done + 1, done + count + 1 + (not block.endswith(b"\n")))
+        done += count
+        if needle and (found := _lines_with(needle.text, block, count)):
+            block, lines = found[0], lines[found[1]]
+        if block:
+            regular = _regular(block, mark, width, columns)
+            if regular and len(regular[0]) == len(lines):
+                yield Chunk(regular, lines)
+            else:
+                yield _irregular(name, block, mark, width, columns, lines.tolist())
+
+
+def _lines_with(text: str, block: bytes, count: int) -> tuple[bytes, list[int]] | None:
+    """The lines that hold `text` and their places, unless parsing them all is safer or quicker."""
+    if not text.isascii() or '"' in text:
+        return None
+    lower, sought = block.lower(), text.encode()
+    found: list[bytes] = []
+    places: list[int] = []
+    start = end = place = 0
+    while (at := lower.find(sought, end)) >= 0:
+        earlier, start = start, lower.rfind(b"\n", 0, at) + 1
+        end = lower.find(b"\n", at) + 1 or len(block)
+        place += lower.count(b"\n", earlier, start)
+        if block.count(b'"', start, end) % 2 or len(found) > 100 + count // 8:
+            return None
+        found.append(block[start:end])
+        places.append(place)
+    return b"".join(found), places
+
+
+def _regular(block: bytes, mark: str, width: int, columns: Sequence[int]) -> list[pa.Array] | None:
+    names = [str(column) for column in columns]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(column) for column in range(width)],
+                use_threads=False,
+                block_size=len(block) + 1,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=mark, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                include_columns=names, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _irregular(
+    name: str, block: bytes, mark: str, width: int, columns: Sequence[int], lines: list[int]
+) -> Chunk:
+    texts = io.StringIO(block.decode(), newline="\n").readlines()
+    reader = csv.reader(texts, delimiter=mark, skipinitialspace=True)
+    rows, numbers, start = [], [], 0
+    try:
+        for row in reader:
+            span, line, start = texts[start : reader.line_num], lines[start], reader.line_num
+            if len(span) > CELL_LINES or (len(span) > 1 and "".join(span).count('"') % 2):
+                start -= len(span)
+                raise csv.Error
+            if len(row) != width:
+                if not row or row[0].startswith("#"):
+                    continue
+                _check_ragged(f"{name}, line {line}", row, width, ended=span[-1].endswith("\n"))
+                row += [""] * (width - len(row))
+            rows.append(row)
+            numbers.append(line)
+    except csv.Error:
+        raise InputError(
+            f'{name}, line {lines[start]}: a quote (") opens and never closes. Close or remove it.'
+        ) from None
+    cells = [pa.array([row[column] for row in rows], pa.string()) for column in columns]
+    return Chunk(cells, np.array(numbers, np.int64))
+
+
+def _check_ragged(where: str, row: list[str], width: int, *, ended: bool) -> None:
+    """Refuse a row of data whose cells cannot be matched to the header's with certainty."""
+    if sum(any(map(str.isdigit, cell)) for cell in row) < 2:
+        return  # a footnote
+    if any(cell.strip(PADDING) for cell in row[width:]):
+        raise InputError(
+            f"{where} has {len(row)} cells, and the header {width}. Put quotes around any "
+            "number or name that holds the delimiter, or name every column."
+        )
+    if len(row) < width and not ended and row[0][:1].isdigit():
+        raise InputError(
+            f"{where} stops after {len(row)} of {width} cells, as if the file were cut short. "
+            "Download it again, or end or remove that line."
+        )

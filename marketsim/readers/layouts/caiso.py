@@ -1,0 +1,34 @@
+"""CAISO OASIS in CSV: PRC_LMP (hourly), PRC_RTPD_LMP (15 minutes), PRC_INTVL_LMP (5 minutes).
+
+Stamps are in GMT and rows in no order. The price's components are further rows. The price is in
+a column named MW, PRC or VALUE, by report. Operating hour 25 is the repeated hour.
+"""
+
+from marketsim.readers.plans import Plan, Request, has_any
+from marketsim.readers.sheets import Header, Rows
+from marketsim.readers.zones import PACIFIC
+
+
+def plan(header: Header, request: Request) -> Plan | None:
+    """The plan for an OASIS table of prices."""
+    columns = header.roles(
+        price="mw prc value lmp",
+        market="marketrunid",
+        node="node nodeid nodeidxml",
+        component="lmptype xmldataitem dataitem",
+    )
+    times = header.roles(time="intervalstarttimegmt", end="intervalendtimegmt")
+    in_utc = "time" in times
+    if not in_utc:
+        times = header.roles(date="oprdt", hour_ending="oprhr", interval="oprinterval")
+    if "price" not in columns or not (in_utc or {"date", "hour_ending"} <= set(times)):
+        return None
+    if not has_any(columns, "component") and header.keys[columns["price"]] == "mw":
+        return None  # another report, whose MW are megawatts
+    return Plan(
+        "CAISO", header, columns | times, PACIFIC, in_utc, if_finer="rt", hour_25=True, tidy=_totals
+    )
+
+
+def _totals(rows: Rows, request: Request) -> Rows:
+    return rows.where(rows.among("component", "lmp", "lmp_prc")) if "component" in rows else rows

@@ -1,0 +1,53 @@
+"""ERCOT's settlement point prices: the yearly workbooks, NP4-190-CD and NP6-905-CD.
+
+Hours are numbered by their end. Real-time tables split each into four intervals. The repeated
+autumn hour is flagged, or else the long day runs straight on to hour 25. Real-time tables list a
+load zone twice: its price, and the price weighted by energy (types LZEW and LZ_DCEW).
+"""
+
+from marketsim.readers.plans import Plan, Request
+from marketsim.readers.sheets import Header, Rows
+from marketsim.readers.zones import CENTRAL
+
+WEIGHTED = "_ew"
+
+
+def plan(header: Header, request: Request) -> Plan | None:
+    """The plan for a table of settlement point prices."""
+    columns = header.roles(
+        date="deliverydate",
+        hour_ending="deliveryhour hourending",
+        interval="deliveryinterval",
+        repeated="repeatedhourflag repeathourflag dstflag",
+        price="settlementpointprice" + " lmp" * ("busname" in header.keys),
+        node="settlementpointname settlementpoint busname",
+        kind="settlementpointtype",
+    )
+    if not {"date", "hour_ending", "price"} <= set(columns):
+        return None
+    return Plan(
+        "ERCOT",
+        header,
+        columns,
+        CENTRAL,
+        market="rt" if "interval" in columns else None,
+        if_hourly="da",
+        intervals=4,
+        suffix=WEIGHTED,
+        tidy=_one_weighting,
+    )
+
+
+def _one_weighting(rows: Rows, request: Request) -> Rows:
+    if "kind" not in rows or "node" not in rows:
+        return rows
+    weighted = rows.matching("kind", "ew$")
+    if (request.node or "").casefold().endswith(WEIGHTED):
+        rows = rows.where(weighted)
+        names = [name + WEIGHTED.upper() for name in rows.cells["node"].to_pylist()]
+        return rows.with_column("node", names, rows.names["node"])
+    if weighted.all():
+        return rows
+    note = "left the energy-weighted prices aside; add _EW to the node's name to read those"
+    request.notes.add(rows.header.sheet.name, note, int(weighted.sum()))
+    return rows.where(~weighted)
