@@ -36,6 +36,12 @@ class Adaptive:
     name = "adaptive"
     batched = True
     separable = True
+    real_time_rule = (
+        "Before each slot, forecast the real-time prices up to the deadline from the cleared "
+        "day-ahead curve and the real-time prices so far. Buy what is still lacking once the "
+        "coming slot looks no dearer than waiting; under a power limit, keep back only what fits "
+        "in the later slots that look cheaper."
+    )
     _codec: Codec | None = None
 
     def fit(self, scenario: Scenario) -> Self:
