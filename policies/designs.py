@@ -14,7 +14,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Ints
 from marketsim.days import Days
 from marketsim.jit import compiled
 from marketsim.layout import Subloads
@@ -34,8 +34,8 @@ class _Design(Planned):
         parts = fill_cheapest(fallback, subloads)
         energy_by_pair = _energy_by_pair(parts, subloads, days.slots)
         prices, gains = self._price(days, energy_by_pair, float(scenario.market.price_floor))
-        price, energy, gain = _place_bids(parts, fallback, subloads, prices, gains)
-        return Plan(price, energy, fallback, {"gain": gain})
+        price, energy, gain, t_b = _place_bids(parts, fallback, subloads, prices, gains)
+        return Plan(price, energy, fallback, {"t_b": t_b, "gain": gain})
 
 
 class Design1(_Design):
@@ -105,10 +105,10 @@ def _energy_by_pair(parts: Floats, subloads: Subloads, slots: int) -> Floats:
 @compiled
 def _place_bids(
     parts: Floats, fallback: Floats, subloads: Subloads, prices: Floats, gains: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Each cell's price, energy and gain. The largest, then the dearest, part chooses first."""
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """Each cell's price, energy, gain and t_b. The largest, then dearest, part chooses first."""
     price, energy, gain = np.zeros(len(parts)), np.zeros(len(parts)), np.zeros(len(parts))
-    waiting = parts.copy()
+    waiting, t_b = parts.copy(), np.zeros(len(parts), np.int64)
     for subload in subloads:
         cell, first, stop = subload["cell"], subload["first"], subload["last"] + 1
         while True:
@@ -125,8 +125,9 @@ def _place_bids(
             for t in range(first, stop):
                 if t == f or (parts[cell + t] == 0 and energy[cell + t] == 0):
                     price[cell + t], gain[cell + t] = prices[f, t], gains[f, t]
+                    t_b[cell + t] = f + 1
                     if best < 0 or gains[f, t] < gains[f, best]:
                         best = t
             if gains[f, best] <= 0:
                 energy[cell + best] = parts[cell + f]
-    return price, energy, gain
+    return price, energy, gain, t_b

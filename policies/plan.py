@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.codec import Codec
 from marketsim.errors import InputError
 from marketsim.jit import compiled
@@ -30,13 +30,13 @@ class Plan:
 
     price, energy: the day-ahead bids, $/MWh and MWh.
     fallback:      what real time is expected to cost there; the cheapest slots are used first.
-    workings:      further columns for `workings()`.
+    workings:      further columns for `workings()`, or others in place of its own.
     """
 
     price: Floats
     energy: Floats
     fallback: Floats
-    workings: dict[str, Floats] = field(default_factory=dict)
+    workings: dict[str, Floats | Ints] = field(default_factory=dict)
 
 
 class Planned(ABC):
@@ -53,10 +53,10 @@ class Planned(ABC):
 
     def fit(self, scenario: "Scenario") -> Self:
         """Plan on the scenario's days."""
-        self._plan, self._mean = self.make_plan(scenario), scenario.days.mean
+        self.plan, self._mean = self.make_plan(scenario), scenario.days.mean
         self._codec = scenario.codec
-        self._bids = self._codec.encode_cells(self._plan.price, self._plan.energy)[None]
-        self._fallback = self._plan.fallback[None]
+        self._bids = self._codec.encode_cells(self.plan.price, self.plan.energy)[None]
+        self._fallback = self.plan.fallback[None]
         return self
 
     def act(self, observation: ArrayLike) -> Vectors:
@@ -67,7 +67,7 @@ class Planned(ABC):
         """One row for each subload and slot of its window: why the policy bids what it does."""
         import pandas as pd
 
-        load, plan = fitted_codec(self._codec).load, self._plan
+        load, plan = fitted_codec(self._codec).load, self.plan
         first_choices = np.lexsort((plan.fallback, load.cell_subload))[load.cell_start[:-1]]
         return pd.DataFrame(
             {
@@ -107,11 +107,11 @@ def _follow(observations: Vectors, subloads: Subloads, bids: Vectors, fallback: 
     steps = (remaining - PRICES) // 2 + 1
     actions = np.full((len(observations), 2 * cells + count), -1, np.float32)
     for i in range(len(observations)):
-        row = min(i, len(bids) - 1)
+        row = min(i, len(fallback) - 1)
         t = round(observations[i, STEP] * steps) - 1
         if t < 0:
             for w in range(2 * cells):
-                actions[i, w] = bids[row, w]
+                actions[i, w] = bids[min(i, len(bids) - 1), w]
             continue
         for k in range(count):
             subload, lacking = subloads[k], np.float64(observations[i, remaining + k])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from numpy.typing import ArrayLike
 
 from marketsim.arrays import Vectors
+from marketsim.days import Days
 
 if TYPE_CHECKING:
     from marketsim.scenarios import Scenario
@@ -20,6 +21,7 @@ class Policy(Protocol):
                it one observation at a time, day after day.
     separable: True if it treats each subload alone, so that unlike agents can be fitted and
                stepped together as one large load.
+    fits_once: True if walk-forward should keep its first fit, as when fitting takes minutes.
     notes:     a method that takes the scored `Days` and returns sentences for the reader of the
                results, such as a warning that it was trained on some of them.
     """
@@ -35,6 +37,12 @@ def fitted(policy: Policy, scenario: "Scenario") -> Policy:
     """`policy` after its `fit`, whether that returns the policy, a new one, or nothing."""
     result = policy.fit(scenario) if hasattr(policy, "fit") else None
     return result if hasattr(result, "act") else policy  # type: ignore[return-value]
+
+
+def notes_of(policy: Policy, scored: Days) -> list[str]:
+    """What a fitted policy says that a reader of its results on these days should know."""
+    notes = getattr(policy, "notes", None)
+    return list(notes(scored)) if callable(notes) else []
 
 
 def name_of(policy: str | Policy) -> str:

@@ -77,7 +77,7 @@ def schedule(
     note = ""
     if fit != IN_SAMPLE:
         if first <= known.dates[-1]:
-            return _walk_forward(scenario, known, first, history, refit)
+            return walk_forward(scenario, known, first, history, refit)
         span = int((known.dates[-1] - known.dates[0]).astype(int)) + 1
         note = f"Walk-forward needs {history + LAG} days of history, and this has {span}."
         if fit == WALK_FORWARD:
@@ -102,9 +102,10 @@ def _whole(known: Days, scored: Days) -> tuple[slice, slice]:
     return slice(0, len(known)), slice(0, len(scored))
 
 
-def _walk_forward(
+def walk_forward(
     scenario: Scenario, known: Days, first: np.datetime64, history: int, refit: int
 ) -> Schedule:
+    """The days from `first` on, in blocks of `refit` calendar days, each fitted on its past."""
     scored = known[known.dates >= first]
     numbers, starts = np.unique((scored.dates - first).astype(int) // refit, return_index=True)
     stops = [*starts[1:].tolist(), len(scored)]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from marketsim.policies.playing import Bills, batch_days, play, play_together
-from marketsim.policies.protocol import Policy, fitted
+from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.schedule import Schedule
 from marketsim.policies.table import names, resolved
 
@@ -15,10 +15,12 @@ def score(
     """The bill of each scored day. `progress` is told how many more blocks are done."""
     scenario, scored, made = schedule.scenario, schedule.scored, resolved(policy)
     advance = progress or (lambda blocks: None)
-    if getattr(made, "sees_the_future", False):
-        bills = play(fitted(made, scenario.on(scored)), scenario.codec, scored)
+    foresees = getattr(made, "sees_the_future", False)
+    if foresees or getattr(made, "fits_once", False):
+        bidder = fitted(made, scenario.on(scored) if foresees else schedule.to_fit(0))
+        bills = play(bidder, scenario.codec, scored)
         advance(len(schedule.blocks))
-        return bills
+        return replace(bills, notes=tuple(notes_of(bidder, scored)))
     # A built-in is made anew for each block, so many blocks can go through the kernel together.
     built_in, most = policy in names(), batch_days(scenario.codec)
     parts: list[Bills] = []
@@ -28,8 +30,7 @@ def score(
     for block, (_, rows) in enumerate(schedule.blocks):
         bidder = fitted(resolved(policy) if built_in else made, schedule.to_fit(block))
         turns.append((bidder, rows.stop - rows.start))
-        if callable(notes_on := getattr(bidder, "notes", None)):
-            notes += notes_on(scored)
+        notes += notes_of(bidder, scored)
         if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):
             if len(turns) == 1:
                 parts.append(play(bidder, scenario.codec, scored[rows]))

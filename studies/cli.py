@@ -1,15 +1,17 @@
 """The `marketsim` command. Each subcommand is the function `run` of a module in `commands`."""
 
+import contextlib
 import importlib
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 import typer
 
 from marketsim import __version__
 from marketsim.errors import InputError, suggest
-from marketsim.studies.terminal import note, say
+from marketsim.studies.terminal import note, only_results, say
 
 COMMANDS = {
     "compare": "Compare bidding policies on the same days.",
@@ -29,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 2 for refused input."""
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        status = _dispatch(name, rest)
+        with only_results() if "--json" in rest else contextlib.nullcontext():
+            status = _dispatch(name, rest)
         sys.stdout.flush()
     except InputError as error:
         note(f"error: {error}")
@@ -61,10 +64,29 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         command = typer.main.get_command(app)
         return int(command.main(arguments, f"marketsim {name}", standalone_mode=False) or 0)
     except Exception as error:
+        if place := _in_a_users_policy(error):
+            raise InputError(
+                f"{place}: your policy raised {type(error).__name__}: {error}. Mend it there, or "
+                "call compare() from Python for the traceback."
+            ) from None
         # Typer's usage errors have no public base class that all its versions share.
         if getattr(error, "exit_code", None) != 2 or not hasattr(error, "format_message"):
             raise
         raise InputError(f"{error.format_message()} See marketsim {name} --help.") from None
+
+
+def _in_a_users_policy(error: Exception) -> str | None:
+    """The file and line at which a policy that is not ours failed, if one did."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    for frame, _ in frames:
+        ours = frame.f_globals.get("__name__", "").startswith("marketsim.")
+        if frame.f_code.co_name in ("fit", "act") and not ours:
+            file = frame.f_code.co_filename
+            line = [line for inner, line in frames if inner.f_code.co_filename == file][-1]
+            return f"{file}, line {line}"
+        if frame.f_code.co_name in ("fit", "act"):
+            break
+    return None
 
 
 def _show_commands() -> None:

@@ -6,13 +6,14 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 _PATIENCE = 1.0  # seconds of work before a bar appears
 _LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
+_results: list[TextIO] = []  # standard output, while `only_results` has it set aside
 
 
 def printable(text: str) -> str:
@@ -22,7 +23,18 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     """Print a line of the result."""
-    print(printable(text))
+    print(printable(text), file=_results[-1] if _results else None)
+
+
+@contextlib.contextmanager
+def only_results() -> Iterator[None]:
+    """Keep standard output for `say`. What a user's policy prints goes to standard error."""
+    _results.append(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _results.pop()
 
 
 def note(text: str) -> None:
