@@ -1,0 +1,164 @@
+"""The search for the spread of least expected cost, by simplicial decomposition.
+
+Each round gives every bid its best price, adds the *corner* in which every kind takes the routes
+that are now cheapest at the margin, and finds the best blend of the corners so far. No round
+raises the cost.
+
+With bids at any price and slope_rt >= slope_da / 4 the cost is convex, and the search finds its
+minimum. With price bids, or a flatter real-time slope, it has local minima. So the search starts
+twice: from the best plan that buys everything day-ahead, which is no dearer than even-spread,
+and from a price taker's best bids.
+"""
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.jit import compiled
+from marketsim.policies.gains import best_prices
+from marketsim.policies.spread import Kinds, Spread, cheapest_flows
+from marketsim.policies.spread_outlook import Outlook, Trial
+
+ROUNDS = 120
+# A slot without a bid is priced for a fallback slot that this share of its bidders can reach.
+_REACHES = (0.5, np.inf, 1e-9)
+
+
+def best_spread(
+    outlook: Outlook, kinds: Kinds, known: Spread | None = None, tolerance: float = 1e-6
+) -> Spread:
+    """The best spread found, which is no worse than `known`.
+
+    A search ends when its rounds gain less than `tolerance`, as a share of the bill.
+    """
+    outlook = outlook.within(kinds.span)
+    cautious, bold = (_Search(outlook, kinds, None, tolerance) for _ in range(2))
+    cautious.descend(day_ahead_only=True)
+    searches = [cautious, bold]
+    if known is not None:
+        searches.insert(0, _Search(outlook, kinds, known, tolerance))
+    for search in searches:
+        search.descend()
+    least = min(search.trial.value for search in searches) + tolerance * bold.scale
+    return next(search for search in searches if search.trial.value <= least).spread()
+
+
+def improved_spread(outlook: Outlook, kinds: Kinds, known: Spread, tolerance: float) -> Spread:
+    """The local minimum that `known` leads to."""
+    search = _Search(outlook.within(kinds.span), kinds, known, tolerance)
+    search.descend()
+    return search.spread()
+
+
+class _Search:
+    def __init__(
+        self, outlook: Outlook, kinds: Kinds, known: Spread | None, tolerance: float
+    ) -> None:
+        self.outlook, self.start, self.caps = outlook, kinds.span.start, kinds.caps
+        self.rows = kinds.counted_from(self.start)
+        size, energy = len(outlook.clearing), kinds.energy.sum()
+        impact = sum(outlook.slopes) * energy / size
+        self.scale = energy * (np.abs(outlook.clearing).mean() + impact)
+        self.least_gain = tolerance * self.scale
+        windows = np.zeros((size, size))
+        np.add.at(windows, (self.rows[:, 0], self.rows[:, 1]), kinds.energy)
+        inside = np.triu(windows.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1])
+        self.reach = np.maximum(inside, inside.T)  # [f, t]: the MWh whose windows hold both
+        if known is None:
+            self.trial = Trial(outlook, np.full(size, np.inf), np.zeros((size + 1, size)))
+            self.tables, self.corners = np.zeros((2, 0, size + 1, size))
+            self.weights = np.zeros(0)
+        else:
+            self.tables, self.weights = known.tables, known.weights
+            self.corners = np.stack([cheapest_flows(t, self.rows, self.caps) for t in self.tables])
+            self.trial = self._blended(known.prices, self.weights)
+
+    def spread(self) -> Spread:
+        return Spread(self.start, self.trial.prices, self.tables, self.weights)
+
+    def descend(self, day_ahead_only: bool = False) -> None:
+        idle = 0
+        for number in range(ROUNDS):
+            before = self.trial.value if len(self.weights) else np.inf
+            if not day_ahead_only:
+                self._price_empty_slots(_REACHES[number % len(_REACHES)])
+            costs = self.trial.route_costs()
+            if day_ahead_only:
+                costs[-1] = costs.max() + 1
+            self._add_corner(costs)
+            if not day_ahead_only:
+                self.trial = self.trial.repriced()
+            idle = idle + 1 if before - self.trial.value <= self.least_gain else 0
+            if idle == (1 if day_ahead_only else len(_REACHES)):
+                break
+
+    def _price_empty_slots(self, share: float) -> None:
+        """Give slots without a bid a price taker's best price, so that a corner may try them."""
+        trial, outlook = self.trial, self.outlook
+        empty = np.flatnonzero(trial.bids == 0)
+        if not len(empty):
+            return
+        wanted = self.reach / np.maximum(self.reach.diagonal(), 1e-300) >= share
+        wanted = (wanted | np.eye(len(wanted), dtype=np.bool_)) & (trial.bids == 0)
+        floor = float(outlook.market.price_floor)
+        prices, gains = best_prices(
+            outlook.clearing.T, trial.real_time.T, outlook.order, wanted, floor
+        )
+        fallback = (gains + trial.real_time.mean(axis=1)[:, None]).argmin(axis=0)[empty]
+        chosen, best = trial.prices.copy(), prices[fallback, empty]
+        chosen[empty] = np.where(best >= outlook.clearing[empty].max(axis=1), np.inf, best)
+        # A bid at exactly a day's price would win nothing of that day, once it moves the price.
+        chosen[empty] += outlook.slopes[0] * np.minimum(self.reach.diagonal()[empty], self._nudge)
+        self.trial = Trial(outlook, chosen, trial.flows)
+
+    @property
+    def _nudge(self) -> float:
+        return 0.05 / max(self.outlook.slopes[0], 1e-300)
+
+    def _add_corner(self, costs: Floats) -> None:
+        """Add the corner that is cheapest at `costs`, and blend anew."""
+        corner = cheapest_flows(costs, self.rows, self.caps)
+        if not (self.corners == corner).all(axis=(1, 2)).any():
+            self.tables = np.concatenate([self.tables, costs[None]])
+            self.corners = np.concatenate([self.corners, corner[None]])
+            self.weights = np.append(self.weights, 0.0 if len(self.weights) else 1.0)
+        if len(self.weights) == 1:
+            self.trial = self._blended(self.trial.prices, self.weights)
+            return
+        gradient = self.corners.reshape(len(self.corners), -1) @ costs.ravel()
+        curvature = self.trial.curvature(self.corners)
+        target = _least_blend(self.weights, gradient, curvature, self.least_gain / 10)
+        for step in (1.0, 0.4, 0.1, 0.02, 0.002):
+            weights = (1 - step) * self.weights + step * target
+            trial = self._blended(self.trial.prices, weights)
+            if trial.value <= self.trial.value:
+                self.trial, self.weights = trial, weights
+                break
+        used = self.weights > 0
+        self.tables, self.corners = self.tables[used], self.corners[used]
+        self.weights = self.weights[used]
+
+    def _blended(self, prices: Floats, weights: Floats) -> Trial:
+        flows = weights @ self.corners.reshape(len(weights), -1)
+        return Trial(self.outlook, prices, flows.reshape(self.corners.shape[1:]))
+
+
+@compiled
+def _least_blend(start: Floats, gradient: Floats, curvature: Floats, least_gain: float) -> Floats:
+    """Minimise a quadratic over weights that sum to 1, by moving weight between two at a time."""
+    weights, slopes = start.copy(), gradient.copy()
+    for _ in range(100 * len(weights)):
+        to, source, best, moved = slopes.argmin(), -1, 0.0, 0.0
+        for i in range(len(weights)):
+            gap = slopes[i] - slopes[to]
+            if weights[i] > 0 and gap > least_gain:
+                bend = curvature[i, i] + curvature[to, to] - 2 * curvature[i, to]
+                step = gap / bend if gap < bend * weights[i] else weights[i]
+                if step * (gap - bend * step / 2) > best:
+                    source, best, moved = i, step * (gap - bend * step / 2), step
+        if source < 0:
+            break
+        weights[source] -= moved
+        weights[to] += moved
+        for i in range(len(weights)):
+            slopes[i] += moved * (curvature[to, i] - curvature[source, i])
+    return weights
