@@ -120,11 +120,11 @@ def _choose(
     if order.given or dotted or not order.usual:
         return order.given or ("dmy" if dotted else None)
     # An operator's dates are in its own order, unless a spreadsheet abroad has rewritten them.
-    spans = {name: int(np.ptp(days)) for name, days in readings.items()}
+    gaps = {name: (np.diff(np.unique(days)) > 1).sum() for name, days in readings.items()}
     other = "dmy" if order.usual == "mdy" else "mdy"
-    if spans[order.usual] == spans[other]:
+    if gaps[order.usual] == gaps[other]:
         return None if delimiter == ";" else order.usual
-    return order.usual if spans[order.usual] < spans[other] else None
+    return order.usual if gaps[order.usual] < gaps[other] else None
 
 
 def _refuse_half_converted(rows: Rows, role: str, spelt: list[Spelling], which: Ints) -> None:

@@ -194,7 +194,8 @@ def _check_ragged(where: str, row: list[str], width: int, *, ended: bool) -> Non
             f"{where} has {len(row)} cells, and the header {width}. Put quotes around any "
             "number or name that holds the delimiter, or name every column."
         )
-    if len(row) < width and not ended and row[0][:1].isdigit():
+    dated = len(row[0]) > 7 and row[0][0].isdigit()  # a typed load may well leave out its last cell
+    if len(row) < width and not ended and (dated or width - len(row) > 2):
         raise InputError(
             f"{where} stops after {len(row)} of {width} cells, as if the file were cut short. "
             "Download it again, or end or remove that line."

@@ -181,9 +181,7 @@ def _table(path: str | os.PathLike[str], wanted: dict[str, str], most: int, what
 def _rows(header: Header, columns: dict[str, int], most: int, what: str) -> Rows:
     parts, count = [], 0
     for rows in header.rows(columns):
-        parts.append(
-            without_remarks(rows, next(iter(columns)), columns.keys() & {"energy", "last"})
-        )
+        parts.append(_data(rows))
         count += len(parts[-1])
         if count > most:
             raise InputError(
@@ -192,3 +190,10 @@ def _rows(header: Header, columns: dict[str, int], most: int, what: str) -> Rows
     if not count:
         raise InputError(f"{header.sheet.name} has a header but no {what}. Add a row for each.")
     return Rows.joined(parts)
+
+
+def _data(rows: Rows) -> Rows:
+    """The rows without remarks. A load left out would go unseen, so words for numbers stay in."""
+    anchor, *values = list(rows.cells)[:3]
+    units = rows.matching("energy", r"^\W*[km]?wh\W*$")
+    return without_remarks(rows.where(~units), anchor, values, r"[^\s-]")

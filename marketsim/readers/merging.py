@@ -11,7 +11,7 @@ from marketsim.readers.intervals import HOUR, Intervals
 from marketsim.readers.placing import Placed, placed
 from marketsim.readers.plans import Notes
 from marketsim.readers.quotes import Quotes, several_nodes
-from marketsim.readers.sheets import listed
+from marketsim.readers.sheets import folded, listed
 from marketsim.readers.zones import offset_text, time_text, zones_with
 
 SAME_PRICE = 0.00501  # one may be the other, rounded to cents
@@ -22,7 +22,7 @@ def merged(
     tables: list[Quotes], node: str | None, timezone: str | None, notes: Notes
 ) -> PriceHistory:
     """The history that the tables make together. Where they disagree, the user is asked."""
-    nodes = {table.node.casefold(): table.node for table in tables if table.node}
+    nodes = {folded(table.node): table.node for table in tables if table.node}
     if len(nodes) > 1 and node is None:
         raise several_nodes(_files(tables), list(nodes.values()))
     zone, clock = (timezone, timezone) if timezone else _local_clock(tables, notes)
@@ -146,8 +146,10 @@ def _once(name: str, parts: list[Placed], has_offsets: bool, notes: Notes) -> In
         first, second = (parts[owner[i]].quotes for i in (one, other))
         when = time_text(int(every.start[one]))
         when += offset_text(int(every.offset[one])) if has_offsets else ""
+        where = second.place(rows[other])
+        where = where.rpartition(", ")[2] if first.name == second.name else where
         return InputError(
-            f"{first.place(rows[one])} and {second.place(rows[other])} give different "
+            f"{first.place(rows[one])} and {where} give different "
             f"{MARKETS[name]} prices for {when}: {every.value[one]:g} and {value:g}. "
             + _cure(first, second)
         )

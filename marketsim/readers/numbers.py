@@ -14,8 +14,8 @@ from marketsim.readers.sheets import PADDING, Rows, Sheet
 MISSING = {"", "nan", "na", "null"}  # what programs write for no value; people's words are refused
 UNITS = re.compile(r"(us|ca|au?)?\$|[€£]|usd|eur|gbp|cad|aud|/? ?mw(hr?)?")
 BY_MARK = {
-    ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}([, '\u2019]\d{3})+)(\.\d*)?(e[+-]?\d+)?"),
-    ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}([. '\u2019]\d{3})+)(,\d*)?(e[+-]?\d+)?"),
+    ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}([, '\u2019])\d{3}(\2\d{3})*)(\.\d*)?(e[+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}([. '\u2019])\d{3}(\2\d{3})*)(,\d*)?(e[+-]?\d+)?"),
 }
 
 
@@ -36,14 +36,12 @@ def numbers(rows: Rows, role: str, cure: str, unit: str = "") -> Floats:
     readings = [_readings(text, unit) for text in found]
     rows.refuse(role, np.array([not r for r in readings])[which], "is not a number", cure)
     marks = {mark for reading in readings if len(reading) == 1 for mark in reading} or marks
-    if not sheet.delimiter or (not marks and sheet.delimiter != ";"):
-        # A typed number has a point, and so has 1.234 unless something says otherwise.
-        readings = [
-            {".": reading["."]} if "." in text and "." in reading and "," not in marks else reading
-            for text, reading in zip(found, readings, strict=True)
-        ]
-    if len(marks) == 1 and (sheet.delimiter or marks == {"."}):
-        readings = [{m: r[m] for m in marks} if len(r) == 2 else r for r in readings]
+    readings = [
+        {mark: reading[mark]}
+        if len(reading) > 1 and (mark := _mark(text, marks, sheet))
+        else reading
+        for text, reading in zip(found, readings, strict=True)
+    ]
     doubt = np.array([len({repr(v) for v in r.values()}) > 1 for r in readings], np.bool_)
     rows.refuse(
         role,
@@ -53,6 +51,14 @@ def numbers(rows: Rows, role: str, cure: str, unit: str = "") -> Floats:
     )
     values = np.array([next(iter(reading.values())) for reading in readings], np.float64)[which]
     return values
+
+
+def _mark(text: str, marks: set[str], sheet: Sheet) -> str | None:
+    """The decimal mark of a cell like 1.234 or 1,234, given the `marks` that other cells show."""
+    if len(marks) == 1:
+        typed_too = not sheet.delimiter and "." in text  # a workbook's own numbers have a point
+        return None if typed_too and "," in marks else next(iter(marks))
+    return "." if not marks and "." in text and sheet.delimiter != ";" else None
 
 
 def _quotes_commas(sheet: Sheet) -> bool:

@@ -21,7 +21,16 @@ from marketsim.readers.plans import (
     has_any,
     market_in,
 )
-from marketsim.readers.sheets import Header, Needle, Rows, listed, quoted, without_remarks, words
+from marketsim.readers.sheets import (
+    Header,
+    Needle,
+    Rows,
+    folded,
+    listed,
+    quoted,
+    without_remarks,
+    words,
+)
 from marketsim.readers.times import Times, times_of
 from marketsim.readers.zones import zone_named
 
@@ -75,15 +84,15 @@ def plan_for(header: Header, request: Request) -> Plan | None:
         columns = {r: c for r, c in plan.columns.items() if r not in dropped} | named
         in_utc = bool({"utc", "gmt"} & set(words(header.names[clock[0]]))) if clock else plan.in_utc
         plan = replace(plan, columns=columns, in_utc=in_utc)
-    tabs = [tab.strip().casefold() for tab in header.sheet.tabs]
-    if request.node and request.node.casefold() in tabs and not plan.node:
+    tabs = [folded(tab) for tab in header.sheet.tabs]
+    if request.node and folded(request.node) in tabs and not plan.node:
         plan = replace(plan, node=header.sheet.tab.strip())
     return plan if "node" not in plan.columns else replace(plan, node=None)
 
 
 def quotes_in(plan: Plan, request: Request) -> list[Quotes]:
     """The table's prices for the node asked for, or for its only node; none if it has none."""
-    if plan.node and request.node and plan.node.casefold() != request.node.casefold():
+    if plan.node and request.node and folded(plan.node) != folded(request.node):
         return []
     rows = _node_rows(plan, request)
     if rows is None or not len(rows):
@@ -128,14 +137,13 @@ def _data(rows: Rows, plan: Plan) -> Rows:
 
 def _node_rows(plan: Plan, request: Request) -> Rows | None:
     roles = [role for role in NODE_ROLES if role in plan.columns]
-    wanted = request.node.casefold() if request.node and roles else None
-    needle = None
-    if wanted:
-        needle = Needle(wanted.removesuffix(plan.suffix), [plan.columns[role] for role in roles])
+    wanted = folded(request.node) if request.node and roles else ""
+    stem = wanted.removesuffix(plan.suffix) or wanted
+    needle = Needle(max(stem.split(), key=len), [plan.columns[r] for r in roles]) if stem else None
     parts, count = [], 0
     for rows in plan.header.rows(plan.columns, needle):
-        if wanted and needle:
-            names = (wanted, needle.text, f"{wanted}.0")
+        if wanted:
+            names = (wanted, stem, f"{wanted}.0")
             rows = rows.where(np.logical_or.reduce([rows.among(role, *names) for role in roles]))
         rows = _data(rows, plan)
         if not wanted:
@@ -147,7 +155,7 @@ def _node_rows(plan: Plan, request: Request) -> Rows | None:
         return None
     rows = Rows.joined(parts)
     rows = plan.tidy(rows, request) if plan.tidy else rows
-    if wanted and needle and wanted != needle.text:
+    if wanted != stem:
         rows = rows.where(rows.among("node", wanted))
     return rows
 
@@ -165,7 +173,7 @@ def _only_node(rows: Rows, request: Request) -> str | None:
     if "node" not in rows:
         return None
     where = rows.header.sheet.name
-    nodes = list({name.casefold(): name for name in rows.distinct("node")[0][::-1]}.values())[::-1]
+    nodes = list({folded(name): name for name in rows.distinct("node")[0][::-1]}.values())[::-1]
     if len(nodes) > 1 and not request.node:  # a node that is asked for by number may be renamed
         raise several_nodes(where, [node or "(empty)" for node in nodes])
     ids = set(rows.distinct("node_id")[0]) if "node_id" in rows else set()

@@ -87,7 +87,7 @@ class Reading:
                 self.roles_found |= set(named_columns(plan.header, self.request))
                 self.last_header = plan.header.names
                 names = (sheet.tab, " ".join(plan.header.title), *places)
-                found += [(table, names) for table in quotes_in(plan, self.request)]
+                found += [(table, names) for table in self._quotes(plan)]
         if not planned:
             raise self._unrecognised(unknown)
         name = planned[0][0]
@@ -126,14 +126,24 @@ class Reading:
             )
         if not self.tables:
             raise self.refusals[0]
-        for role, name in self.request.columns.items():
-            if role not in self.roles_found:
-                raise _no_column(role, name, self.tables[-1].name, self.last_header)
+        self._check_named(self.tables[-1].name)
         for name in self.without_node:
             notes.add(name, "skipped, as the node is not there")
         for table in self.tables if node else []:
             notes.add(table.name, "names no node, and was taken to be of --node", not table.node)
         return self.tables
+
+    def _quotes(self, plan: Plan) -> list[Quotes]:
+        try:
+            return quotes_in(plan, self.request)
+        except InputError:
+            self._check_named(plan.header.sheet.name)  # a mistyped name is the likelier cause
+            raise
+
+    def _check_named(self, file: str) -> None:
+        for role, name in self.request.columns.items():
+            if role not in self.roles_found:
+                raise InputError(_no_column(role, name, file, self.last_header))
 
     def _with_market(
         self, table: Quotes, flagged: str | None, names: tuple[str, ...]
@@ -168,7 +178,7 @@ class Reading:
         sheet = max(sheets, key=lambda sheet: sum(bool(c) for row in sheet.head for c in row))
         header = likely_header(sheet)
         for role in self.request.columns.keys() - named_columns(header, self.request):
-            return _no_column(role, self.request.columns[role], sheet.name, header.names)
+            return NoTable(_no_column(role, self.request.columns[role], sheet.name, header.names))
         if header.names and header.names[0].lstrip().startswith(("<", "{", "[")):
             return NoTable(f"{sheet.name} is XML, JSON or a web page. Download the CSV form.")
         return NoTable(
@@ -183,6 +193,6 @@ def _is_large(sheet: Sheet) -> bool:
     return sum(any(cell[:1].isdigit() for cell in row) for row in sheet.head) > 20
 
 
-def _no_column(role: str, name: str, file: str, names: list[str]) -> NoTable:
+def _no_column(role: str, name: str, file: str, names: list[str]) -> str:
     offer = suggest(name, filter(None, names))
-    return NoTable(f"{file}: --column {role}={quoted(name)} names no column. {offer}")
+    return f"{file}: --column {role}={quoted(name)} names no column. {offer}"

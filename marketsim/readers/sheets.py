@@ -70,7 +70,7 @@ class Sheet:
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The words and numbers of a name, in lower case: `LMP_DayAhead` is lmp, day, ahead."""
-    text = re.sub(r"(?i)([kmg])wh", r" \1wh ", unicodedata.normalize("NFKC", name))
+    text = re.sub(r"(?i)([kmg]) ?wh", r" \1wh ", unicodedata.normalize("NFKC", name))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     return tuple(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
 
@@ -78,6 +78,11 @@ def words(name: str) -> tuple[str, ...]:
 def key(name: str) -> str:
     """A column's name without its case, spaces and punctuation."""
     return "".join(words(name))
+
+
+def folded(text: str) -> str:
+    """A name or a keyword in lower case, with single plain spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def quoted(text: str, most: int = 60) -> str:
@@ -210,9 +215,9 @@ class Rows:
         return flags
 
     def among(self, role: str, *texts: str) -> Flags:
-        """Which rows have one of `texts` (in lower case) in a column, in any letter case."""
+        """Which rows have one of `texts` (as `folded` gives them) in a column."""
         found, which = self.distinct(role)
-        flags: Flags = np.array([text.casefold() in texts for text in found], np.bool_)[which]
+        flags: Flags = np.array([folded(text) in texts for text in found], np.bool_)[which]
         return flags
 
     def refuse(self, role: str, bad: Flags, problem: str, cure: str) -> None:
@@ -233,24 +238,25 @@ def distinct(texts: Texts) -> tuple[list[str], Ints]:
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
 
+COMMENT = r"^(#(\s|\w+\W+\w+\W+\w)|(sources?|notes?|generated|exported|copyright)\b|©)"
 SUMMARY = r"^(grand |sub)?(totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|count)\b\D*$"
 
 
-def without_remarks(rows: Rows, anchor: str, values: Iterable[str]) -> Rows:
+def without_remarks(rows: Rows, anchor: str, values: Iterable[str], value: str = r"\d") -> Rows:
     """The rows of data: not empty ones, comments, units, headers again, totals or footnotes.
 
-    A row that has a value is never dropped unless it says that it is a comment or a total.
+    A row that matches `value` in one of `values` is never dropped unless it says that it is a comment or a total.
     """
     timed = rows.matching(anchor, r"^\d[\d\s[:punct:]TZAPM]*$")
     if timed.all():
         return rows
     others = rows.where(~timed)
     valued = [
-        others.matching(role, r"\d") & ~others.among(role, rows.names[role].casefold())
+        others.matching(role, value) & ~others.among(role, folded(rows.names[role]))
         for role in values
     ]
     labelled = [others.matching(role, SUMMARY) for role in (anchor, "node") if role in rows]
-    remark = others.matching(anchor, r"^#(\s|\w+\W+\w+\W+\w)") | labelled[0]
+    remark = others.matching(anchor, COMMENT) | labelled[0]
     remark |= labelled[-1] & others.among(anchor, "")
     kept = timed.copy()
     kept[~timed] = np.logical_or.reduce(valued) & ~remark

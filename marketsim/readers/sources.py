@@ -21,7 +21,7 @@ from marketsim.readers.text import unreadable
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
 SUFFIXES |= {".zip", ".gz"}
-ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
+ZIP, EMPTY_ZIP, GZIP = b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b"
 # Only a folder that is named for a market and nothing else says anything of the files in it.
 MARKET_FOLDER = re.compile(r"(?i)([\W\d_]|day|ahead|real|time|dam?|rt[md]?|lb?mps?|prices?)+")
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, gzip.BadGzipFile, EOFError)
@@ -176,7 +176,7 @@ def _members(source: Source, stream: IO[bytes]) -> list[Source] | None:
     start = stream.read(4)
     if start.startswith(GZIP):
         return [_gunzipped(source, in_memory(source, stream))]
-    if start != ZIP:
+    if start not in (ZIP, EMPTY_ZIP):
         return None
     archive = zipfile.ZipFile(in_memory(source, stream))
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):

@@ -65,6 +65,9 @@ def stamps(rows: Rows, role: str, order: DateOrder) -> Stamps:
         for text, count in zip(dates, counted, strict=True)
     ]
     day = days_of(rows, role, spelt, which, order)
+    # A spreadsheet's 23:59:59.997 is the next midnight. Only a written 24:00 says "end of day".
+    carried = (second == DAY) & np.array([not time.startswith("24") for time in times])[which_time]
+    day, second = day + carried, second - DAY * carried
     if any(counted):
         seconds, offsets = np.array([count or (0, UNKNOWN) for count in counted])[which].T
         second, offset = second + seconds % DAY, np.minimum(offset, offsets)

@@ -15,6 +15,9 @@ MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
 )
 
 
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
 def wide_encoding(start: bytes) -> str | None:
     """Which UTF-16 or UTF-32 a file with this start is in, if it is in one."""
     for mark, encoding in MARKS:
@@ -32,11 +35,12 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def decoded(data: bytes) -> str:
-    """Text in UTF-8 or, failing that, in Windows' Western code page, with no byte-order mark."""
+    """Text with no byte-order mark: UTF-8, and Windows' Western code page where it is not."""
     try:
-        return data.decode().replace("\ufeff", "")
+        text = data.decode()
     except UnicodeDecodeError:
-        return data.replace(codecs.BOM_UTF8, b"").decode("cp1252", "replace")
+        text = data.decode(errors="surrogateescape").translate(WESTERN)
+    return text.replace("\ufeff", "")
 
 
 def unreadable(path: object, error: OSError) -> InputError:

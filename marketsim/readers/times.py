@@ -76,6 +76,10 @@ def _stamped(rows: Rows, role: str, order: DateOrder, plan: Plan, request: Reque
         )
     if role == "time" and "end" in rows:
         return _between(rows, given, stamps(rows, "end", order))
+    for short in (1, 60):
+        if len(rows) > 1 and not ((given.second + short) % 300).any():  # 00:59:59, or 00:59
+            request.notes.add(rows.header.sheet.name, "times like 00:59 were read as ends")
+            return Times(given.wall + short, ends=True, offset=given.offset)
     ends = role in ("end", "hour_ending") or _end_intervals(rows, role, given, plan, request)
     return Times(given.wall, ends, offset=given.offset)
 

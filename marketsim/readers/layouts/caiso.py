@@ -5,7 +5,7 @@ a column named MW, PRC or VALUE, by report. Operating hour 25 is the repeated ho
 """
 
 from marketsim.readers.plans import Plan, Request, has_any
-from marketsim.readers.sheets import Header, Rows
+from marketsim.readers.sheets import Header, NoTable, Rows, listed
 from marketsim.readers.zones import PACIFIC
 
 
@@ -31,4 +31,12 @@ def plan(header: Header, request: Request) -> Plan | None:
 
 
 def _totals(rows: Rows, request: Request) -> Rows:
-    return rows.where(rows.among("component", "lmp", "lmp_prc")) if "component" in rows else rows
+    if "component" not in rows:
+        return rows
+    totals = rows.among("component", "lmp", "lmp_prc")
+    if not totals.any():
+        raise NoTable(
+            f"{rows.header.sheet.name} has rows of {listed(rows.distinct('component')[0], 5)}, "
+            "and none of the whole price. Download it with the LMP rows."
+        )
+    return rows.where(totals)

@@ -15,7 +15,7 @@ from marketsim.readers.plans import (
     has_any,
     market_in,
 )
-from marketsim.readers.sheets import Header, key, listed, words
+from marketsim.readers.sheets import Header, Rows, key, listed, words
 from marketsim.readers.stamps import is_dated, offset_of
 
 
@@ -55,8 +55,16 @@ SIMPLE = {
 def plan(header: Header, request: Request) -> Plan | None:
     """The plan for any table with a time and a price."""
     named = named_columns(header, request)
+    if not _may_be_header(header, named, request.node):
+        return None
     free = {c: words(name) for c, name in enumerate(header.names) if c not in named.values()}
-    times = _times(header, free, named)
+    calendar = header.roles(year="year", month="month", date="day")
+    split_date = (
+        len(calendar) == 3
+        and not has_any(named, "date", "time", "end")
+        and not any(is_dated(header.sample(column)) for column in free)
+    )
+    times = _times(header, free, named | calendar if split_date else named)
     prices = {} if not times else _prices(header, free, named, request.node)
     if not prices:
         return None
@@ -68,6 +76,7 @@ def plan(header: Header, request: Request) -> Plan | None:
             others[role] = column
     taken = {*named.values(), *times.values(), *prices.values()}
     columns = {role: c for role, c in others.items() if c not in taken} | times | prices | named
+    columns |= calendar if split_date else {}
     clock = next(columns[role] for role in (*CLOCK_ROLES, "date") if role in columns)
     clock_words = set(words(header.names[clock]))
     plain = set(header.keys) - {""} <= PLAIN
@@ -82,6 +91,7 @@ def plan(header: Header, request: Request) -> Plan | None:
         side="start" if "time" in named or clock_words & START or "end" in columns else None,
         market=market_in(header.names[prices["price"]]) if "price" in prices else None,
         node=header.names[prices["price"]] if by_column else None,
+        tidy=_joined_date if split_date else None,
     )
 
 
@@ -94,6 +104,22 @@ def named_columns(header: Header, request: Request) -> dict[str, int]:
         elif key(name):
             found |= header.roles(**{role: key(name)})
     return found
+
+
+def _may_be_header(header: Header, named: dict[str, int], node: str | None) -> bool:
+    """Whether a row names a price, and is not a line of data or of details about the export."""
+    priced = has_any(named, *PRICE_ROLES) or any(
+        market_in(name) or PRICE & set(words(name)) or (node and key(node) in key(name))
+        for name in header.names
+    )
+    return priced and not any(
+        name[:1].isdigit() and is_dated(name) for name in header.names if len(name) > 7
+    )
+
+
+def _joined_date(rows: Rows, request: Request) -> Rows:
+    parts = (rows.cells[role].to_pylist() for role in ("year", "month", "date"))
+    return rows.with_column("date", list(map("-".join, zip(*parts, strict=True))), "year-month-day")
 
 
 def _one(header: Header, role: str, candidates: list[int]) -> dict[str, int]:
@@ -144,7 +170,8 @@ def _times(
     if not dated and "date" not in found:
         # pandas writes its index under no name; and a first time that is faulty is told later.
         unnamed = [c for c, name in free.items() if name in ((), ("unnamed", "0"), ("index",))]
-        dated = [c for c in unnamed if is_dated(header.sample(c)) and ":" in header.sample(c)]
+        below = dict(enumerate(next(iter(header.sheet.head[header.row + 1 :]), [])))
+        dated = [c for c in unnamed if ":" in below.get(c, "") and is_dated(below[c])]
         dated = dated or [c for c in timely if set(free[c]) & (TIMES | DATES)][:1]
     days = [found["date"]] if "date" in found else [c for c in dated if _whole_days(header, c)]
     within = [c for c in timely if c not in dated and set(free[c]) & (HOURS | TIMES | START | END)]

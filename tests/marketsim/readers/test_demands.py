@@ -1,0 +1,84 @@
+"""Load files and charging sessions, against the values typed into them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from marketsim.loads import Load
+from marketsim.readers import read_load, read_sessions
+
+LOAD = Load.of((17, 22, 1234.5, 600), (1, 8, 4))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "first,last,energy,max_power\n17,22,1234.5,600\n1,8,4,\n",
+        "first,last,energy,max_power\n17,22,1234.5,600\n1,8,4",
+        "Our loads\n\nFirst;Last;Energy (MWh);Max Power (MW)\n17;22;1.234,5;600\n;;;\n1;8;4;\n",
+        'name,max_power_kw,energy_kwh,last,first\nA,600000,"1,234,500",22,17\nB,,4000 kWh,8.0,1\n',
+        "first\tlast\tenergy\tmax_power\r\n17\t22\t1234.5\t600\r\n1\t8\t4\t\r\n".encode("utf-16"),
+        "first,last,energy,max_power\n17,22,1234.5,600\n1,8,4,\nTotal,,1238.5,\n",
+    ],
+)
+def test_loads_as_people_save_them(save, content):
+    assert read_load(save(content)) == LOAD
+
+
+def test_load_in_a_workbook(tmp_path):
+    pd.DataFrame(list(LOAD)).to_excel(tmp_path / "loads.xlsx")
+    assert read_load(tmp_path / "loads.xlsx") == LOAD
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (
+            "first,last,energy\n1,2,3\n\n22,17,5\n",
+            "loads.csv, line 4: the window 22-17 is reversed",
+        ),
+        ("first,last,energy\n1,2,-3\n", "line 2: energy is -3"),
+        ("first,last,energy\n1,2,nan\n", 'line 2: "nan" in column energy'),
+        ("first,last,energy\n1,2,3 kWh\n", "line 2"),
+        ("first,last,energy\n1,2,3,5\n", "line 2 has 4 cells"),
+        ("first,last,energy\n1,2,3\nfive,six,seven\n", "line 3"),
+        ("first;last;energy\n1;2;1,250\n", "thousands mark"),
+        ("first,last,energy,max_pwr\n1,2,3,4\n", 'Did you mean "max_power"'),
+        ("17,22,5\n", "first,last,energy"),
+        ("first,last,energy\n", "no subloads"),
+        pytest.param("first,last,energy\n" + "1,2,3\n" * 10_001, "10,000", id="too many"),
+    ],
+)
+def test_bad_loads_are_refused(save, refusal, text, said):
+    assert said in refusal(save(text, name="loads.csv"), reader=read_load)
+
+
+def test_sessions_keep_the_wall_clock_and_come_in_megawatt_hours(save):
+    text = "arrival,departure,kWh,max_power\n2023-11-05 01:50-07:00,2023-11-05 01:10-08:00,2,6.6\n"
+    row = read_sessions(save(text)).iloc[0]
+    assert (f"{row.arrival:%H:%M}", f"{row.departure:%H:%M}") == ("01:50", "01:10")
+    assert (row.energy, row.max_power) == pytest.approx((0.002, 0.0066))
+    row = read_sessions(save("Start;End;Energy (MWh)\n12/6/2023 22:00;13/6/2023 7:00;0,5")).iloc[0]
+    assert (row.arrival, row.energy) == (pd.Timestamp("2023-06-12 22:00"), 0.5)
+    assert np.isnan(row.max_power)
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("2023-06-20 09:00,2023-06-20 08:00,1", "before the arrival"),
+        ("2023-06-20 08:00,2023-06-20 09:00,-1", "below 0"),
+        ("2023-06-20 08:00,,1", "line 2: the empty cell"),
+        ("2023-06-20 08:00Z,2023-06-20 09:00Z,1", "UTC"),
+        ("1/2/2023 08:00,1/2/2023 09:00,1", "2024-01-31"),
+    ],
+)
+def test_bad_sessions_are_refused(save, refusal, row, said):
+    assert said in refusal(save(f"arrival,departure,kWh\n{row}\n"), reader=read_sessions)
+
+
+def test_real_sessions_against_pandas(shared):
+    path = shared / "data/ev-sessions-jpl-2019.csv"
+    sessions, raw = read_sessions(path), pd.read_csv(path)
+    assert sessions.arrival.astype(str).tolist() == raw.arrival.str[:19].tolist()
+    np.testing.assert_allclose(sessions.energy * 1000, raw.iloc[:, 2])
