@@ -1,1 +1,18 @@
-"""Many loads in one market."""
+"""Many loads in one market. Mesa and PettingZoo are imported when they are first needed."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from marketsim.agents.load_agent import LoadAgent
+    from marketsim.agents.model import MarketModel
+
+__all__ = ["LoadAgent", "MarketModel"]
+
+_MODULES = {"LoadAgent": "load_agent", "MarketModel": "model"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'marketsim.agents' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"marketsim.agents.{_MODULES[name]}"), name)

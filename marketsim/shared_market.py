@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.clearing import clear_together
 from marketsim.days import REAL_TIME
 from marketsim.errors import InputError
+from marketsim.jit import compiled
 from marketsim.kernel import NAN_ACTION, Batch
-from marketsim.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER
+from marketsim.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER, Subloads
 from marketsim.market import Market
 from marketsim.projection import has_nan, order, submit
 from marketsim.settlement import settle_awards, settle_orders
@@ -19,71 +20,127 @@ from marketsim.settlement import settle_awards, settle_orders
 class SharedMarket:
     """The kernel's steps with joint clearing. A day is `open`, `bid`, `clear`, then T `trade`s.
 
+    copies:             for each batch, (L,) how many equal subloads each of its own stands for.
+                        Equal bids get equal awards, so one of them can be stepped for all.
     prices:             (4, T), as the bidders have moved them so far today.
     awarded, purchased: (T,) MWh bought by everyone, day-ahead and in real time.
     """
 
-    def __init__(self, market: Market, batches: Sequence[Batch]) -> None:
+    def __init__(
+        self, market: Market, batches: Sequence[Batch], copies: Sequence[Floats] | None = None
+    ) -> None:
         self.market = market
         self.batches = tuple(batches)
+        self.copies = copies or [np.ones(len(batch.subloads)) for batch in batches]
         self.prices = np.zeros((4, market.slots))
-        self.awarded = np.zeros(market.slots)
-        self.purchased = np.zeros(market.slots)
+        self.awarded, self.purchased = np.zeros((2, market.slots))
+        self.next_step = market.slots + 1  # no day is open
 
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
         """Start a day whose (4, T) prices would be these if nobody bought anything."""
-        self.prices = prices.copy()
+        self.prices, self.next_step = prices.copy(), 0
         self.awarded, self.purchased = np.zeros((2, self.market.slots))
         for batch in self.batches:
-            dates = None if date is None else np.full(len(batch), date)
-            batch.open(dates, np.tile(prices, (len(batch), 1, 1)))
+            batch.prices[:] = prices
+            batch.open(None if date is None else np.full(len(batch), date), batch.prices)
 
     def bid(self, actions: Sequence[ArrayLike]) -> None:
         """Enter each batch's day-ahead bids."""
-        for batch, action in self._checked(actions):
+        if self.next_step:
+            raise RuntimeError("Bids are due at the start of a day. Open one first.")
+        for batch, action in zip(self.batches, self._checked(actions), strict=True):
             submit(action, batch.rules, batch.subloads, batch.book, batch.projected)
 
     def clear(self) -> None:
         """Cross all the bids with supply, and settle the awards."""
-        live = [np.nonzero(batch.book[:, BID_ENERGY]) for batch in self.batches]
-        ends = np.cumsum([0, *(len(cells) for _, cells in live)])
-        book, slots = np.zeros((4, ends[-1])), np.zeros(ends[-1], np.int16)
-        spans = list(zip(self.batches, live, map(slice, ends, ends[1:]), strict=True))
-        for batch, (bidders, cells), span in spans:
-            slots[span] = batch.codec.load.cell_slot[cells]
-            for row in (BID_PRICE, BID_ENERGY):
-                book[row, span] = batch.book[bidders, row, cells]
-        by_slot = np.argsort(slots, kind="stable")  # a radix sort, as the slots are int16
-        start = np.searchsorted(slots[by_slot], np.arange(self.market.slots + 1))
-        clear_together(float(self.market.slope_da), by_slot, start, self.prices, book)
-        self.awarded += np.bincount(slots, book[AWARD], self.market.slots)
-        for batch, (bidders, cells), span in spans:
-            batch.book[bidders, AWARD, cells] = book[AWARD, span]
+        start = np.zeros(self.market.slots + 1, np.int64)
+        for batch in self.batches:
+            _count_bids(batch.subloads, batch.book, start[1:])
+        start = start.cumsum()
+        joint, places = np.empty((AWARD + 1, start[-1])), start.copy()
+        for batch, copies in zip(self.batches, self.copies, strict=True):
+            _gather_bids(batch.subloads, batch.book, copies, joint, places)
+        slope = float(self.market.slope_da)
+        clear_together(slope, np.arange(start[-1]), start, self.prices, joint)
+        places, self.next_step = start.copy(), 1
+        for batch in self.batches:
+            _return_awards(batch.subloads, batch.book, joint, places, self.awarded)
             batch.prices[:] = self.prices
             settle_awards(batch.subloads, batch.prices, *_records(batch))
-            batch.next_step += 1
+            batch.next_step = 1
 
     def trade(self, actions: Sequence[ArrayLike]) -> None:
         """Take each batch's orders for the next slot, price them together, and settle them."""
-        t = self.batches[0].next_step - 1
-        if t < 0:
-            raise RuntimeError("Clear the day-ahead market before trading in real time.")
-        for batch, action in self._checked(actions):
+        t, total = self.next_step - 1, 0.0
+        if not 0 <= t < self.market.slots:
+            raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
+        checked = self._checked(actions)
+        for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
             order(t, action, batch.subloads, batch.book, batch.accounts, batch.projected)
-            self.purchased[t] += batch.accounts[:, ORDER].sum()
-        self.prices[REAL_TIME, t] += self.market.slope_rt * self.purchased[t]
+            total += _ordered(batch.accounts, copies)
+        self.purchased[t] = total
+        self.prices[REAL_TIME, t] += self.market.slope_rt * total
+        self.next_step += 1
         for batch in self.batches:
             batch.prices[:, REAL_TIME, t] = self.prices[REAL_TIME, t]
             settle_orders(t, batch.subloads, batch.prices, *_records(batch))
             batch.next_step += 1
 
-    def _checked(self, actions: Sequence[ArrayLike]) -> list[tuple[Batch, Vectors]]:
+    def _checked(self, actions: Sequence[ArrayLike]) -> list[Vectors]:
         """Check every action before any is used, so that a refusal changes nothing."""
-        pairs = [(b, b.checked(action)) for b, action in zip(self.batches, actions, strict=True)]
-        if any(has_nan(action) for _, action in pairs):
+        checked = [b.checked(action) for b, action in zip(self.batches, actions, strict=True)]
+        if any(map(has_nan, checked)):
             raise InputError(NAN_ACTION)
-        return pairs
+        return checked
 
 
 def _records(batch: Batch) -> tuple[Floats, Floats, Vectors, Floats]:
     return batch.book, batch.accounts, batch.observations, batch.costs
+
+
+@compiled
+def _count_bids(subloads: Subloads, book: Floats, counts: Ints) -> None:
+    for bidder in range(len(book)):
+        for subload in subloads:
+            for t in range(subload["first"], subload["last"] + 1):
+                counts[t] += book[bidder, BID_ENERGY, subload["cell"] + t] > 0
+
+
+@compiled
+def _gather_bids(
+    subloads: Subloads, book: Floats, copies: Floats, joint: Floats, places: Ints
+) -> None:
+    """Copy the bids that are not empty into the joint book, at each slot's next free place."""
+    for bidder in range(len(book)):
+        for k in range(len(subloads)):
+            for t in range(subloads[k]["first"], subloads[k]["last"] + 1):
+                w = subloads[k]["cell"] + t
+                if book[bidder, BID_ENERGY, w] > 0:
+                    joint[BID_PRICE, places[t]] = book[bidder, BID_PRICE, w]
+                    joint[BID_ENERGY, places[t]] = book[bidder, BID_ENERGY, w] * copies[k]
+                    places[t] += 1
+
+
+@compiled
+def _return_awards(
+    subloads: Subloads, book: Floats, joint: Floats, places: Ints, awarded: Floats
+) -> None:
+    """Give each bid its share of the joint book's award, walking as `_gather_bids` did."""
+    for bidder in range(len(book)):
+        for subload in subloads:
+            for t in range(subload["first"], subload["last"] + 1):
+                w = subload["cell"] + t
+                if book[bidder, BID_ENERGY, w] > 0:
+                    share = joint[AWARD, places[t]] / joint[BID_ENERGY, places[t]]
+                    book[bidder, AWARD, w] = share * book[bidder, BID_ENERGY, w]
+                    awarded[t] += joint[AWARD, places[t]]
+                    places[t] += 1
+
+
+@compiled
+def _ordered(accounts: Floats, copies: Floats) -> float:
+    total = 0.0
+    for bidder in range(len(accounts)):
+        for k in range(len(copies)):
+            total += accounts[bidder, ORDER, k] * copies[k]
+    return total

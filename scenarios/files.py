@@ -1,5 +1,6 @@
 """From a built-in name or a TOML file to a scenario."""
 
+import math
 import os
 import tomllib
 from collections.abc import Callable
@@ -15,12 +16,15 @@ from marketsim.loads import Load
 from marketsim.market import Market
 from marketsim.price_model import KNOTS, PriceModel
 from marketsim.readers.text import read_text
+from marketsim.scenarios.draws import RandomLoads, SessionLoads, draw, read_recorded
+from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated
 
 DEFAULT = "single-load"
 _FOLDER = Path(__file__).parent
 _PRICE_FILES = ("files", "day_ahead", "real_time")
+_DRAWN = ("random", "sessions")
 
 Settings = dict[str, Any]  # a scenario file's tables, checked, over those of the file it extends
 Source = str | os.PathLike[str]
@@ -66,6 +70,8 @@ def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] 
         raise InputError(f"{path} has both [prices] and [model]. Keep one.")
     if {"file", "subloads"} <= settings.get("load", {}).keys():
         raise InputError(f"{path}: [load] has both file and subloads. Keep one.")
+    if set(_DRAWN) <= settings.get("population", {}).keys():
+        raise InputError(f"{path}: [population] has both random and sessions. Keep one.")
     if "extends" not in settings:
         return settings
     parent = read_settings(settings.pop("extends"), path.parent, (*seen, path.resolve()))
@@ -85,6 +91,11 @@ def overridden(base: Settings, changes: Settings) -> Settings:
     if changes.get("load", {}).keys() & {"file", "subloads"}:
         for key in ("file", "subloads"):
             merged.get("load", {}).pop(key, None)
+        for key in (*_DRAWN, "subloads", "max_power"):
+            merged.get("population", {}).pop(key, None)
+    if changes.get("population", {}).keys() & _DRAWN:
+        for key in _DRAWN:
+            merged.get("population", {}).pop(key, None)
     for key, value in changes.items():
         merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
     return merged
@@ -98,7 +109,8 @@ def build(
     try:
         start, end = (prices.pop(key, None) for key in ("start", "end"))
         market = Market(**settings.get("market", {}))
-        wanted = _load(settings.get("load", {}))
+        seed, population = settings.get("seed", 0), _population(settings)
+        wanted = _load(settings.get("load", {}), population, market)
         wanted.check_fits(market)  # before any large file is read
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
         if prices.keys() & _PRICE_FILES:
@@ -108,22 +120,45 @@ def build(
         else:
             origin = _model(settings.get("model", {}))
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
-        return Scenario(wanted, origin, market, name, about, seed=settings.get("seed", 0), **dates)
+        return Scenario(
+            wanted, origin, market, name, about, **dates, seed=seed, population=population
+        )
     except InputError as error:
         if source in names():  # then the fault is in what was laid over it
             raise
         raise InputError(f"{source}: {error}") from None
 
 
-def _load(section: Settings) -> Load:
+def _load(section: Settings, population: Population, market: Market) -> Load:
     if "file" in section:
         wanted = readers.read_load(section["file"])
     elif "subloads" in section:
         columns = ("first", "last", "energy", "max_power")
         wanted = Load.of(*([row.get(key) for key in columns] for row in section["subloads"]))
+    elif population.loads is not None:
+        (wanted,), _ = draw(population.loads, 1, market, np.random.default_rng(0))
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     return wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
+
+
+def _population(settings: Settings) -> Population:
+    section = settings.get("population", {})
+    power = section.get("max_power", settings.get("load", {}).get("max_power", math.inf))
+    sizes = {"max_power": power, "subloads": section.get("subloads", 1)}
+    loads: RandomLoads | SessionLoads | None = None
+    if "random" in section:
+        loads = RandomLoads(**section["random"], **sizes)
+    elif "sessions" in section:
+        loads = SessionLoads(read_recorded(section["sessions"]), **sizes)
+    elif stray := sorted(section.keys() & sizes):
+        raise InputError(
+            f"population.{stray[0]} is for drawn loads. Add random or sessions, or remove it."
+        )
+    mix = section.get("policies", {})
+    counted = all(weight >= 0 and weight % 1 == 0 for weight in mix.values())
+    counts = int(sum(mix.values())) if counted and max(mix.values(), default=0) > 1 else AGENTS
+    return Population(section.get("agents", counts), mix, loads, section.get("feedback", False))
 
 
 def _model(section: Settings) -> PriceModel:

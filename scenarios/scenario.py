@@ -15,6 +15,7 @@ from marketsim.history import PriceHistory
 from marketsim.loads import Load
 from marketsim.market import MINUTES_A_DAY, Market
 from marketsim.price_model import PriceModel
+from marketsim.scenarios.population import Population
 
 SAMPLE_DAYS = 3650  # of a price model: to fit on, and by default to score on
 
@@ -26,6 +27,7 @@ class Scenario:
     prices:     a history from `read_prices`, `Days`, or a price model.
     start, end: the first and last dates of a history to use; None leaves that side open.
     seed:       fixes a price model's sample of days, and the studies' resampling.
+    population: the agents that share the market in a study of many loads.
     """
 
     load: Load
@@ -36,6 +38,7 @@ class Scenario:
     start: DateLike | None = None
     end: DateLike | None = None
     seed: int = 0
+    population: Population = field(default_factory=Population)
 
     def __post_init__(self) -> None:
         if not isinstance(self.load, Load):
@@ -125,3 +128,10 @@ class Scenario:
 
     def _first_reason(self) -> str:
         return next((f" ({date}: {why})" for date, why in self.left_out.items()), "")
+
+
+def for_codec(scenario: Scenario, codec: Codec) -> Scenario:
+    """`scenario` with the codec's load and rules. Unlike `replace`, it shares the days."""
+    other = copy.copy(scenario)
+    vars(other).update(days=scenario.days, load=codec.load, market=codec.market, codec=codec)
+    return other

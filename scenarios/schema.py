@@ -29,6 +29,16 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _quantiles(value: Any) -> Any:
+    return [value] if type(value) in (int, float) else value
+
+
+def _mix(value: Any) -> Any:
+    names = _listed(value)
+    named = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    return dict.fromkeys(names, 1) if named else value
+
+
 def _clock_time(value: Any) -> Any:
     if isinstance(value, datetime.time):
         return value.strftime("%H:%M")
@@ -43,6 +53,8 @@ FilePath = Annotated[str, AfterValidator(_beside_the_file)]
 FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
 DateText = Annotated[str, BeforeValidator(_date_text)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+Quantiles = Annotated[list[float], BeforeValidator(_quantiles)]
 
 
 class Section(BaseModel):
@@ -91,8 +103,26 @@ class ModelSection(Section):
     level_share: Fraction | None = None
     level_persistence: Fraction | None = None
     hour_persistence: Fraction | None = None
-    coupling: Annotated[float, Field(ge=-1, le=1)] | None = None
+    coupling: Correlation | None = None
     surprise_persistence: Fraction | None = None
+
+
+class RandomSection(Section):
+    arrival: Quantiles
+    stay: Quantiles
+    energy: Quantiles
+    arrival_stay: Correlation | None = None
+    stay_energy: Correlation | None = None
+
+
+class PopulationSection(Section):
+    agents: int | None = None
+    policies: Annotated[dict[str, float], BeforeValidator(_mix)] | None = None
+    feedback: bool | None = None
+    random: RandomSection | None = None
+    sessions: FilePath | None = None
+    subloads: int | None = None
+    max_power: float | None = None
 
 
 class ScenarioFile(Section):
@@ -104,6 +134,7 @@ class ScenarioFile(Section):
     market: MarketSection | None = None
     prices: PricesSection | None = None
     model: ModelSection | None = None
+    population: PopulationSection | None = None
 
 
 def validated(

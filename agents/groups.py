@@ -1,0 +1,56 @@
+"""Who is in a market: groups of agents, each with one policy and a load for every agent."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from marketsim.arrays import Vectors
+from marketsim.loads import Load
+from marketsim.policies.protocol import Policy
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.draws import draw
+from marketsim.scenarios.population import apportion, check_count
+
+if TYPE_CHECKING:
+    from marketsim.agents.cohorts import Cohort
+
+DEFAULT_POLICY = "design-2"
+
+Mix = str | Policy | Mapping[str, float]  # one policy for all, or names and their weights
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Agents who use one policy. They are numbered from 0, through all the groups in order.
+
+    loads:     one for each agent: `[load] * n` for equal agents.
+    instances: each agent's own copy of a policy that is not `batched`; by default new ones.
+    steer:     changes a cohort's actions after its policy has chosen them.
+    """
+
+    policy: str | Policy
+    loads: Sequence[Load]
+    instances: Sequence[Policy] = ()
+    steer: Callable[["Cohort", Vectors], Vectors] | None = None
+
+
+def loads_of(scenario: Scenario, agents: int | None = None) -> tuple[list[Load], list[str]]:
+    """A load for each agent of the scenario's population, and notes on how they were drawn."""
+    population = scenario.population
+    count = population.agents if agents is None else agents
+    check_count(count)
+    if population.loads is None:
+        return [scenario.load] * count, []
+    return draw(population.loads, count, scenario.market, scenario.rng("loads"))
+
+
+def groups_of(scenario: Scenario, loads: Sequence[Load], policy: Mix | None = None) -> list[Group]:
+    """The loads, shared out among the policies of a mix: by default the scenario's."""
+    mix = (scenario.population.policies or DEFAULT_POLICY) if policy is None else policy
+    if not isinstance(mix, Mapping):
+        return [Group(mix, loads)]
+    groups, start = [], 0
+    for name, count in apportion(len(loads), mix).items():
+        groups.append(Group(name, loads[start : start + count]))
+        start += count
+    return groups

@@ -1,0 +1,178 @@
+"""One load in the Mesa model, and how a subclass takes over its bids and orders."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketsim.agents.cohorts import Cohort, new_instance
+from marketsim.agents.groups import DEFAULT_POLICY, Group
+from marketsim.arrays import Floats, Vectors
+from marketsim.codec import Observation
+from marketsim.errors import InputError
+from marketsim.loads import Load
+from marketsim.policies.protocol import Policy, name_of
+from marketsim.policies.table import resolved
+
+if TYPE_CHECKING:
+    from marketsim.agents.model import MarketModel
+
+
+@dataclass(eq=False)
+class Ledger:
+    """(A,) dollars for the agents who were seated together: the latest day's, and all so far.
+
+    Agents read their own entries, so that a step need not visit them.
+    """
+
+    latest: Floats
+    total: Floats
+
+
+_BLANK = Ledger(np.array([math.nan]), np.zeros(1))
+
+
+class LoadAgent(mesa.Agent):  # type: ignore[misc]
+    """A load that buys its energy every day, by its policy.
+
+    A subclass may override `bid` and `order` to change what the policy proposes, and `step` to
+    do something after each day. A new `load` or `policy` takes effect on the next day.
+    """
+
+    _ledger, _entry = _BLANK, 0
+    _instance: Policy | None = None
+
+    def __init__(
+        self, model: "MarketModel", load: Load | str, policy: str | Policy = DEFAULT_POLICY
+    ) -> None:
+        self._load, self._policy = _checked(load), policy
+        super().__init__(model)
+
+    @property
+    def load(self) -> Load:
+        """What it must buy each day."""
+        return self._load
+
+    @load.setter
+    def load(self, load: Load | str) -> None:
+        self._load = _checked(load)
+        self.model._seated = False
+
+    @property
+    def policy(self) -> str | Policy:
+        """A policy's name, class or object. The model fits copies, never the object itself."""
+        return self._policy
+
+    @policy.setter
+    def policy(self, policy: str | Policy) -> None:
+        if policy is not self._policy:
+            self._policy, self._instance = policy, None
+            self.model._seated = False
+
+    @property
+    def cost(self) -> float:
+        """Its bill for the latest day, in dollars; NaN before its first."""
+        return float(self._ledger.latest[self._entry])
+
+    @property
+    def total_cost(self) -> float:
+        """All its bills so far."""
+        return float(self._ledger.total[self._entry])
+
+    def bid(self, known: Observation, price: Floats, energy: Floats) -> tuple[ArrayLike, ArrayLike]:
+        """The day-ahead bids: (L, T) $/MWh and MWh. The arguments are what the policy proposes."""
+        return price, energy
+
+    def order(self, known: Observation, energy: Floats) -> ArrayLike:
+        """(L,) MWh to buy in slot `known.step`. `energy` is what the policy proposes."""
+        return energy
+
+
+def enrol(agents: Sequence[LoadAgent]) -> tuple[list[Group], Ledger]:
+    """The agents as groups, and a new ledger for them in the groups' order."""
+    alike: dict[tuple[str | int, type], list[LoadAgent]] = {}
+    for agent in agents:
+        policy = agent.policy if isinstance(agent.policy, str) else id(agent.policy)
+        alike.setdefault((policy, type(agent)), []).append(agent)
+    order = sorted(alike.values(), key=lambda members: name_of(members[0].policy))
+    seated = [agent for members in order for agent in members]
+    groups = [_group(members, seated) for members in order]
+    ledger = Ledger(np.array([a.cost for a in seated]), np.array([a.total_cost for a in seated]))
+    for entry, agent in enumerate(seated):
+        agent._ledger, agent._entry = ledger, entry
+    return groups, ledger
+
+
+def _checked(load: Load | str) -> Load:
+    if not isinstance(load, Load | str):
+        raise InputError(f'An agent\'s load is a Load or text such as "17-22:5", not {load!r}.')
+    return Load.of(load) if isinstance(load, str) else load
+
+
+def _group(members: Sequence[LoadAgent], seated: Sequence[LoadAgent]) -> Group:
+    policy, kind = members[0].policy, type(members[0])
+    instances = []
+    if not getattr(resolved(policy), "batched", False):
+        for agent in members:  # what it has learnt must outlast a change of the population
+            if agent._instance is None:
+                agent._instance = new_instance(policy)
+            instances.append(agent._instance)
+    steering = _Steering(seated, kind.bid is not LoadAgent.bid, kind.order is not LoadAgent.order)
+    steer = steering if steering.bids or steering.orders else None
+    return Group(policy, [agent.load for agent in members], instances, steer)
+
+
+@dataclass(frozen=True, eq=False)
+class _Steering:
+    """Calls the overriding methods of a cohort's agents, each with its own part of the batch."""
+
+    seated: Sequence[LoadAgent]
+    bids: bool
+    orders: bool
+
+    def __call__(self, cohort: Cohort, actions: Vectors) -> Vectors:
+        batch, bidding = cohort.batch, cohort.batch.next_step == 0
+        if not (self.bids if bidding else self.orders):
+            return actions
+        codec, starts = batch.codec, cohort.starts.tolist()
+        seen, asked = codec.decode_observation(batch.observations), codec.decode_action(actions)
+        for shared in (seen.day_ahead, seen.real_time):
+            shared.flags.writeable = False
+        for member, seat in zip(cohort.members.tolist(), cohort.seats.tolist(), strict=True):
+            row, first = divmod(starts[seat], len(codec.load))
+            own = row, slice(first, first + starts[seat + 1] - starts[seat])
+            known = Observation(
+                seen.step[row],
+                seen.date[row],
+                seen.day_ahead[row],
+                seen.real_time[row],
+                seen.remaining[own],
+                seen.awards[own],
+            )
+            agent = self.seated[member]
+            if bidding:
+                tables = asked.price[own], asked.energy[own]
+                _enter(tables, agent.bid(known, *(table.copy() for table in tables)), agent, "bid")
+            else:
+                wanted = asked.order[own]
+                _enter([wanted], [agent.order(known, wanted.copy())], agent, "order")
+        return codec.encode_action(asked.price, asked.energy, asked.order)
+
+
+def _enter(tables: Sequence[Floats], answer: Any, agent: LoadAgent, method: str) -> None:
+    try:
+        for table, values in zip(tables, answer, strict=True):
+            table[:] = values
+        sound = not any(np.isnan(table).any() for table in tables)
+    except (TypeError, ValueError):
+        sound = False
+    if not sound:
+        wanted = "a price and an energy, each" if method == "bid" else "an energy,"
+        raise InputError(
+            f"{type(agent).__name__}.{method} of agent {agent.unique_id} must return {wanted} a "
+            f"number or an array of shape {tables[0].shape}, with no NaN."
+        )

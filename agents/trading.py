@@ -1,0 +1,195 @@
+"""A population trading through a schedule's days, one after another."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.agents.cohorts import Cohort, form_cohorts
+from marketsim.agents.groups import Group
+from marketsim.arrays import Floats
+from marketsim.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME, Days
+from marketsim.errors import InputError
+from marketsim.loads import Load
+from marketsim.policies.protocol import name_of, notes_of
+from marketsim.policies.schedule import LAG, WALK_FORWARD, Schedule
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.population import check_count
+from marketsim.shared_market import SharedMarket
+
+_RECENT = ((DAY_AHEAD, RECENT_DAY_AHEAD, 1), (REAL_TIME, RECENT_REAL_TIME, LAG))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What A agents in G groups did on the N scored days.
+
+    cost:               (N,) dollars per agent.
+    group_cost:         (N, G) dollars per agent of each group; NaN for an empty one.
+    agent_cost:         (A,) each agent's mean daily bill.
+    prices:             (N, 2, T) day-ahead and real-time prices, as the agents moved them.
+    awarded, purchased: (N, T) MWh bought by all of them, day-ahead and in real time.
+    notes:              what the policies say that a reader should know.
+    """
+
+    cost: Floats
+    group_cost: Floats
+    agent_cost: Floats
+    prices: Floats
+    awarded: Floats
+    purchased: Floats
+    notes: tuple[str, ...]
+
+
+def run_population(
+    schedule: Schedule,
+    groups: Sequence[Group],
+    feedback: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> Outcome:
+    """Trade every scored day, under the slopes of the schedule's scenario.
+
+    With `feedback`, policies are refitted on the prices that the agents caused. `progress` is
+    told how many more days are done.
+    """
+    sizes = np.array([len(group.loads) for group in groups])
+    check_count(int(sizes.sum()))
+    trading, days = Trading(schedule, feedback), len(schedule.scored)
+    trading.seat(groups)
+    spans = list(map(slice, sizes.cumsum() - sizes, sizes.cumsum()))
+    paid, totals = np.zeros((days, len(groups))), np.zeros(sizes.sum())
+    for day in range(days):
+        trading.open()
+        trading.bid()
+        trading.clear()
+        for _ in range(schedule.scored.slots):
+            trading.trade()
+        costs = trading.settle()
+        paid[day] = [costs[span].sum() for span in spans]
+        totals += costs
+        if progress:
+            progress(1)
+    return Outcome(
+        paid.sum(axis=1) / sizes.sum(),
+        paid / np.where(sizes, sizes, np.nan),
+        totals / days,
+        trading.prices,
+        trading.awarded,
+        trading.purchased,
+        tuple(trading.notes),
+    )
+
+
+class Trading:
+    """`seat` the agents; then each day is `open`, `bid`, `clear`, T `trade`s and `settle`.
+
+    day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
+    as in `Outcome`.
+    """
+
+    def __init__(self, schedule: Schedule, feedback: bool = False) -> None:
+        if feedback and schedule.fit != WALK_FORWARD:
+            raise InputError(
+                f"Feedback refits as the days pass, and a fit that is {schedule.fit} is made once. "
+                f"Use --fit {WALK_FORWARD}."
+            )
+        self.schedule, self.feedback, self.day = schedule, feedback, 0
+        days, slots = len(schedule.scored), schedule.scored.slots
+        self.prices = np.zeros((days, 2, slots))
+        self.awarded, self.purchased = np.zeros((2, days, slots))
+        self.notes: dict[str, None] = {}
+        self._block_starts = np.array([rows.start for _, rows in schedule.blocks])
+        dates = schedule.scored.dates
+        self._recent = [np.searchsorted(dates, dates - lag, "right") - 1 for *_, lag in _RECENT]
+        self.seat([])
+
+    def seat(self, groups: Sequence[Group]) -> None:
+        """Let these agents trade from the next day on."""
+        market = self.schedule.scenario.market
+        self.cohorts = form_cohorts(groups, market)
+        batches, copies = [c.batch for c in self.cohorts], [c.copies for c in self.cohorts]
+        self.market = SharedMarket(market, batches, copies)
+        self._groups, self._agents = groups, sum(len(group.loads) for group in groups)
+        self._crowd: Load | None = None
+        self._fitted_for = -1
+
+    def open(self) -> None:
+        """Refit where that is due, and start the next day."""
+        scored = self.schedule.scored
+        block = int(self._block_starts.searchsorted(self.day, "right")) - 1
+        if block != self._fitted_for:
+            self._fit(block)
+        prices = scored.prices[self.day].copy()
+        for (market, recent, _), rows in zip(_RECENT, self._recent, strict=True):
+            # The latest prices may be those of a day that was left out, which nobody moved.
+            row = rows[self.day]
+            if row >= 0 and (scored.prices[row, market] == prices[recent]).all():
+                prices[recent] = self.prices[row, market]
+        self.market.open(scored.dates[self.day], prices)
+
+    def bid(self) -> None:
+        """Take every agent's day-ahead bids."""
+        self._submit(self.market.bid)
+
+    def clear(self) -> None:
+        """Cross the bids with supply."""
+        self.market.clear()
+
+    def trade(self) -> None:
+        """Take every agent's orders for the next slot, and price them together."""
+        self._submit(self.market.trade)
+
+    def settle(self) -> Floats:
+        """End the day, and give (A,) each agent's bill in dollars."""
+        self.prices[self.day] = self.market.prices[:RECENT_DAY_AHEAD]
+        self.awarded[self.day] = self.market.awarded
+        self.purchased[self.day] = self.market.purchased
+        self.day += 1
+        costs = np.empty(self._agents)
+        for cohort in self.cohorts:
+            costs[cohort.members] = cohort.costs()
+        return costs
+
+    def _submit(self, to_market: Callable[[Sequence[np.ndarray]], None]) -> None:
+        actions = [cohort.act() for cohort in self.cohorts]
+        try:
+            to_market(actions)
+        except InputError as error:
+            pairs = zip(self.cohorts, actions, strict=True)
+            culprit = next(cohort for cohort, action in pairs if np.isnan(action).any())
+            raise InputError(f'Policy "{name_of(culprit.group.policy)}": {error}') from None
+
+    def _fit(self, block: int) -> None:
+        schedule = self.schedule
+        unmoved = schedule.to_fit(block)
+        seen = self._as_caused(unmoved) if self.feedback else unmoved
+        for cohort in self.cohorts:
+            policy = cohort.policies[0]
+            foresees = getattr(policy, "sees_the_future", False)
+            if self._fitted_for >= 0 and (foresees or getattr(policy, "fits_once", False)):
+                continue
+            if foresees:
+                cohort.fit(schedule.scenario.on(schedule.scored))
+            elif hasattr(policy, "expect_crowd"):
+                self._announce_crowd(cohort)
+                cohort.fit(unmoved)  # it adds the crowd's impact itself
+            else:
+                cohort.fit(seen)
+            self.notes |= dict.fromkeys(notes_of(cohort.bidders[0], schedule.scored))
+        self._fitted_for = block
+
+    def _announce_crowd(self, cohort: Cohort) -> None:
+        if self._crowd is None:
+            self._crowd = Load.joined(load for group in self._groups for load in group.loads)
+        for policy in cohort.policies:
+            policy.expect_crowd(self._crowd)  # type: ignore[attr-defined]
+
+    def _as_caused(self, scenario: Scenario) -> Scenario:
+        """The scenario of a fit, with the prices that the agents caused where they traded."""
+        days, traded = scenario.days, self.schedule.scored.dates[: self.day]
+        prices, rows = days.prices.copy(), traded.searchsorted(days.dates)
+        moved = np.flatnonzero(rows < len(traded))
+        moved = moved[traded[rows[moved]] == days.dates[moved]]
+        prices[moved, :RECENT_DAY_AHEAD] = self.prices[rows[moved]]
+        caused: Days = replace(days, prices=prices)
+        return scenario.on(caused)
