@@ -1,0 +1,115 @@
+"""What a bidder could know when the bids for a date were due. Nothing later gets past here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.arrays import Dates
+from marketsim.days import (
+    FIRST_MADE_UP_DATE,
+    REAL_TIME,
+    RECENT_DAY_AHEAD,
+    RECENT_REAL_TIME,
+    Days,
+    to_date,
+)
+from marketsim.errors import InputError
+from marketsim.history import PriceHistory
+from marketsim.policies.schedule import LAG, REFIT, fit_rows
+from marketsim.price_model import PriceModel
+from marketsim.scenarios import Scenario
+from marketsim.studies.comparison import FEW_DAYS
+from marketsim.studies.price_summary_text import counted
+
+_YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
+_LONGEST = 36_500  # days of history
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """The prices behind one day's bids.
+
+    fit:       the days to fit on.
+    day:       the day itself, with its recent prices; its own are zeros.
+    latest_da: the date of the recent day-ahead prices.
+    whole:     every whole date up to the last of the fit.
+    warnings:  why the bids deserve less trust than usual.
+    """
+
+    fit: Days
+    day: Days
+    latest_da: np.datetime64
+    whole: Dates
+    warnings: tuple[str, ...]
+
+    @property
+    def date(self) -> np.datetime64:
+        """The day that the bids are for."""
+        date: np.datetime64 = self.day.dates[0]
+        return date
+
+
+def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Knowledge:
+    """Day-ahead prices through `date` - 1, and real-time prices through `date` - 2."""
+    if not 1 <= history <= _LONGEST:
+        raise InputError(f"--history is {history}. Give 1 to {_LONGEST:,} days.")
+    prices, market = scenario.prices, scenario.market
+    date = coming_day(scenario, history) if date is None else date
+    if not _YEARS[0] <= date <= _YEARS[1]:
+        raise InputError(f"--date is {date}. Give a date from {_YEARS[0]} to {_YEARS[1]}.")
+    # Operators publish by the calendar, and a day that starts late runs into the next date.
+    due = date - (market.start_minute > 0)
+    if isinstance(model := scenario.source, PriceModel):
+        days = model.simulate(history + 1, scenario.rng("bid"), due - history - 1)
+    else:
+        days = scenario.days
+    rows = fit_rows(days, due, history)
+    if not len(fit := days[rows]):
+        raise InputError(
+            f"Bids for {date} need a whole day of both markets by {due - LAG}, and the first is "
+            f"{days.dates[0]}. Give earlier prices, or a later --date."
+        )
+    dates, day_ahead = days.dates, days.day_ahead
+    if isinstance(prices, PriceHistory):
+        dates, day_ahead = prices.whole_days("da", market)
+    last = min(due - 1, to_date(scenario.end)) if scenario.end else due - 1
+    latest = int(np.searchsorted(dates, last, "right")) - 1
+    recent = np.zeros((1, 4, market.slots))
+    recent[0, RECENT_DAY_AHEAD] = day_ahead[latest]
+    recent[0, RECENT_REAL_TIME] = fit.prices[-1, REAL_TIME]
+    day = Days(np.array([date]), recent, synthetic=days.synthetic)
+    return Knowledge(fit, day, dates[latest], days.dates[: rows.stop], _warnings(fit, due, history))
+
+
+def coming_day(scenario: Scenario, history: int) -> np.datetime64:
+    """The first day whose bids were still to come when the last price was published.
+
+    A date with a day-ahead price has cleared. Once a real-time price is out its slot has ended,
+    so the bids for the date on which it ended were due the day before.
+    """
+    if isinstance(scenario.prices, PriceModel):
+        return FIRST_MADE_UP_DATE + history + 1
+    date: np.datetime64 = scenario.days.dates[-1] + LAG
+    if isinstance(scenario.prices, PriceHistory):
+        table = scenario.prices.between(None, scenario.end).table()
+        last_da, last_rt = (table["time"][table[name].notna()].to_numpy() for name in ("da", "rt"))
+        closed = np.concatenate([last_da, last_rt + np.timedelta64(1, "h")])
+        date = closed.max().astype("datetime64[D]") + 1
+    return date
+
+
+def _warnings(fit: Days, due: np.datetime64, history: int) -> tuple[str, ...]:
+    warnings = []
+    behind = int((due - LAG - fit.dates[-1]).astype(np.int64))
+    if behind >= REFIT:
+        warnings.append(
+            f"The history is stale: its last whole day is {fit.dates[-1]}, and "
+            f"{counted(behind, 'later day')} could have been known. Add newer prices."
+        )
+    if len(fit) < FEW_DAYS:
+        cure = "Give more prices" if history >= FEW_DAYS else "Give a longer --history"
+        warnings.append(
+            f"The history is thin: bids fitted on {counted(len(fit), 'day')} follow chance as "
+            f"much as prices. {cure}, for at least {FEW_DAYS} whole days."
+        )
+    return tuple(warnings)

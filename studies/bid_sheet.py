@@ -1,0 +1,204 @@
+"""One day's bids as a bidder hands them in: staircases, and a plan for what does not clear."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from marketsim.arrays import Floats
+from marketsim.scenarios import Scenario
+from marketsim.staircases import staircases
+from marketsim.studies.bid_clock import DayClock
+from marketsim.studies.bid_knowledge import Knowledge
+from marketsim.studies.bid_short_day import room
+from marketsim.studies.scorecard import JSON_VERSION
+
+_SLIVER = 1e-6  # of a subload's energy: what float32 may leave over
+
+
+class Segment(NamedTuple):
+    """One step of a slot's staircase.
+
+    price:       $/MWh; infinity is "at any price".
+    cumulative:  the MWh of this segment and the dearer ones: the demand at this price.
+    subloads:    the MWh of each subload, counted from 1.
+    clear_share: the share of the fit's days on which the day-ahead price was no higher.
+    """
+
+    price: float
+    energy: float
+    cumulative: float
+    subloads: dict[int, float]
+    clear_share: float
+
+
+class Remainder(NamedTuple):
+    """What a subload, counted from 1, may have to buy in real time.
+
+    energy:  the most MWh, which is when no priced bid clears.
+    window:  its first and last slots that the day has.
+    choices: the most MWh in each slot, best slot first; empty if the policy decides on the day.
+    """
+
+    subload: int
+    energy: float
+    window: tuple[int, int]
+    choices: dict[int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class BidSheet:
+    """What `marketsim bid` gives. The arrays have one value for each of the W cells.
+
+    price, energy: the day-ahead bids, in whole cents and MWh.
+    fallback:      a plan's ranking of the slots for real time, least first; None if it has none.
+    rule:          how the policy says that it decides on the day.
+    """
+
+    scenario: Scenario
+    policy: str
+    known: Knowledge
+    clock: DayClock
+    price: Floats
+    energy: Floats
+    fallback: Floats | None
+    rule: str | None
+    notes: tuple[str, ...]
+
+    @cached_property
+    def day_ahead(self) -> dict[int, list[Segment]]:
+        """The staircase of each slot that has a bid, dearest segment first."""
+        load, slots = self.scenario.load, {}
+        for slot, staircase in staircases(load, self.price, self.energy).items():
+            cells = np.flatnonzero((load.cell_slot == slot - 1) & (self.energy > 0))
+            seen, segments, total = self.known.fit.day_ahead[:, slot - 1], [], 0.0
+            for price, energy in staircase:
+                own = cells[self.price[cells] == price]
+                parts = {int(load.cell_subload[w]) + 1: float(self.energy[w]) for w in own}
+                total, share = total + energy, float((seen <= price).mean())
+                segments.append(Segment(price, _summed(energy), _summed(total), parts, share))
+            slots[slot] = segments
+        return slots
+
+    @cached_property
+    def real_time(self) -> list[Remainder]:
+        """The subloads that are not certain to get all their energy day-ahead."""
+        load, remainders = self.scenario.load, []
+        certain = np.where(np.isinf(self.price), self.energy, 0)
+        free = room(load, self.clock.lengths) - certain
+        for k, subload in enumerate(load):
+            cells = np.arange(*load.cell_start[k : k + 2])
+            cells = cells[self.clock.lengths[load.cell_slot[cells]] > 0]
+            most, sliver = _summed(subload.energy - certain[cells].sum()), _SLIVER * subload.energy
+            if most <= sliver:
+                continue
+            choices, left = {}, most
+            if self.fallback is not None:
+                for w in cells[np.argsort(self.fallback[cells], kind="stable")]:
+                    if left > sliver and free[w] > sliver:
+                        choices[int(load.cell_slot[w]) + 1] = _summed(min(left, free[w]))
+                        left -= free[w]
+            first, last = (load.cell_slot[cells[[0, -1]]] + 1).tolist()
+            remainders.append(Remainder(k + 1, most, (first, last), choices))
+        return remainders
+
+    @property
+    def real_time_rule(self) -> str:
+        """How to buy what does not clear, in a sentence."""
+        if self.fallback is None:
+            unsaid = (
+                "The policy decides on the day, and whatever a subload still lacks is bought at "
+                "the last moment that its window and power allow."
+            )
+            return self.rule or unsaid
+        if self.rule:
+            return f"{self.rule} The slots given are those for when no priced bid clears."
+        if any(len(each.choices) > 1 for each in self.real_time):
+            return (
+                "Buy what a subload still lacks in its slots in the order given, each up to the "
+                "subload's power limit less what cleared there."
+            )
+        return "Buy what a subload still lacks in the slot given."
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        fit = self.known.fit
+        return {
+            "version": JSON_VERSION,
+            **self._labels,
+            "timezone": self.clock.zone,
+            "hours": self.clock.hours,
+            "fit_days": len(fit),
+            "fit_from": fit.dates[0],
+            "fit_to": fit.dates[-1],
+            "latest_da": self.known.latest_da,
+            "day_ahead": [
+                {**self._when(slot), "segments": [_segment_json(each) for each in segments]}
+                for slot, segments in self.day_ahead.items()
+            ],
+            "real_time": [
+                {
+                    "subload": each.subload,
+                    "energy": each.energy,
+                    "start": _stamp(self.clock.start(each.window[0])),
+                    "end": _stamp(self.clock.end(each.window[1])),
+                    "slots": [{**self._when(t), "energy": e} for t, e in each.choices.items()],
+                }
+                for each in self.real_time
+            ],
+            "real_time_rule": self.real_time_rule,
+            "notes": self.notes,
+        }
+
+    def table(self) -> pd.DataFrame:
+        """One row for each day-ahead segment, then for each step of the real-time plan."""
+        rows: list[dict[str, Any]] = []
+        for slot, segments in self.day_ahead.items():
+            for each in segments:
+                priced = math.isfinite(each.price)
+                row = {"market": "day-ahead", **self._when(slot), **each._asdict()}
+                row["price"] = each.price if priced else math.nan
+                row["terms"] = "at this price or less" if priced else "at any price"
+                rows.append(row | {"subloads": " ".join(map(str, each.subloads))})
+        for number, most, (first, last), choices in self.real_time:
+            row = {"market": "real-time", "subloads": str(number)}
+            for rank, (slot, energy) in enumerate(choices.items(), 1):
+                terms = f"what has not cleared, choice {rank}"
+                rows.append(row | self._when(slot) | {"energy": energy, "terms": terms})
+            if not choices:
+                span = {"start": self._when(first)["start"], "end": self._when(last)["end"]}
+                rows.append(row | span | {"energy": most, "terms": self.real_time_rule})
+        columns = ["market", "slot", "start", "end", "price", "energy", "cumulative", "subloads"]
+        table = pd.DataFrame(rows, columns=[*columns, "terms"]).astype({"slot": "Int64"})
+        return table.assign(**self._labels)
+
+    @property
+    def _labels(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.name,
+            "synthetic": self.scenario.synthetic,
+            "policy": self.policy,
+            "date": str(self.known.date),
+        }
+
+    def _when(self, slot: int) -> dict[str, Any]:
+        start, end = self.clock.start(slot), self.clock.end(slot)
+        return {"slot": slot, "start": _stamp(start), "end": _stamp(end)}
+
+
+def _segment_json(segment: Segment) -> dict[str, Any]:
+    parts = [{"subload": number, "energy": energy} for number, energy in segment.subloads.items()]
+    return {**segment._asdict(), "any_price": math.isinf(segment.price), "subloads": parts}
+
+
+def _stamp(time: datetime.datetime) -> str:
+    return time.isoformat()
+
+
+def _summed(energy: float) -> float:
+    """A sum of MWh, without the last digits in which 0.1 + 0.2 differs from 0.3."""
+    return float(f"{energy:.12g}")

@@ -1,0 +1,84 @@
+"""The page of `marketsim prices --report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from marketsim.history import MARKETS
+from marketsim.market import Market
+from marketsim.studies import price_summary_text as text
+from marketsim.studies.charts import DAY_AHEAD, GREY, REAL_TIME, new_figure, style
+from marketsim.studies.price_summary import PriceSummary
+from marketsim.studies.report import Section, write_report
+from marketsim.studies.tables import tick
+
+_COLOURS = {"da": DAY_AHEAD, "rt": REAL_TIME}
+_FEW_DAYS = 14  # up to here, every price is drawn rather than each day's mean
+
+
+def write_price_summary(path: Path, summary: PriceSummary, command: Sequence[str]) -> None:
+    """Write the page."""
+    sections = []
+    if len(summary.by_slot):
+        plot, table = bands_plot(summary.by_slot, summary.market), text.slot_table(summary.by_slot)
+        sections.append(Section("Prices through the day", [text.BAND_WORDS], [plot], table, 2))
+    about = [text.origin(summary), *summary.history.notes]
+    plots = [history_plot(summary)] if len(summary.rows) else []
+    sections.append(Section("What was read", about, plots, text.market_table(summary), 3))
+    if summary.left_out:
+        why = "Studies use only the days that have exactly one price for each slot of the clock."
+        sections.append(Section("Days left out", [why], [], text.left_out_table(summary), 2))
+    write_report(path, f"Prices: {text.name(summary)}", text.finding(summary), sections, command)
+
+
+@style()
+def bands_plot(statistics: pd.DataFrame, market: Market) -> Figure:
+    """Each market's mean and 90% band through the day, from `slot_statistics`."""
+    figure = new_figure()
+    axes, edges = figure.subplots(), np.arange(market.slots + 1)
+    slots = statistics.reindex(edges[1:])
+    for name, words in MARKETS.items():
+        mean, low, high = (slots[f"{figure}_{name}"] for figure in ("mean", "p05", "p95"))
+        if mean.notna().any():
+            look = {"color": _COLOURS[name], "linewidth": 0, "label": f"{words}, 90% band"}
+            axes.stairs(
+                mean, edges, baseline=None, color=look["color"], lw=2, label=f"{words}, mean"
+            )
+            band = (np.repeat(end.to_numpy(), 2) for end in (low, high))
+            axes.fill_between(np.repeat(edges, 2)[1:-1], *band, alpha=0.16, **look)
+    marks = edges[:: max(1, market.slots // 8)]
+    axes.set_xticks(marks, [market.clock_time(int(edge) + 1) for edge in marks])
+    axes.set(xlim=(0, market.slots), xlabel="local time", ylabel="$/MWh")
+    axes.yaxis.set_major_formatter(tick)
+    figure.legend(loc="outside upper left", ncols=4)
+    return figure
+
+
+@style()
+def history_plot(summary: PriceSummary) -> Figure:
+    """The prices from the first date to the last, with the days that were left out."""
+    first, last = summary.span
+    daily = (last - first).days >= _FEW_DAYS
+    step = pd.Timedelta(days=1) if daily else pd.Timedelta(minutes=summary.market.slot_minutes)
+    # Resampling leaves NaN in a gap, so that no line bridges it.
+    prices = summary.rows.set_index("time").resample(step).mean()
+    figure = new_figure()
+    axes, edges = figure.subplots(), [*prices.index, prices.index[-1] + step]
+    for name in reversed(summary.history.markets):
+        look = {"color": _COLOURS[name], "linewidth": 1, "label": MARKETS[name]}
+        axes.stairs(prices[name], edges, baseline=None, **look)
+    if summary.left_out:
+        noons = pd.DatetimeIndex(list(summary.left_out)) + pd.Timedelta(hours=12)
+        foot, place = np.full(len(noons), 0.02), axes.get_xaxis_transform()
+        axes.plot(noons, foot, "|", color=GREY, transform=place, label="day left out")
+    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.yaxis.set_major_formatter(tick)
+    axes.set_ylabel("$/MWh, mean of each day" if daily else "$/MWh")
+    figure.legend(loc="outside upper left", ncols=3)
+    return figure

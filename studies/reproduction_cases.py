@@ -1,0 +1,104 @@
+"""The cases of the paper's studies: which load meets which half-year of prices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.days import Days
+from marketsim.loads import Load
+from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, Schedule, schedule
+from marketsim.scenarios import Scenario
+from marketsim.studies import paper
+
+FEWEST_DAYS = 120  # in a half-year of its own: a month more than walk-forward needs to start
+_SLOTS, _MOST_MWH = 24, 10
+_LARGE_SEGMENT_CASES = 3  # each takes many large MILPs
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A half-year, with its in-sample schedule and, if any of its days can have one, walk-forward.
+
+    Walk-forward runs through the whole history, so its fits reach back into the period before.
+    """
+
+    name: str
+    schedules: dict[str, Schedule]
+
+    @property
+    def days(self) -> Days:
+        """Its whole days."""
+        return self.schedules[IN_SAMPLE].scored
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A load on a period's prices."""
+
+    name: str
+    load: Load
+    period: Period
+
+    def schedule(self, fit: str) -> Schedule:
+        """The period's schedule, for this load."""
+        shared = self.period.schedules[fit]
+        return replace(shared, scenario=shared.scenario.replace(load=self.load))
+
+
+def half_years(scenario: Scenario, history: int, refit: int) -> list[Period]:
+    """The scenario's days, cut on 1 January and 1 July. A short piece joins its neighbour."""
+    days, walk = scenario.days, schedule(scenario, None, history, refit)
+    halves = days.dates.astype("datetime64[M]").astype(np.int64) // 6
+    cuts = [0]
+    for row in (np.flatnonzero(np.diff(halves)) + 1).tolist():
+        if min(row - cuts[-1], len(days) - row) >= FEWEST_DAYS:
+            cuts.append(row)
+    periods = []
+    for number, (start, stop) in enumerate(zip(cuts, [*cuts[1:], len(days)], strict=True), 1):
+        own = days[start:stop]
+        schedules = {IN_SAMPLE: schedule(scenario.on(own), IN_SAMPLE)}
+        if walk.fit == WALK_FORWARD and walk.scored.dates[0] <= own.dates[-1]:
+            schedules[WALK_FORWARD] = _within(walk, own)
+        ends = dict.fromkeys(f"{1970 + h // 2} H{h % 2 + 1}" for h in halves[[start, stop - 1]])
+        name = f"half-year {number}" if days.synthetic else " to ".join(ends)
+        periods.append(Period(name, schedules))
+    return periods
+
+
+def cases(scenario: Scenario, periods: list[Period]) -> dict[str, list[Case]]:
+    """Each study's cases. Like the paper's, the two examples use the first half-year."""
+    rng, first = scenario.rng("random loads"), periods[0]
+    drawn = [
+        (random_load(max(paper.SIZES), rng), periods[rng.integers(len(periods))])
+        for _ in range(paper.RANDOM_LOADS)
+    ]
+    studies = {
+        "single-load": [Case(first.name, Load.of(paper.EXAMPLE_LOAD), first)],
+        "subloads": [Case(first.name, scenario.load, first)],
+        "half-years": [Case(period.name, scenario.load, period) for period in periods],
+    }
+    # A larger load extends the smaller one, so that a change with L is not a change of draw.
+    for size, key in paper.SIZES.items():
+        studies[key] = [
+            Case(f"load {number}", load[:size], period)
+            for number, (load, period) in enumerate(drawn, 1)
+        ]
+    large = studies["random-100"][:_LARGE_SEGMENT_CASES]
+    return studies | {"segments": studies["half-years"], "segments-100": large}
+
+
+def random_load(size: int, rng: np.random.Generator) -> Load:
+    """Windows between two different slots, and 1 to 10 MWh. The paper does not give its draw."""
+    windows = (np.sort(rng.choice(_SLOTS, 2, replace=False)) + 1 for _ in range(size))
+    return Load.of(*((*ends.tolist(), int(rng.integers(_MOST_MWH)) + 1) for ends in windows))
+
+
+def _within(walk: Schedule, days: Days) -> Schedule:
+    """The blocks of a schedule, as far as they score these days."""
+    low, high = np.searchsorted(walk.scored.dates, [days.dates[0], days.dates[-1] + 1]).tolist()
+    blocks = tuple(
+        (known, slice(max(rows.start, low) - low, min(rows.stop, high) - low))
+        for known, rows in walk.blocks
+        if rows.start < high and rows.stop > low
+    )
+    return replace(walk, scored=walk.scored[low:high], blocks=blocks)

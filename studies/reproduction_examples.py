@@ -1,0 +1,38 @@
+"""The bids behind the paper's two examples (section III-C and Fig. 4), fitted in-sample."""
+
+from dataclasses import dataclass
+
+from marketsim import policies
+from marketsim.policies.schedule import IN_SAMPLE
+from marketsim.staircases import Staircase, staircases
+from marketsim.studies import paper
+from marketsim.studies.bidding import in_cents, submitted
+from marketsim.studies.reproduction_cases import Case
+
+
+@dataclass(frozen=True)
+class ExampleBids:
+    """One design's bids for one load.
+
+    staircases: those of the slots that have a bid.
+    fallbacks:  each subload's real-time slot, t_b.
+    predicted:  the dollars a day that the design's own objective expects. It is not a bill.
+    """
+
+    staircases: dict[int, Staircase]
+    fallbacks: list[int]
+    predicted: float
+
+
+def example_bids(case: Case) -> dict[str, ExampleBids]:
+    """The bids of Design I and Design II, as the market takes them."""
+    scenario, bids = case.schedule(IN_SAMPLE).to_fit(0), {}
+    for name in paper.EXAMPLE_BIDS:
+        policy = policies.make(name).fit(scenario)
+        price, energy, _ = submitted(policy, scenario.codec, scenario.days[:1])
+        steps = staircases(case.load, in_cents(price, scenario.market.price_floor), energy)
+        rows = policy.workings()
+        waiting = rows[rows["slot"] == rows["t_b"]]
+        predicted = case.load.energy @ waiting["mean_rt"].to_numpy() + rows["energy"] @ rows["gain"]
+        bids[name] = ExampleBids(steps, waiting["slot"].tolist(), float(predicted))
+    return bids
