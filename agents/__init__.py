@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from marketsim.agents.load_agent import LoadAgent
     from marketsim.agents.model import MarketModel
+    from marketsim.agents.parallel_env import ParallelMarketEnv
 
-__all__ = ["LoadAgent", "MarketModel"]
+__all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv"]
 
-_MODULES = {"LoadAgent": "load_agent", "MarketModel": "model"}
+_MODULES = {"LoadAgent": "load_agent", "MarketModel": "model", "ParallelMarketEnv": "parallel_env"}
 
 
 def __getattr__(name: str) -> Any:

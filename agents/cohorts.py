@@ -27,6 +27,7 @@ from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.table import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
+from marketsim.shared_market import slots_to_trade
 
 MAX_CELLS = 30_000_000  # in the windows of all seats: about 3 GB
 
@@ -52,6 +53,8 @@ class Cohort:
 
     def __post_init__(self) -> None:
         self.bidders = self.policies
+        self._built_in = _is_built_in(self.policies[0])
+        self._watches = self.group.steer or not getattr(self.policies[0], "batched", False)
 
     def fit(self, scenario: Scenario) -> None:
         """Fit the policy to the cohort's load, on the scenario's days."""
@@ -60,14 +63,21 @@ class Cohort:
 
     def act(self) -> Vectors:
         """The actions for the batch's next step."""
-        actions = np.empty(self.batch.action_shape, np.float32)
-        known = self.batch.observations.copy()
-        if len(self.bidders) == 1:
-            act_into(actions, self.bidders[0], known)
+        if self._built_in:  # it neither keeps nor changes what it is shown, so copy nothing
+            actions = np.asarray(self.bidders[0].act(self.batch.observations), np.float32)
         else:
-            for row, bidder in enumerate(self.bidders):
-                act_into(actions[row : row + 1], bidder, known[row : row + 1])
+            actions = np.empty(self.batch.action_shape, np.float32)
+            known, rows = self.batch.observations.copy(), len(actions) // len(self.bidders)
+            for start, bidder in zip(range(0, len(actions), rows), self.bidders, strict=True):
+                act_into(actions[start : start + rows], bidder, known[start : start + rows])
         return self.group.steer(self, actions) if self.group.steer else actions
+
+    def order(self) -> Vectors | None:
+        """`act` in real time; None where no order could be placed, and no call would be missed."""
+        batch, t = self.batch, self.batch.next_step - 1
+        if t == 0:
+            self._trades = slots_to_trade(batch.subloads, batch.accounts, batch.codec.market.slots)
+        return self.act() if self._watches or self._trades[t] else None
 
     def costs(self) -> Floats:
         """(n,) dollars that each member has paid today."""
@@ -134,21 +144,17 @@ def distinct(loads: Sequence[Load]) -> tuple[list[Load], Ints]:
     """The distinct loads, by their first windows, and which of them each given load is."""
     ids = np.fromiter(map(id, loads), np.uint64, len(loads))
     _, firsts, objects = np.unique(ids, return_index=True, return_inverse=True)
-    found: dict[Load, int] = {}
-    numbers = np.array([found.setdefault(loads[i], len(found)) for i in firsts.tolist()], np.int64)
-    kinds = list(found)
+    keys = [loads[i]._bytes() for i in firsts.tolist()]
+    examples = dict(zip(keys, firsts.tolist(), strict=True))
     # The order depends on neither the agents' order nor addresses in memory, so neither do sums.
-    order = sorted(range(len(kinds)), key=lambda i: _sort_key(kinds[i]))
-    return [kinds[i] for i in order], np.argsort(order)[numbers[objects]]
+    numbers = {key: number for number, key in enumerate(sorted(examples))}
+    kind_of = np.array([numbers[key] for key in keys], np.int64)[objects]
+    return [loads[examples[key]] for key in numbers], kind_of
 
 
 def members_by_kind(kind_of: Ints) -> list[Ints]:
     """For each kind in turn, the places in `kind_of` that have it."""
     return np.split(np.argsort(kind_of, kind="stable"), np.bincount(kind_of).cumsum()[:-1])
-
-
-def _sort_key(load: Load) -> bytes:
-    return b"".join(c.tobytes() for c in (load.first, load.last, load.energy, load.max_power))
 
 
 def _seatings(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[Load], bool]]:
@@ -157,7 +163,7 @@ def _seatings(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[L
         return
     policy = resolved(group.policy)
     batched = getattr(policy, "batched", False)
-    alike = batched and type(policy).__module__.startswith("marketsim.") and not group.steer
+    alike = _is_built_in(policy) and not group.steer
     kinds, kind_of = distinct(group.loads)
     joinable = np.zeros(len(kinds), np.bool_)
     if batched and (getattr(policy, "separable", False) or _only_plans(policy)):
@@ -173,6 +179,11 @@ def _seatings(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[L
         if not joined:
             seats = np.zeros_like(members) if alike else np.arange(len(members))
             yield members, seats, [load] * (seats[-1] + 1), False
+
+
+def _is_built_in(policy: Policy) -> bool:
+    """Whether the policy is ours and keeps nothing between calls, so equal agents act alike."""
+    return getattr(policy, "batched", False) and type(policy).__module__.startswith("marketsim.")
 
 
 def _only_plans(policy: Policy) -> bool:

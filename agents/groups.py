@@ -1,8 +1,8 @@
 """Who is in a market: groups of agents, each with one policy and a load for every agent."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from marketsim.arrays import Vectors
 from marketsim.loads import Load
@@ -32,6 +32,13 @@ class Group:
     loads: Sequence[Load]
     instances: Sequence[Policy] = ()
     steer: Callable[["Cohort", Vectors], Vectors] | None = None
+
+
+def with_slopes(scenario: Scenario, slope_da: float | None, slope_rt: float | None) -> Scenario:
+    """The scenario with each slope that is not None."""
+    slopes = {"slope_da": slope_da, "slope_rt": slope_rt}
+    given: dict[str, Any] = {key: slope for key, slope in slopes.items() if slope is not None}
+    return scenario.replace(market=replace(scenario.market, **given)) if given else scenario
 
 
 def loads_of(scenario: Scenario, agents: int | None = None) -> tuple[list[Load], list[str]]:

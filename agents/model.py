@@ -11,11 +11,12 @@ import mesa
 import numpy as np
 
 from marketsim import scenarios
-from marketsim.agents.groups import Mix, groups_of, loads_of
+from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
 from marketsim.agents.load_agent import LoadAgent, enrol
-from marketsim.agents.trading import Trading
+from marketsim.agents.trading import Trading, population_schedule
 from marketsim.errors import InputError
-from marketsim.policies.schedule import HISTORY, REFIT, WALK_FORWARD, schedule
+from marketsim.market import Market
+from marketsim.policies.schedule import HISTORY, REFIT
 from marketsim.policies.table import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
@@ -67,14 +68,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=self.seed)
         self._ids, self._seated = itertools.count(1), False
 
-        chosen = scenarios.load(scenario)
-        slopes = {"slope_da": slope_da, "slope_rt": slope_rt}
-        self.market = replace(chosen.market, **{k: v for k, v in slopes.items() if v is not None})
-        chosen = chosen.replace(market=self.market, seed=self.seed)
-        loads, self._load_notes = ([], []) if agents == 0 else loads_of(chosen, agents)
+        chosen = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
         feedback = chosen.population.feedback if feedback is None else feedback
-        plan = schedule(chosen, fit or (WALK_FORWARD if feedback else None), history, refit, days)
-        self._trading = Trading(plan, feedback)
+        population = replace(chosen.population, feedback=feedback)
+        chosen = chosen.replace(population=population, seed=self.seed)
+        loads, self._load_notes = ([], []) if agents == 0 else loads_of(chosen, agents)
+        self._trading = Trading(population_schedule(chosen, fit, history, refit, days), feedback)
         for group in groups_of(chosen, loads, policy):
             resolved(group.policy)
             for load in group.loads:
@@ -90,6 +89,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         reporters = {name: name for name in _REPORTED} | dict(model_reporters or {})
         self.datacollector = mesa.DataCollector(reporters, agent_reporters)
         self.datacollector.collect(self)  # Mesa's batch_run counts on a row for step 0
+
+    @property
+    def market(self) -> Market:
+        """The market's clock, rules and slopes."""
+        return self._trading.schedule.scenario.market
 
     @property
     def notes(self) -> list[str]:

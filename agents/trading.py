@@ -1,23 +1,28 @@
 """A population trading through a schedule's days, one after another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from marketsim.agents.cohorts import Cohort, form_cohorts
 from marketsim.agents.groups import Group
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Vectors
 from marketsim.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME, Days
 from marketsim.errors import InputError
 from marketsim.loads import Load
-from marketsim.policies.protocol import name_of, notes_of
-from marketsim.policies.schedule import LAG, WALK_FORWARD, Schedule
+from marketsim.policies.protocol import Policy, name_of, notes_of
+from marketsim.policies.schedule import HISTORY, LAG, REFIT, WALK_FORWARD, Schedule, schedule
+from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_count
 from marketsim.shared_market import SharedMarket
 
+DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
 _RECENT = ((DAY_AHEAD, RECENT_DAY_AHEAD, 1), (REAL_TIME, RECENT_REAL_TIME, LAG))
+
+Actions = TypeVar("Actions", bound=Vectors | None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class Outcome:
     agent_cost:         (A,) each agent's mean daily bill.
     prices:             (N, 2, T) day-ahead and real-time prices, as the agents moved them.
     awarded, purchased: (N, T) MWh bought by all of them, day-ahead and in real time.
+    policies:           each group's policy as it was last fitted, to some of its loads or all.
     notes:              what the policies say that a reader should know.
     """
 
@@ -38,7 +44,33 @@ class Outcome:
     prices: Floats
     awarded: Floats
     purchased: Floats
+    policies: tuple[Policy, ...]
     notes: tuple[str, ...]
+
+
+def population_schedule(
+    scenario: Scenario,
+    fit: str | None = None,
+    history: int = HISTORY,
+    refit: int = REFIT,
+    days: int | None = None,
+) -> Schedule:
+    """`schedule`, with the defaults that the scenario's population calls for."""
+    population = scenario.population
+    if days is None and population.loads and isinstance(scenario.prices, PriceModel):
+        days = DRAWN_DAYS
+    if fit is None and population.feedback:
+        fit = WALK_FORWARD
+    return schedule(scenario, fit, history, refit, days)
+
+
+def announce_crowd(cohorts: Sequence[Cohort], loads: Iterable[Load]) -> None:
+    """Tell the policies that ask for it the joined load of all the agents in the market."""
+    asking = [p for cohort in cohorts for p in cohort.policies if hasattr(p, "expect_crowd")]
+    if asking:
+        crowd = Load.joined(loads)
+        for policy in asking:
+            policy.expect_crowd(crowd)
 
 
 def run_population(
@@ -76,6 +108,7 @@ def run_population(
         trading.prices,
         trading.awarded,
         trading.purchased,
+        tuple({cohort.group: cohort.bidders[0] for cohort in trading.cohorts}.values()),
         tuple(trading.notes),
     )
 
@@ -91,7 +124,7 @@ class Trading:
         if feedback and schedule.fit != WALK_FORWARD:
             raise InputError(
                 f"Feedback refits as the days pass, and a fit that is {schedule.fit} is made once. "
-                f"Use --fit {WALK_FORWARD}."
+                f"Use --fit {WALK_FORWARD}, or --no-feedback."
             )
         self.schedule, self.feedback, self.day = schedule, feedback, 0
         days, slots = len(schedule.scored), schedule.scored.slots
@@ -109,8 +142,8 @@ class Trading:
         self.cohorts = form_cohorts(groups, market)
         batches, copies = [c.batch for c in self.cohorts], [c.copies for c in self.cohorts]
         self.market = SharedMarket(market, batches, copies)
-        self._groups, self._agents = groups, sum(len(group.loads) for group in groups)
-        self._crowd: Load | None = None
+        self._agents = sum(len(group.loads) for group in groups)
+        announce_crowd(self.cohorts, (load for group in groups for load in group.loads))
         self._fitted_for = -1
 
     def open(self) -> None:
@@ -129,7 +162,7 @@ class Trading:
 
     def bid(self) -> None:
         """Take every agent's day-ahead bids."""
-        self._submit(self.market.bid)
+        self._submit(self.market.bid, [cohort.act() for cohort in self.cohorts])
 
     def clear(self) -> None:
         """Cross the bids with supply."""
@@ -137,7 +170,7 @@ class Trading:
 
     def trade(self) -> None:
         """Take every agent's orders for the next slot, and price them together."""
-        self._submit(self.market.trade)
+        self._submit(self.market.trade, [cohort.order() for cohort in self.cohorts])
 
     def settle(self) -> Floats:
         """End the day, and give (A,) each agent's bill in dollars."""
@@ -150,13 +183,14 @@ class Trading:
             costs[cohort.members] = cohort.costs()
         return costs
 
-    def _submit(self, to_market: Callable[[Sequence[np.ndarray]], None]) -> None:
-        actions = [cohort.act() for cohort in self.cohorts]
+    def _submit(self, to_market: Callable[[list[Actions]], None], actions: list[Actions]) -> None:
         try:
             to_market(actions)
         except InputError as error:
             pairs = zip(self.cohorts, actions, strict=True)
-            culprit = next(cohort for cohort, action in pairs if np.isnan(action).any())
+            culprit = next(
+                cohort for cohort, action in pairs if action is not None and np.isnan(action).any()
+            )
             raise InputError(f'Policy "{name_of(culprit.group.policy)}": {error}') from None
 
     def _fit(self, block: int) -> None:
@@ -171,18 +205,11 @@ class Trading:
             if foresees:
                 cohort.fit(schedule.scenario.on(schedule.scored))
             elif hasattr(policy, "expect_crowd"):
-                self._announce_crowd(cohort)
                 cohort.fit(unmoved)  # it adds the crowd's impact itself
             else:
                 cohort.fit(seen)
             self.notes |= dict.fromkeys(notes_of(cohort.bidders[0], schedule.scored))
         self._fitted_for = block
-
-    def _announce_crowd(self, cohort: Cohort) -> None:
-        if self._crowd is None:
-            self._crowd = Load.joined(load for group in self._groups for load in group.loads)
-        for policy in cohort.policies:
-            policy.expect_crowd(self._crowd)  # type: ignore[attr-defined]
 
     def _as_caused(self, scenario: Scenario) -> Scenario:
         """The scenario of a fit, with the prices that the agents caused where they traded."""

@@ -39,6 +39,27 @@ def calibrate(days: Days) -> PriceModel:
     )
 
 
+def slopes(days: Days) -> tuple[float, float] | None:
+    """$/MWh per MW of demand, day-ahead and in real time; None if demand is unknown or flat.
+
+    It is least squares within days: taking out each day's means removes what moves a whole day's
+    prices, such as fuel. That is a correlation, not the effect of adding load.
+    """
+    if days.demand is None:
+        return None
+    known = np.isfinite(days.demand)
+    demand = np.where(known, days.demand, 0.0)
+    means = demand.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    swings = (demand - means) * known
+    if np.abs(swings).max() <= 1e-9 * np.abs(demand).max():
+        return None
+    spread = (swings**2).sum()
+    return (
+        float((swings * days.day_ahead).sum() / spread),
+        float((swings * days.real_time).sum() / spread),
+    )
+
+
 def statistics(days: Days) -> dict[str, float]:
     """Figures by which to tell real days from simulated ones. Prices are in $/MWh."""
     figures: dict[str, float] = {}

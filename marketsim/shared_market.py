@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.clearing import clear_together
 from marketsim.days import REAL_TIME
 from marketsim.errors import InputError
 from marketsim.jit import compiled
 from marketsim.kernel import NAN_ACTION, Batch
-from marketsim.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER, Subloads
+from marketsim.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER, REMAINING, Subloads
 from marketsim.market import Market
 from marketsim.projection import has_nan, order, submit
 from marketsim.settlement import settle_awards, settle_orders
@@ -48,7 +48,8 @@ class SharedMarket:
         """Enter each batch's day-ahead bids."""
         if self.next_step:
             raise RuntimeError("Bids are due at the start of a day. Open one first.")
-        for batch, action in zip(self.batches, self._checked(actions), strict=True):
+        checked = [_checked(*pair) for pair in zip(self.batches, actions, strict=True)]
+        for batch, action in zip(self.batches, checked, strict=True):
             submit(action, batch.rules, batch.subloads, batch.book, batch.projected)
 
     def clear(self) -> None:
@@ -69,13 +70,22 @@ class SharedMarket:
             settle_awards(batch.subloads, batch.prices, *_records(batch))
             batch.next_step = 1
 
-    def trade(self, actions: Sequence[ArrayLike]) -> None:
-        """Take each batch's orders for the next slot, price them together, and settle them."""
+    def trade(self, actions: Sequence[ArrayLike | None]) -> None:
+        """Take each batch's orders for the next slot, price them together, and settle them.
+
+        A batch may give None in a slot that is not among its `slots_to_trade`.
+        """
         t, total = self.next_step - 1, 0.0
         if not 0 <= t < self.market.slots:
             raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
-        checked = self._checked(actions)
+        checked = [
+            None if action is None else _checked(batch, action)
+            for batch, action in zip(self.batches, actions, strict=True)
+        ]
         for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
+            if action is None:
+                batch.accounts[:, ORDER] = 0
+                continue
             order(t, action, batch.subloads, batch.book, batch.accounts, batch.projected)
             total += _ordered(batch.accounts, copies)
         self.purchased[t] = total
@@ -86,12 +96,24 @@ class SharedMarket:
             settle_orders(t, batch.subloads, batch.prices, *_records(batch))
             batch.next_step += 1
 
-    def _checked(self, actions: Sequence[ArrayLike]) -> list[Vectors]:
-        """Check every action before any is used, so that a refusal changes nothing."""
-        checked = [b.checked(action) for b, action in zip(self.batches, actions, strict=True)]
-        if any(map(has_nan, checked)):
-            raise InputError(NAN_ACTION)
-        return checked
+
+@compiled
+def slots_to_trade(subloads: Subloads, accounts: Floats, slots: int) -> Flags:
+    """(T,) after clearing: the slots in the window of some subload that still lacks energy."""
+    wanted = np.zeros(slots, np.bool_)
+    for bidder in range(len(accounts)):
+        for k in range(len(subloads)):
+            if accounts[bidder, REMAINING, k] > 0:
+                wanted[subloads[k]["first"] : subloads[k]["last"] + 1] = True
+    return wanted
+
+
+def _checked(batch: Batch, action: ArrayLike) -> Vectors:
+    """Every action is checked before any is used, so that a refusal changes nothing."""
+    checked = batch.checked(action)
+    if has_nan(checked):
+        raise InputError(NAN_ACTION)
+    return checked
 
 
 def _records(batch: Batch) -> tuple[Floats, Floats, Vectors, Floats]:

@@ -33,6 +33,18 @@ def _quantiles(value: Any) -> Any:
     return [value] if type(value) in (int, float) else value
 
 
+def _policies_beside_the_file(mix: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+    """A trained policy's file, or the `file.py` of `file.py:Class`, is found like any other."""
+
+    def located(name: str) -> str:
+        file, ending, member = name.rpartition(".py:")
+        if ending:
+            return f"{_beside_the_file(f'{file}.py', info)}:{member}"
+        return _beside_the_file(name, info) if "." in name and ":" not in name else name
+
+    return {located(name): weight for name, weight in mix.items()}
+
+
 def _mix(value: Any) -> Any:
     names = _listed(value)
     named = isinstance(names, list) and all(isinstance(name, str) for name in names)
@@ -54,6 +66,9 @@ FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
 DateText = Annotated[str, BeforeValidator(_date_text)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
+Weights = Annotated[
+    dict[str, float], BeforeValidator(_mix), AfterValidator(_policies_beside_the_file)
+]
 Quantiles = Annotated[list[float], BeforeValidator(_quantiles)]
 
 
@@ -117,7 +132,7 @@ class RandomSection(Section):
 
 class PopulationSection(Section):
     agents: int | None = None
-    policies: Annotated[dict[str, float], BeforeValidator(_mix)] | None = None
+    policies: Weights | None = None
     feedback: bool | None = None
     random: RandomSection | None = None
     sessions: FilePath | None = None

@@ -3,9 +3,16 @@
 from dataclasses import asdict, dataclass
 from typing import Annotated
 
+from typer import Option
+
 from marketsim.scenarios.files import Settings
 from marketsim.scenarios.population import check_count
 from marketsim.studies.commands.flags import flag
+
+Feedback = Annotated[
+    bool | None,
+    Option("--feedback/--no-feedback", help="Refit on the prices that the agents caused."),
+]
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,10 @@ class PopulationFlags:
     slopes: SlopeFlags
     agents: Annotated[int | None, flag("--agents", "N", "How many loads share the market.")] = None
 
-    def settings(self) -> Settings:
-        """The flags that were given, to lay over a scenario."""
-        if self.agents is None:
-            return self.slopes.settings()
-        check_count(self.agents)
-        return self.slopes.settings() | {"population": {"agents": self.agents}}
+    def settings(self, feedback: bool | None = None) -> Settings:
+        """The flags that were given, and a command's `Feedback`, to lay over a scenario."""
+        if self.agents is not None:
+            check_count(self.agents)
+        table = {"agents": self.agents, "feedback": feedback}
+        given = {key: value for key, value in table.items() if value is not None}
+        return self.slopes.settings() | {"population": given}

@@ -1,0 +1,172 @@
+"""The shared market as a PettingZoo environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
+
+from marketsim import scenarios
+from marketsim.agents.cohorts import distinct, form_cohorts, members_by_kind
+from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
+from marketsim.agents.trading import announce_crowd
+from marketsim.arrays import Vectors
+from marketsim.codec import Codec
+from marketsim.episodes import deal
+from marketsim.errors import InputError, suggest
+from marketsim.kernel import NAN_ACTION, Batch
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.files import DEFAULT, Source
+from marketsim.shared_market import SharedMarket
+from marketsim.viewer import METADATA, checked_mode, render
+
+MAX_LEARNERS = 10_000
+
+Infos = dict[str, dict[str, Any]]
+Step = tuple[dict[str, Vectors], dict[str, float], dict[str, bool], dict[str, bool], Infos]
+
+
+class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
+    """Loads that all act at once, in one market. An episode is one day.
+
+    Each of `load_0`, `load_1`, ... has the action, observation and reward of the Gymnasium
+    environment for its own load; `codec(agent)` turns them to and from dollars and MWh. The prices
+    that it sees today are those that all the agents made. Episodes are independent, so the recent
+    prices at step 0 are the history's.
+
+    agents:   how many loads are in the market, by default the scenario's population.
+    learners: how many of them you control, by default all. The rest follow `policy`, one or a mix
+              as in `MarketModel`, fitted once on the scenario's days.
+    """
+
+    metadata = {**METADATA, "name": "marketsim_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Source | Scenario = DEFAULT,
+        agents: int | None = None,
+        *,
+        slope_da: float | None = None,
+        slope_rt: float | None = None,
+        learners: int | None = None,
+        policy: Mix | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
+        self.render_mode, market = checked_mode(render_mode), self.scenario.market
+        loads, _ = loads_of(self.scenario, agents)
+        count, most = len(loads) if learners is None else learners, min(len(loads), MAX_LEARNERS)
+        if count not in range(1, most + 1):
+            raise InputError(f"There are {count!r} learners. Give learners from 1 to {most:,}.")
+        self.possible_agents = [f"load_{number}" for number in range(count)]
+        self.agents: list[str] = []
+
+        self._batches: list[Batch] = []
+        places = {}
+        kinds, kind_of = distinct(loads[:count])
+        for load, members in zip(kinds, members_by_kind(kind_of), strict=True):
+            load.check_fits(market)
+            places |= {
+                agent: (len(self._batches), row) for row, agent in enumerate(members.tolist())
+            }
+            self._batches.append(Batch(Codec(load, market), len(members)))
+        self._places = {name: places[number] for number, name in enumerate(self.possible_agents)}
+        self.action_spaces = {name: self.codec(name).action_space() for name in self._places}
+        self.observation_spaces = {
+            name: self.codec(name).observation_space() for name in self._places
+        }
+
+        self._others = form_cohorts(groups_of(self.scenario, loads[count:], policy), market)
+        announce_crowd(self._others, loads)
+        for cohort in self._others:
+            if getattr(cohort.policies[0], "sees_the_future", False):
+                raise InputError("hindsight is a bound, not a bidder. Give the others a policy.")
+            cohort.fit(self.scenario)
+        self._market = SharedMarket(
+            market,
+            [*self._batches, *(cohort.batch for cohort in self._others)],
+            [*(np.ones(len(load)) for load in kinds), *(cohort.copies for cohort in self._others)],
+        )
+        self.np_random = np.random.default_rng()
+        parts = self.observation_spaces.values()
+        low, high = (np.concatenate([getattr(s, end) for s in parts]) for end in ("low", "high"))
+        self.state_space = Box(low, high, dtype=np.float32)
+
+    def codec(self, agent: str) -> Codec:
+        """The meaning of an agent's vectors."""
+        if agent not in self._places:
+            raise InputError(f'There is no agent "{agent}". {suggest(str(agent), self._places)}')
+        return self._batches[self._places[agent][0]].codec
+
+    def observation_space(self, agent: str) -> Box:
+        """An agent's space of observations."""
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        """An agent's space of actions."""
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[dict[str, Vectors], Infos]:
+        """Start a day, drawn at random or named by `options["date"]`."""
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
+        dates, prices = deal(self.scenario.source, self.np_random, 1, options)
+        self._market.open(None if dates is None else dates[0], prices[0])
+        self.agents = list(self.possible_agents)
+        info = {} if dates is None else {"date": str(dates[0])}
+        return self._observations(), {name: dict(info) for name in self.agents}
+
+    def step(self, actions: Mapping[str, ArrayLike]) -> Step:
+        """Take every agent's bids, or its orders for the next slot."""
+        if not self.agents:
+            if not actions:  # PettingZoo's wrappers take one empty step after the last
+                return {}, {}, {}, {}, {}
+            raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
+        everyone = [*self._stacked(actions), *(cohort.act() for cohort in self._others)]
+        if self._market.next_step == 0:
+            self._market.bid(everyone)
+            self._market.clear()
+        else:
+            self._market.trade(everyone)
+        rewards, infos = {}, {}
+        for name, (kind, row) in self._places.items():
+            rewards[name] = 0.0 - self._batches[kind].costs.item(row)
+            infos[name] = {"projected": self._batches[kind].projected.item(row)}
+        over = self._batches[0].over
+        if over:
+            self.agents = []
+        ended, truncated = dict.fromkeys(rewards, over), dict.fromkeys(rewards, False)
+        return self._observations(), rewards, ended, truncated, infos
+
+    def state(self) -> Vectors:
+        """Every learner's observation, end to end, for a central critic."""
+        return np.concatenate(list(self._observations().values()))
+
+    def render(self) -> Any:
+        """The day so far as `load_0` has seen it, as text or an RGB image."""
+        kind, row = self._places[self.possible_agents[0]]
+        return render(self._batches[kind], row, self.render_mode)
+
+    def _observations(self) -> dict[str, Vectors]:
+        seen = [batch.observations.copy() for batch in self._batches]
+        return {name: seen[kind][row] for name, (kind, row) in self._places.items()}
+
+    def _stacked(self, actions: Mapping[str, ArrayLike]) -> list[Vectors]:
+        if actions.keys() != self._places.keys():
+            odd = min(map(str, actions.keys() ^ self._places.keys()))
+            raise InputError(f'Give one action for each of env.agents and no other: see "{odd}".')
+        stacks = [np.empty(batch.action_shape, np.float32) for batch in self._batches]
+        for name, (kind, row) in self._places.items():
+            action, shape = np.asarray(actions[name]), stacks[kind].shape[1:]
+            if action.shape != shape:
+                raise InputError(f"{name}: the action has shape {action.shape}; give {shape}.")
+            stacks[kind][row] = action
+        if any(np.isnan(stack).any() for stack in stacks):
+            culprit = next(name for name in self._places if np.isnan(actions[name]).any())
+            raise InputError(f"{culprit}: {NAN_ACTION}")
+        return stacks

@@ -1,0 +1,81 @@
+"""The Mesa model against Mesa's own Boltzmann wealth example, and how it scales.
+
+    python benchmarks/population.py
+
+Agents are `ev-fleet`'s cars, each with its own window, energy and power limit. Boltzmann has one
+cell an agent, since a crowded grid would slow it. It takes about two minutes.
+"""
+
+import gc
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+import weakref
+from concurrent.futures import ProcessPoolExecutor
+
+import timing
+
+# isort: split
+from mesa.examples.basic.boltzmann_wealth_model.model import BoltzmannWealth
+
+from marketsim.agents import MarketModel
+
+AGENTS, YEAR = 10_000, 365
+POLICIES = (None, "even-spread", "real-time-only", "design-2", "design-2-single", "adaptive")
+
+
+def against_boltzmann() -> None:
+    """A whole market day per agent, over one agent step of the peer."""
+    peer = BoltzmannWealth(AGENTS, 100, 100)
+    models = [MarketModel("ev-fleet", AGENTS, policy, rng=0) for policy in POLICIES]
+    theirs, *ours = timing.side_by_side(peer.step, *(model.step for model in models), rounds=15)
+    print(f"Boltzmann: {theirs / AGENTS * 1e6:.2f} µs an agent step")
+    for policy, seconds in zip(POLICIES, ours, strict=True):
+        print(
+            f"{policy or 'the mix':16}{seconds / AGENTS * 1e6:5.2f} µs an agent day, "
+            f"{seconds / theirs:.2f}x Boltzmann (target: at most 1)"
+        )
+
+
+def one_year(agents: int) -> tuple[float, float, float, bool]:
+    """Seconds with set-up, peak GB, late over early steps, and whether the model was freed."""
+    MarketModel("ev-fleet", 10, days=1, rng=0).run_model()  # loads the compiled code
+    start = time.perf_counter()
+    model, steps = MarketModel("ev-fleet", agents, days=YEAR, rng=0), []
+    while model.running:
+        before = time.perf_counter()
+        model.step()
+        steps.append(time.perf_counter() - before)
+    seconds, alive = time.perf_counter() - start, weakref.ref(model)
+    del model
+    gc.collect()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    growth = statistics.median(steps[-90:]) / statistics.median(steps[:90])
+    return (
+        seconds,
+        peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+        growth,
+        alive() is None,
+    )
+
+
+def scaling() -> None:
+    """A year of 10,000 agents and of 100,000, each in a process of its own."""
+    times = []
+    for agents in (AGENTS, 10 * AGENTS):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds, peak, growth, freed = pool.submit(one_year, agents).result()
+        times.append(seconds)
+        print(
+            f"{agents:7,} agents, a year: {seconds:.1f} s, {peak:.2f} GB (target: under 2); the "
+            f"last 90 steps take {growth:.2f}x the first 90; {'freed' if freed else 'NOT freed'}"
+        )
+    print(f"Ten times the agents take {times[1] / times[0]:.1f}x the time (target: at most 12)")
+
+
+if __name__ == "__main__":
+    timing.one_core()
+    scaling()  # first, since a child's peak memory starts from its parent's
+    against_boltzmann()

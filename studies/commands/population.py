@@ -1,0 +1,119 @@
+"""`marketsim population`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+from typer import Context, Option
+
+from marketsim.agents.trading import population_schedule
+from marketsim.policies.protocol import name_of
+from marketsim.studies import population_tables as words
+from marketsim.studies import tables
+from marketsim.studies.commands.compare import _cell
+from marketsim.studies.commands.flags import (
+    FitFlags,
+    Json,
+    PolicyNames,
+    Report,
+    ScenarioFlags,
+    ScenarioNames,
+    flag,
+    grouped,
+)
+from marketsim.studies.commands.population_flags import Feedback, PopulationFlags
+from marketsim.studies.comparison import distinctly_named, labelled
+from marketsim.studies.outputs import check_writable, to_json, write_table
+from marketsim.studies.population import PopulationCard, days_to_trade, default_runs, study
+from marketsim.studies.terminal import note, progress, say, show_table
+
+_MOST_SUBLOADS = 10  # in the workings of one policy
+
+
+@grouped
+def run(
+    *,
+    context: Context,
+    sources: ScenarioNames = None,
+    crowd: PopulationFlags,
+    feedback: Feedback = None,
+    flags: ScenarioFlags,
+    policies: PolicyNames = None,
+    fitting: FitFlags,
+    workings: Annotated[bool, Option("--workings", help="Show each policy's last fit.")] = False,
+    json: Json = False,
+    out: Annotated[Path | None, flag("--out", "FILE", "Write each day's figures.")] = None,
+    report: Report = None,
+) -> None:
+    """Put many loads in one market whose prices answer them.
+
+    Each --policy is one run in which all agents use it. A scenario's [population] gives mixes
+    and unlike loads.
+    """
+    check_writable(out, report, inputs=flags.inputs(*sources or ()))
+    entries = labelled(policies) if policies else None
+    settings = crowd.settings(feedback)
+    chosen = distinctly_named([flags.scenario(source, settings) for source in sources or [None]])
+    studies = [
+        (population_schedule(each, **vars(fitting)), entries or default_runs(each))
+        for each in chosen
+    ]
+    with progress("Trading", sum(days_to_trade(*each) for each in studies)) as bar:
+        cards = [study(*each, bar.advance) for each in studies]
+    if out:
+        write_table(out, _daily(cards))
+    if report:
+        from marketsim.studies.population_report import write_population
+
+        write_population(report, cards, context.obj)
+    for card in cards:
+        if json:
+            say(to_json(card.to_json()))
+            for text in card.scorecard.notes:
+                note(text)
+            continue
+        if card is not cards[0]:
+            say()
+        _show(card)
+        if workings:
+            _show_workings(card)
+
+
+def _daily(cards: Sequence[PopulationCard]) -> pd.DataFrame:
+    """One row a scenario, run and date."""
+    parts = []
+    for card in cards:
+        schedule = card.scorecard.schedule
+        for label, each in card.runs.items():
+            names = {"scenario": card.scenario.name, "policy": label}
+            sample = {"fit": schedule.fit, "synthetic": schedule.scored.synthetic}
+            dates = {"date": schedule.scored.dates.astype(str)}
+            agents = {"agents": card.scenario.population.agents}
+            parts.append(pd.DataFrame(names | agents | dates | each.daily() | sample))
+    return pd.concat(parts)
+
+
+def _show(card: PopulationCard) -> None:
+    say(tables.heading(card.scorecard))
+    say(words.population_line(card))
+    for table in (words.summary_table(card), *words.mix_tables(card)):
+        say()
+        show_table(*table)
+    say()
+    left_out = tables.left_out_lines(card.scenario)
+    for text in (*words.verdict(card), words.LEGEND, *card.scorecard.notes, *left_out):
+        say(text)
+
+
+def _show_workings(card: PopulationCard) -> None:
+    for each in card.runs.values():
+        for policy in each.outcome.policies:
+            if hasattr(policy, "workings"):
+                rows = policy.workings()
+                shown = rows[rows["subload"] <= _MOST_SUBLOADS] if "subload" in rows else rows
+                part = f", for {_MOST_SUBLOADS} of its subloads" * (len(shown) < len(rows))
+                say()
+                say(f"{name_of(policy)}, as last fitted{part}:")
+                cells = [list(map(_cell, row)) for row in shown.itertuples(False)]
+                show_table(list(shown), cells, 0)

@@ -1,0 +1,189 @@
+"""Populations side by side: what each agent paid, and what a price taker would have expected."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.agents.groups import Group, Mix, groups_of, loads_of
+from marketsim.agents.trading import Outcome, run_population
+from marketsim.arrays import Floats
+from marketsim.codec import Codec
+from marketsim.days import RECENT_DAY_AHEAD
+from marketsim.policies.playing import Bills
+from marketsim.policies.protocol import name_of
+from marketsim.policies.schedule import Schedule
+from marketsim.policies.scoring import score
+from marketsim.policies.table import BASELINE, resolved
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.scenario import for_codec
+from marketsim.studies.bootstrap import saving
+from marketsim.studies.comparison import FEW_DAYS
+from marketsim.studies.scorecard import Scorecard
+
+MIX = "mix"
+POLICIES = (BASELINE, "day-ahead-only", "real-time-only", "design-1", "design-2")
+
+Progress = Callable[[int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One population's days.
+
+    counts:   the agents of each policy, in the order of the outcome's groups.
+    expected: (N,) dollars per agent if prices had not answered.
+    moves:    (N, 2, T) $/MWh that the agents added to the two markets' prices.
+    power:    (N, T) MW that they drew.
+    """
+
+    counts: dict[str, int]
+    outcome: Outcome
+    expected: Floats
+    moves: Floats
+    power: Floats
+
+    def daily(self) -> dict[str, Floats]:
+        """Each day's figures. A move or a peak is that of the day's highest slot."""
+        day_ahead, real_time = self.moves.max(axis=2).T
+        return {
+            "cost": self.outcome.cost,
+            "price_taker_cost": self.expected,
+            "day_ahead_move": day_ahead,
+            "real_time_move": real_time,
+            "peak": self.power.max(axis=1),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationCard:
+    """One scenario's runs. `scorecard` has their bills per agent."""
+
+    scorecard: Scorecard
+    runs: dict[str, Run]
+
+    @property
+    def scenario(self) -> Scenario:
+        """What was run."""
+        return self.scorecard.schedule.scenario
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row a run: the scorecard's figures, then the means of the run's daily ones."""
+        rows = {label: self._figures(run) for label, run in self.runs.items()}
+        return self.scorecard.summary.join(pd.DataFrame.from_dict(rows, "index"))
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        document, market = self.scorecard.to_json(), self.scenario.market
+        policies = document.pop("policies")
+        for label, run in self.runs.items():
+            policies[label] |= self._figures(run)
+            if len(run.counts) > 1:
+                groups = zip(run.counts.items(), run.outcome.group_cost.mean(axis=0), strict=True)
+                policies[label]["groups"] = {
+                    name: {"agents": count, "cost": cost} for (name, count), cost in groups
+                }
+        return document | {
+            "agents": self.scenario.population.agents,
+            "energy": self.scorecard.energy,
+            "slope_da": market.slope_da,
+            "slope_rt": market.slope_rt,
+            "feedback": self.scenario.population.feedback,
+            "policies": policies,
+        }
+
+    @staticmethod
+    def _figures(run: Run) -> dict[str, float]:
+        means = {name: days.mean() for name, days in run.daily().items()}
+        excess = 0.0 - saving(means.pop("cost"), means["price_taker_cost"])
+        return {name: float(value) for name, value in (means | {"excess": excess}).items()}
+
+
+def default_runs(scenario: Scenario) -> dict[str, Mix]:
+    """What is run unless told otherwise: the scenario's mix, or else the paper's policies."""
+    mix = scenario.population.policies
+    for name in mix:
+        resolved(name)
+    if not mix:
+        return {name: name for name in POLICIES}
+    return (
+        {name: name for name in (BASELINE, *mix)}
+        if len(mix) == 1
+        else {BASELINE: BASELINE, MIX: mix}
+    )
+
+
+def days_to_trade(schedule: Schedule, entries: Mapping[str, Mix]) -> int:
+    """What the `progress` of a study counts up to."""
+    runs = len(entries) * (1 + _answers(schedule)) + (entries.get(BASELINE) != BASELINE)
+    return runs * len(schedule.scored)
+
+
+def study(
+    schedule: Schedule, entries: Mapping[str, Mix], progress: Progress | None = None
+) -> PopulationCard:
+    """Run the scenario's population once for each entry: a policy for all, or a mix."""
+    scenario = schedule.scenario
+    loads, drawn = loads_of(scenario)
+    runs = {
+        label: _run(schedule, groups_of(scenario, loads, mix), progress)
+        for label, mix in entries.items()
+    }
+    if entries.get(BASELINE) == BASELINE:
+        baseline = runs[BASELINE].outcome
+    else:
+        baseline = run_population(schedule, [Group(BASELINE, loads)], progress=progress)
+
+    def per_agent(outcome: Outcome) -> Bills:
+        return Bills(outcome.cost, outcome.awarded.sum(axis=1) / len(loads))
+
+    notes = [*filter(None, [schedule.note]), *drawn]
+    notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
+    if not _answers(schedule):
+        notes.append("Both slopes are 0, so prices do not answer. Give --slope-da and --slope-rt.")
+    elif any("hindsight" in run.counts for run in runs.values()):
+        notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
+    if len(schedule.scored) < FEW_DAYS:
+        notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
+    bills = {label: per_agent(run.outcome) for label, run in runs.items()}
+    energy = float((baseline.awarded[0] + baseline.purchased[0]).sum()) / len(loads)
+    card = Scorecard(schedule, bills, per_agent(baseline), energy, notes=tuple(notes))
+    return PopulationCard(card, runs)
+
+
+def _answers(schedule: Schedule) -> bool:
+    return bool(schedule.scenario.market.slope_da or schedule.scenario.market.slope_rt)
+
+
+def _run(schedule: Schedule, groups: Sequence[Group], progress: Progress | None) -> Run:
+    scenario = schedule.scenario
+    outcome = run_population(schedule, groups, scenario.population.feedback, progress)
+    return Run(
+        {name_of(group.policy): len(group.loads) for group in groups},
+        outcome,
+        _as_price_takers(schedule, groups, progress) if _answers(schedule) else outcome.cost,
+        outcome.prices - schedule.scored.prices[:, :RECENT_DAY_AHEAD],
+        (outcome.awarded + outcome.purchased) / scenario.market.slot_hours,
+    )
+
+
+def _as_price_takers(
+    schedule: Schedule, groups: Sequence[Group], progress: Progress | None
+) -> Floats:
+    """(N,) dollars per agent, for the same agents in a market with no slopes."""
+    scenario = schedule.scenario
+    codec = Codec(scenario.load, replace(scenario.market, slope_da=0.0, slope_rt=0.0))
+    flat = replace(schedule, scenario=for_codec(scenario, codec))
+    if scenario.population.loads is not None:
+        return run_population(flat, groups, progress=progress).cost
+    # Equal price takers each pay what one alone would, and one alone plays many days at once.
+    present = [group for group in groups if group.loads]
+    costs = [score(group.policy, flat).cost for group in present]
+    if progress:
+        progress(len(schedule.scored))
+    mean: Floats = np.average(costs, axis=0, weights=[len(group.loads) for group in present])
+    return mean

@@ -1,0 +1,92 @@
+"""A population's results as words and tables of text, for the terminal and for its report."""
+
+import math
+
+from marketsim.policies.table import BASELINE
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.draws import RandomLoads
+from marketsim.studies.population import PopulationCard
+from marketsim.studies.tables import Table
+from marketsim.studies.terminal import money, percent
+
+LEGEND = (
+    f"Savings are against a population that all uses {BASELINE}. The price taker's cost is that of "
+    "the same agents if prices did not answer. Moves and peaks are each day's highest slot, "
+    "averaged over the days."
+)
+
+
+def population_line(card: PopulationCard) -> str:
+    """Who was in the market, and how its prices answered them."""
+    population, market = card.scenario.population, card.scenario.market
+    agents = f"{population.agents:,} {_kind(card.scenario)} agent{'s' * (population.agents > 1)}"
+    refits = " Policies refit on the prices that they caused." * population.feedback
+    return (
+        f"{agents}, {card.scorecard.energy * population.agents:,.6g} MWh a day in all. Slopes, in "
+        f"$/MWh per MWh: {market.slope_da:g} day-ahead and {market.slope_rt:g} in real time."
+        + refits
+    )
+
+
+def verdict(card: PopulationCard) -> list[str]:
+    """Which run was cheapest, which fell behind the baseline, and whose forecast was worst."""
+    ranked = card.summary.drop("hindsight", errors="ignore") if len(card.runs) > 1 else card.summary
+    ranked = ranked.sort_values("cost", kind="stable")
+    best, row = ranked.index[0], ranked.iloc[0]
+    words = f"{best} {'is cheapest, at' if len(ranked) > 1 else 'costs'} "
+    words += f"${_dollars(card, row['cost'])} per agent a day"
+    if best != BASELINE and math.isfinite(row["saving"]):
+        direction = "less" if row["saving"] >= 0 else "more"
+        words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
+    lines = [f"{words}."]
+    if len(ranked) > 1 and len(behind := ranked.index[ranked["saving"] < 0]):
+        lines.append(f"Dearer than {BASELINE} at this size: {', '.join(behind)}.")
+    if (ranked["excess"] > 0).any():
+        worst = ranked["excess"].idxmax()
+        lines.append(
+            f"{worst} pays {percent(ranked['excess'][worst])} more than a price taker would have "
+            f"expected{', the most of any' * (len(ranked) > 1)}."
+        )
+    return lines
+
+
+def summary_table(card: PopulationCard) -> Table:
+    """One row a run."""
+    headers = ["policy", "cost per\nagent $/day", "95% interval", "saving", "price taker\n$/day"]
+    headers += ["excess", "day-ahead\nmove $/MWh", "real-time\nmove $/MWh", "peak\nMW"]
+    rows = []
+    for label, row in card.summary.iterrows():
+        cost, low, high, expected = (
+            _dollars(card, row[key])
+            for key in ("cost", "cost_low", "cost_high", "price_taker_cost")
+        )
+        cells = [label, cost, "" if low == high else f"{low} to {high}", percent(row["saving"])]
+        cells += [expected, percent(row["excess"])]
+        rows.append(
+            cells + [money(row[key]) for key in ("day_ahead_move", "real_time_move", "peak")]
+        )
+    return headers, rows
+
+
+def mix_tables(card: PopulationCard) -> list[Table]:
+    """For each run that mixes policies, one row a policy."""
+    found = []
+    for label, run in card.runs.items():
+        if len(run.counts) > 1:
+            groups = zip(run.counts.items(), run.outcome.group_cost.mean(axis=0), strict=True)
+            rows = [[name, f"{count:,}", _dollars(card, cost)] for (name, count), cost in groups]
+            found.append(([f"within {label}", "agents", "cost per\nagent $/day"], rows))
+    return found
+
+
+def _kind(scenario: Scenario) -> str:
+    loads = scenario.population.loads
+    if loads is None:
+        return "equal"
+    return "randomly drawn" if isinstance(loads, RandomLoads) else "recorded-session"
+
+
+def _dollars(card: PopulationCard, amount: float) -> str:
+    """One car's bill is some cents, so small bills get more digits."""
+    small = abs(card.scorecard.baseline.cost.mean()) < 10 and math.isfinite(amount)
+    return f"{amount:z.4f}" if small else money(amount)
