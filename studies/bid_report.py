@@ -74,7 +74,7 @@ def _draw_staircase(axes: Axes, staircase: Staircase, low: float, top: float, co
     axes.stairs(heights, edges, baseline=low, fill=True, color=colour, alpha=0.16, linewidth=0)
     axes.vlines(edges[1:], [*heights[1:], low], heights, color=colour, linewidth=1)
     dashes = ["--" if math.isinf(price) else "-" for price in prices]
-    axes.hlines(heights, edges[:-1], edges[1:], color=colour, linewidth=2, linestyles=dashes)  # type: ignore[arg-type]
+    axes.hlines(heights, edges[:-1], edges[1:], color=colour, lw=2, ls=dashes, clip_on=False)
     if math.isinf(prices[0]):
         axes.annotate("any price", (0, top), (3, 3), textcoords="offset points", fontsize=9)
 
@@ -86,8 +86,12 @@ def _bids_plot(sheet: BidSheet) -> Figure:
     axes = figure.axes[0]
     bids = [(t - 0.5, each.price) for t, steps in sheet.day_ahead.items() for each in steps]
     slots = {t - 0.5 for each in sheet.real_time for t in each.choices}
+    priced = [bid for bid in bids if math.isfinite(bid[1])]
+    heights = [*axes.get_ylim(), *(price for _, price in priced)]
+    margin = 0.08 * (max(heights) - min(heights))  # for the marks along the top and the foot
+    axes.set_ylim(min(heights) - margin, max(heights) + margin)
     marks = [
-        ([bid for bid in bids if math.isfinite(bid[1])], "o", "bid", axes.transData),
+        (priced, "o", "bid", axes.transData),
         ([(t, 0.97) for t, price in bids if math.isinf(price)], "^", "bid at any price", None),
         ([(t, 0.03) for t in sorted(slots)], "x", "real-time slot", None),
     ]

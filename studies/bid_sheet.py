@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.arrays import Floats
+from marketsim.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.staircases import staircases
 from marketsim.studies.bid_clock import DayClock
@@ -68,6 +69,12 @@ class BidSheet:
     fallback: Floats | None
     rule: str | None
     notes: tuple[str, ...]
+
+    @property
+    def node(self) -> str | None:
+        """Where the prices apply, if their files said."""
+        prices = self.scenario.prices
+        return prices.node if isinstance(prices, PriceHistory) else None
 
     @cached_property
     def day_ahead(self) -> dict[int, list[Segment]]:
@@ -180,6 +187,7 @@ class BidSheet:
     def _labels(self) -> dict[str, Any]:
         return {
             "scenario": self.scenario.name,
+            "node": self.node,
             "synthetic": self.scenario.synthetic,
             "policy": self.policy,
             "date": str(self.known.date),

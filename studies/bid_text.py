@@ -22,23 +22,29 @@ def finding(sheet: BidSheet) -> list[str]:
     day = f"{known.date.item():%A} {known.date}"
     if scenario.market.start_minute:
         day = f"the day from {scenario.market.clock_time(1)} on {day}"
-    bids = f"bids {mwh(sheet.energy.sum())} of {mwh(scenario.load.energy.sum())} MWh day-ahead"
-    what = f"{bids}, in {counted(len(sheet.day_ahead), 'slot')}"
-    lines = [
-        f"{scenario.name}, {day}: {sheet.policy} {what if sheet.day_ahead else 'bids nothing'}."
-    ]
+    bids = "bids nothing day-ahead."
+    if segments := [each for steps in sheet.day_ahead.values() for each in steps]:
+        cleared = sum(each.energy * each.clear_share for each in segments) / sheet.energy.sum()
+        bids = (
+            f"bids {mwh(sheet.energy.sum())} of {mwh(scenario.load.energy.sum())} MWh day-ahead, "
+            f"in {counted(len(sheet.day_ahead), 'slot')}. On the fit's days, "
+            f"{percent(cleared, 0)} of that would have cleared."
+        )
+    lines = [f"{scenario.name}, {day}: {sheet.policy} {bids}"]
     if scenario.synthetic:
         return [
             *lines,
             f"The prices are synthetic: {counted(len(fit), 'day')} drawn from a model. "
             "For bids to submit, give --prices FILE.",
         ]
-    clock = f"in {sheet.clock.zone}" if sheet.clock.zone else "as in the price files"
+    prices, zone = f"real prices at {sheet.node}" if sheet.node else "real prices", sheet.clock.zone
     return [
         *lines,
-        f"Fitted on {counted(len(fit), 'day')} of real prices, {fit.dates[0]} to {fit.dates[-1]}; "
+        f"Fitted on {counted(len(fit), 'day')} of {prices}, {fit.dates[0]} to {fit.dates[-1]}; "
         f"the latest day-ahead prices known are those of {known.latest_da}.",
-        f"Times are local, {clock}{'' if sheet.clock.zone else '; --timezone adds UTC offsets'}.",
+        f"Times are local, in {zone}."
+        if zone
+        else "Times are local, as in the price files; --timezone adds UTC offsets.",
     ]
 
 

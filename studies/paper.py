@@ -1,7 +1,6 @@
 """What the paper reports, and what it claims.
 
-H. Mohsenian-Rad, "Optimal Demand Bidding for Time-Shiftable Loads". Its costs are mean dollars a
-day, in-sample, on PJM prices that are not distributed with marketsim.
+Its costs are mean dollars a day, in-sample, on PJM prices that marketsim does not have.
 """
 
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 from marketsim.policies.table import BASELINE
 
+CITATION = 'H. Mohsenian-Rad, "Optimal Demand Bidding for Time-Shiftable Loads"'
 ONE_MARKET = ("day-ahead-only", "real-time-only")
 DESIGN_1 = ("design-1-single", "design-1")
 DESIGN_2 = ("design-2-single", "design-2")
@@ -104,8 +104,8 @@ def _of_an_example(study: str) -> list[Claim]:
     return [
         Claim(study, "Design I beats the baseline", _I, _BASE),
         Claim(study, "Design II beats Design I", _II, _I),
-        Claim(study, "Design I beats either market alone", _I, ONE_MARKET),
-        Claim(study, "Design II beats either market alone", _II, ONE_MARKET),
+        Claim(study, "Design I beats each market alone", _I, ONE_MARKET),
+        Claim(study, "Design II beats each market alone", _II, ONE_MARKET),
     ]
 
 
@@ -114,8 +114,8 @@ def _of_many_cases(study: str, over: str) -> list[Claim]:
         Claim(study, "Every design beats the baseline", _ALL, _BASE, over=over),
         Claim(study, "Design II beats Design I", _II, _I, over=over),
         Claim(study, "A single bid costs under 1% more", _SINGLE, _II, _MINOR),
-        Claim(study, "Design I beats either market alone", _I, ONE_MARKET),
-        Claim(study, "Both Designs II beat either market alone", DESIGN_2, ONE_MARKET),
+        Claim(study, "Design I beats each market alone", _I, ONE_MARKET),
+        Claim(study, "Both Designs II beat each market alone", DESIGN_2, ONE_MARKET),
     ]
 
 
@@ -128,8 +128,6 @@ CLAIMS = (
     Claim("random-100", "Every design beats the baseline", _ALL, _BASE, over="sizes"),
     Claim("random-100", "Both Designs II beat both Designs I", DESIGN_2, DESIGN_1, over="sizes"),
     Claim("random-100", "A single bid costs under 1% more", _SINGLE, _II, _MINOR, "sizes"),
-    Claim(
-        "random-100", "Both Designs II beat either market alone", DESIGN_2, ONE_MARKET, 0, "sizes"
-    ),
+    Claim("random-100", "Both Designs II beat each market alone", DESIGN_2, ONE_MARKET, 0, "sizes"),
     Claim("segments", "The single bid is within 0.1% of the best", _SINGLE, (exact(1),), _ZERO),
 )

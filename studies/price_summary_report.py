@@ -43,13 +43,15 @@ def bands_plot(statistics: pd.DataFrame, market: Market) -> Figure:
     slots = statistics.reindex(edges[1:])
     for name, words in MARKETS.items():
         mean, low, high = (slots[f"{figure}_{name}"] for figure in ("mean", "p05", "p95"))
-        if mean.notna().any():
-            look = {"color": _COLOURS[name], "linewidth": 0, "label": f"{words}, 90% band"}
-            axes.stairs(
-                mean, edges, baseline=None, color=look["color"], lw=2, label=f"{words}, mean"
-            )
-            band = (np.repeat(end.to_numpy(), 2) for end in (low, high))
-            axes.fill_between(np.repeat(edges, 2)[1:-1], *band, alpha=0.16, **look)
+        if mean.isna().all():
+            continue
+        shade, steps = _COLOURS[name], np.repeat(edges, 2)[1:-1]
+        axes.plot(steps, mean.repeat(2), color=shade, linewidth=2, label=f"{words}, mean")
+        low, high, label = low.repeat(2), high.repeat(2), f"{words}, 90% band"
+        if name == "da":
+            axes.fill_between(steps, low, high, color=shade, alpha=0.16, lw=0, label=label)
+        else:  # two filled bands would blend into a third colour
+            axes.plot(steps, low, steps, high, color=shade, ls=":", lw=1.2)[0].set_label(label)
     marks = edges[:: max(1, market.slots // 8)]
     axes.set_xticks(marks, [market.clock_time(int(edge) + 1) for edge in marks])
     axes.set(xlim=(0, market.slots), xlabel="local time", ylabel="$/MWh")

@@ -47,9 +47,11 @@ def write_reproduction(path: Path, found: Reproduction, command: Sequence[str]) 
     plots["random-10"].append(_cases_plot(studies["random-10"]))
     plots["sizes"] = [_sizes_plot(found)]
     plots |= {key: [_segments_plot(studies[key])] for key in paper.SEGMENT_STUDIES}
+    parts = text.parts(found)
+    opening = {"half-years": parts.pop("half-years"), "claims": text.claims(found)}
     sections = [
         Section(part.heading, part.text, plots.get(key, []), part.table, part.left)
-        for key, part in {"claims": text.claims(found), **text.parts(found)}.items()
+        for key, part in (opening | parts).items()
     ]
     sections.append(Section("What was simulated", [_METHOD, *setting_lines(found.scenario)]))
     title = f"The paper's studies on {found.scenario.name}"
@@ -160,14 +162,14 @@ def _sizes_plot(found: Reproduction) -> Figure:
 def _segments_plot(study: Study) -> Figure:
     """The cost under each limit on segments, over that with none."""
     figure = new_figure(3.3)
-    panels = figure.subplots(1, len(study.means), sharey=True, squeeze=False)[0]
+    panels = figure.subplots(1, len(study.means), squeeze=False)[0]
     for axes, (fit, card) in zip(panels, study.means.items(), strict=True):
         _draw_limits(axes, card, text.limits(study))
         axes.set(title=text.FIT_WORDS[fit], xlabel="most prices a slot, k")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     panels[0].set_ylabel("cost over no limit")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=3)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper left", ncols=3)
     return figure
 
 
@@ -176,7 +178,9 @@ def _draw_limits(axes: Axes, card: Scorecard, limits: dict[int, str]) -> None:
     shade = colour("exact-segments")
     axes.axhline(0, color=_INK, linewidth=0.8)
     axes.plot(list(limits), extra, "o-", color=shade, markersize=4, label="exact-segments")
-    axes.fill_between(list(limits), low, high, color=shade, alpha=0.15, lw=0, label="95% interval")
+    if card.schedule.fit == WALK_FORWARD:  # in-sample, the curve is an optimum and not an estimate
+        band: dict[str, Any] = {"alpha": 0.15, "linewidth": 0, "label": "95% interval"}
+        axes.fill_between(list(limits), low, high, color=shade, **band)
     heuristic, words = text.extra_cost(card, "design-2-single"), "the paper's heuristic"
     axes.plot(1, heuristic, "D", color=colour("design-2"), label=words)
 

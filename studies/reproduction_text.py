@@ -39,12 +39,12 @@ def finding(found: Reproduction) -> list[str]:
     beyond = [f"{_saving(card, *paper.ONE_MARKET)} {FIT_WORDS[fit]}" for fit, card in means.items()]
     their_margin = 1 - theirs["design-2"] / min(theirs[name] for name in paper.ONE_MARKET)
     return [
-        f"The paper's claims hold here in {' and '.join(counts)}.",
+        f"Of the paper's claims, these prices bear out {', and '.join(counts)}.",
         f"Against even-spread, Design II saves {' and '.join(saved)}; in the paper, "
         f"{percent(paper.savings('half-years')['design-2'])}. Against the better market alone it "
         f"saves {' and '.join(beyond)}; in the paper, {percent(their_margin)}.",
-        f"These are not the paper's prices, which were PJM's: they are {_prices(found)}. "
-        "So compare savings, not dollars. The paper's figures are all in-sample.",
+        f"The prices differ from the paper's, so compare savings, not dollars. Here they are "
+        f"{_prices(found)}. The paper ({paper.CITATION}) used PJM's, and only in-sample.",
         *found.notes,
     ]
 
@@ -97,7 +97,7 @@ def parts(found: Reproduction) -> dict[str, Part]:
         "staircases": _staircases(found),
         "half-years": _beside_paper(
             studies["half-years"],
-            f"The same subloads; the mean of {counted(len(found.periods), 'period')}.",
+            f"{several}; the mean of {counted(len(found.periods), 'period')}.",
         ),
         "each-half-year": _each_half_year(found),
         "random-10": _beside_paper(studies["random-10"], random),
@@ -137,14 +137,14 @@ def _saving(card: Scorecard, *against: str) -> str:
 def _verdict(outcome: Outcome) -> str:
     words = ("holds" if outcome.holds else "fails") + "?" * (not outcome.clear)
     failed = outcome.tests - outcome.held
-    return words + f" ({failed} of {outcome.tests})" * (failed > 0 and outcome.tests > 1)
+    return words + f" in {failed} of {outcome.tests}" * (failed > 0 and outcome.tests > 1)
 
 
 def _beside_paper(study: Study, *text: str) -> Part:
     costs, savings = paper.costs(study.key), paper.savings(study.key)
     headers = ["policy", "paper\n$/day", "saving"]
     rows = {
-        name: [name, money(costs[name]), percent(savings[name])]
+        name: [name, f"{costs[name]:,g}", percent(savings[name])]
         if name in costs
         else [name, "-", "-"]
         for name in paper.POLICIES
@@ -156,12 +156,12 @@ def _beside_paper(study: Study, *text: str) -> Part:
             rows[name] += [
                 money(row["cost"]),
                 percent(row["saving"]),
-                f"{low} to {high}" * (low != high),
+                f"{low.rstrip('%')} to {high}" * (low != high),
             ]
     days = {fit: len(card.daily) for fit, card in study.means.items()}
     words = list(text)
     if days.get(WALK_FORWARD, days[IN_SAMPLE]) < days[IN_SAMPLE]:
-        words[0] += f" Out of sample, {days[WALK_FORWARD]:,} of its days are scored."
+        words[0] += f" Out of sample, only {counted(days[WALK_FORWARD], 'day')} can be scored."
     return Part(paper.TITLES[study.key], words, (headers, list(rows.values())))
 
 
@@ -238,8 +238,8 @@ def _segments(found: Reproduction, study: Study) -> Part:
             row += [money(card.bills[name].cost.mean()), percent(extra_cost(card, name), 3)]
     gap = found.gaps[study.key]
     text = (
-        f"The best bids with at most k prices a slot, from exact-segments; the mean of "
-        f"{counted(len(study.cases), 'case')}. The heuristic's true gap, in-sample against the best "
-        f"single bids, is {percent(gap.mean, 3)}, and {percent(gap.worst, 3)} in the worst case."
+        "The best bids with at most k prices a slot, from exact-segments; the mean of "
+        f"{counted(len(study.cases), 'case')}. The heuristic's true gap, in-sample against the "
+        f"best single bids, is {percent(gap.mean, 3)} ({percent(gap.worst, 3)} in the worst case)."
     )
     return Part(paper.TITLES[study.key], [text], (headers, rows))
