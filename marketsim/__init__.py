@@ -4,11 +4,12 @@ Importing the package registers `marketsim/TwoSettlement-v0` with Gymnasium. Eve
 heavier is loaded when it is first named.
 """
 
-import importlib
 import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gymnasium
+
+from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
     from marketsim.codec import Codec
@@ -32,15 +33,10 @@ _MODULES = {
     "Market": "market",
     "read_prices": "readers",
 }
+__getattr__ = lazy_names(__name__, _MODULES)
 
 gymnasium.register(
     id="marketsim/TwoSettlement-v0",
     entry_point="marketsim.scenarios.environments:ScenarioEnv",
     vector_entry_point="marketsim.scenarios.environments:ScenarioVectorEnv",
 )
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'marketsim' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"marketsim.{_MODULES[name]}"), name)

@@ -56,6 +56,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         self.action_space = codec.action_space()
         self.observation_space = codec.observation_space()
         self.batch = Batch(codec, 1)
+        self._shape = (codec.action_size,)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -71,10 +72,10 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         batch = self.batch
         if batch.next_step == batch.steps:
             raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
-        action = np.asarray(action)
-        if action.shape != batch.action_shape[1:]:
-            raise InputError(f"The action has shape {action.shape}; give {batch.action_shape[1:]}.")
-        batch.step(action[None])
+        action = np.ascontiguousarray(action, np.float32)
+        if action.shape != self._shape:
+            raise InputError(f"The action has shape {action.shape}; give {self._shape}.")
+        batch.step_unchecked(action[None])
         return (
             batch.observations[0].copy(),
             0.0 - batch.costs.item(),

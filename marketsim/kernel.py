@@ -120,9 +120,13 @@ class Batch:
 
     def step(self, actions: ArrayLike) -> None:
         """Take one action for each bidder, each in a market of their own."""
+        self.step_unchecked(self.checked(actions))
+
+    def step_unchecked(self, actions: Vectors) -> None:
+        """`step`, for a caller that has made sure of the array's shape and of an open day."""
         if not _step(
             self.next_step,
-            self.checked(actions),
+            actions,
             self.rules,
             self.subloads,
             self.prices,

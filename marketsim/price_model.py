@@ -113,7 +113,7 @@ class PriceModel:
 
     @cached_property
     def _arrays(self) -> tuple[Floats, Floats, Floats]:
-        """The curves as (value, rise to the next knot), the weights of each mix, and the noise."""
+        """The curves as (intercept, slope) from each knot on, each mix's weights, and the noise."""
         curves = np.stack([self.day_ahead, self.real_time])
         rises = np.diff(curves, append=curves[..., -1:])
         hours = 24 / len(self.day_ahead)
@@ -125,7 +125,11 @@ class PriceModel:
             self.surprise_persistence**hours,
         ]
         weights = np.array([[weight, math.sqrt(1 - weight**2)] for weight in kept])
-        return np.stack([curves, rises], axis=-1), weights, normal_scores()
+        return (
+            np.stack([curves - rises * np.arange(len(KNOTS)), rises], axis=-1),
+            weights,
+            normal_scores(),
+        )
 
 
 _LEVEL, _SHARE, _WIGGLE, _COUPLING, _SURPRISE = range(5)
@@ -151,45 +155,48 @@ def _pick(bits: np.uint64, field: int) -> np.uint64:
 
 
 @compiled
-def _knot(score: float) -> tuple[np.uint32, float]:
-    """The knot at or below a normal score, and how far the score is on the way to the next."""
-    position = min(max(score * (8 / 6) + 4, 0.0), 8.0)
-    knot = np.uint32(position)
-    return knot, position - float(knot)
-
-
-@compiled
 def _paths(
     seed: int, count: int, rows: Ints, curves: Floats, weights: Floats, noise: Floats
 ) -> Floats:
     """(count, R, T): `count` runs of consecutive days.
 
     `rows` is (days, 2): the row that each day's day-ahead and real-time prices go to, or -1 where
-    they are not wanted.
+    they are not wanted. Unsigned indices spare the inner loop Numba's test for negative ones.
     """
-    slots = curves.shape[1]
-    prices = np.empty((count, rows.max() + 1, slots))
+    slots, depth = curves.shape[1], rows.max() + 1
+    prices, lines = np.empty(count * depth * slots), curves.reshape(-1)
     (old_level, new_level), (of_level, of_wiggle) = weights[_LEVEL], weights[_SHARE]
     (old_wiggle, new_wiggle), (of_score, of_surprise) = weights[_WIGGLE], weights[_COUPLING]
     old_surprise, new_surprise = weights[_SURPRISE]
+    scores, level = np.empty((2, slots + 1)), 0.0
     for i in range(count):
-        level = 0.0
         for day in range(len(rows)):
             seed += 1
             bits = _bits(seed)
             wiggle, surprise, shock = noise[_pick(bits, 0)], noise[_pick(bits, 1)], _pick(bits, 2)
             level = old_level * level + new_level * noise[shock] if day else noise[shock]
-            day_ahead, real_time = rows[day, 0], rows[day, 1]
-            for t in range(slots):
-                score = of_level * level + of_wiggle * wiggle
-                if day_ahead >= 0:
-                    k, along = _knot(score)
-                    prices[i, day_ahead, t] = curves[0, t, k, 0] + along * curves[0, t, k, 1]
-                if real_time >= 0:
-                    k, along = _knot(of_score * score + of_surprise * surprise)
-                    prices[i, real_time, t] = curves[1, t, k, 0] + along * curves[1, t, k, 1]
+            for pair in range((slots + 1) // 2):
                 seed += 1
                 bits = _bits(seed)
-                wiggle = old_wiggle * wiggle + new_wiggle * noise[_pick(bits, 0)]
-                surprise = old_surprise * surprise + new_surprise * noise[_pick(bits, 1)]
-    return prices
+                for half in range(2):
+                    scores[0, 2 * pair + half], scores[1, 2 * pair + half] = wiggle, surprise
+                    wiggle = old_wiggle * wiggle + new_wiggle * noise[_pick(bits, half)]
+                    surprise = old_surprise * surprise + new_surprise * noise[_pick(bits, 2 + half)]
+            for t in range(slots):
+                score = of_level * level + of_wiggle * scores[0, t]
+                scores[0, t] = _position(score)
+                scores[1, t] = _position(of_score * score + of_surprise * scores[1, t])
+            for market in range(2):
+                start = (i * depth + rows[day, market]) * slots
+                for t in range(slots if rows[day, market] >= 0 else 0):
+                    position = scores[market, t]
+                    line = 2 * ((market * slots + t) * len(KNOTS) + int(position))
+                    price = lines[np.uint64(line)] + lines[np.uint64(line + 1)] * position
+                    prices[np.uint64(start + t)] = price
+    return prices.reshape(count, depth, slots)
+
+
+@compiled
+def _position(score: float) -> float:
+    """A normal score as a place along the knots, from 0 to 8."""
+    return min(max(score * (8 / 6) + 4, 0.0), 8.0)

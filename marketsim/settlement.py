@@ -52,7 +52,7 @@ def open_day(
             observations[bidder, remaining + k] = subloads[k]["energy"] > 0
         for w in range(book.shape[2]):
             observations[bidder, remaining + count + w] = 0
-    book[:] = 0
+    book.reshape(-1)[:] = 0
 
 
 @compiled

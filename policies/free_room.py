@@ -69,7 +69,7 @@ class Bids:
         return float(self._daily(self.cleared).mean())
 
     def repriced(self, floor: float) -> "Bids":
-        """These bids after one pass that gives each the best price, the others staying as they are."""
+        """These bids after one pass that gives each its best price, given the others."""
         best = self
         for t in np.flatnonzero(self.share):
             won, lost = best.cleared.copy(), best.cleared.copy()

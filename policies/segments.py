@@ -138,7 +138,7 @@ def _solve(
 
 
 def _best_of(lots: Ints, offers: Choice, among: Flags, count: int) -> Choice:
-    """Each lot's best offer of those flagged. Ties go to the earliest slot, then the lowest price."""
+    """Each lot's best flagged offer. Ties go to the earliest slot, then the lowest price."""
     slot, price, gain = offers.slot[among], offers.price[among], offers.gain[among]
     order = np.lexsort((price, slot, gain, lots))
     served, first = np.unique(lots[order], return_index=True)

@@ -1,6 +1,7 @@
 """The `marketsim` command. Each subcommand is the function `run` of a module in `commands`."""
 
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -25,6 +26,16 @@ COMMANDS = {
     "train": "Train a policy with PPO.",
     "sweep": "Run a grid of studies into one table.",
 }
+
+
+def script() -> None:
+    """The installed command."""
+    # Imports make a million objects that live to the end. Collecting them again and again, and
+    # once more on the way out, would be a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
