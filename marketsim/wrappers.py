@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.compact import Compact, Scale
-from marketsim.days import DAY_AHEAD, REAL_TIME
+from marketsim.days import DAY_AHEAD, REAL_TIME, Days
 from marketsim.errors import InputError
 from marketsim.jit import compiled
 from marketsim.kernel import Batch
 from marketsim.layout import REMAINING, Subloads
+from marketsim.training_days import TrainingDays
 
 __all__ = [
     "BaselinedReward",
@@ -176,28 +177,34 @@ def learnable(env: Any, scale: Scale | None = None) -> Any:
 def as_policy(env: Any, choose: Callable[[Vectors], ArrayLike], name: str = "agent") -> Any:
     """An agent that learned on the wrapped `env`, as a policy that `compare` can score.
 
-    `choose` takes a batch of that environment's observations, and returns a batch of its actions.
-    Only this module's wrappers are undone: apply any other inside `choose`.
+    `choose` takes a batch of that environment's observations and returns a batch of its actions,
+    each a function of its own row alone. Only this module's wrappers are applied for it.
     """
-    scaling = compacting = None
-    while env is not env.unwrapped:
-        scaling = env._compact if isinstance(env, _ScaledObservation) else scaling
-        compacting = env._compact if isinstance(env, _CompactAction) else compacting
-        env = env.env
-    return _Agent(name, choose, scaling, compacting)
+    return _Agent(env, choose, name)
 
 
 class _Agent:
     batched = True
+    fits_once = True
 
-    def __init__(
-        self,
-        name: str,
-        choose: Callable[[Vectors], ArrayLike],
-        scaling: Compact | None,
-        compacting: Compact | None,
-    ) -> None:
-        self.name, self._choose, self._scaling, self._compacting = name, choose, scaling, compacting
+    def __init__(self, env: Any, choose: Callable[[Vectors], ArrayLike], name: str) -> None:
+        self.name, self._choose = name, choose
+        self._scaling: Compact | None = None
+        self._compacting: Compact | None = None
+        while env is not env.unwrapped:
+            self._scaling = env._compact if isinstance(env, _ScaledObservation) else self._scaling
+            self._compacting = env._compact if isinstance(env, _CompactAction) else self._compacting
+            env = env.env
+        self._codec, self._days = env.codec, TrainingDays.of(env.source)
+
+    def fit(self, scenario: Any) -> None:
+        ours = self._codec
+        rules = {(m.slots, m.start_minute, m.price_floor) for m in (ours.market, scenario.market)}
+        if scenario.load != ours.load or len(rules) > 1:
+            raise InputError(
+                f'Policy "{self.name}" learned with another load or market than that of '
+                f"{scenario.name}. Use the same for the environment and the scenario."
+            )
 
     def act(self, observation: Vectors) -> Any:
         known = np.atleast_2d(observation)
@@ -205,6 +212,9 @@ class _Agent:
         if self._compacting:
             actions = self._compacting.action(actions, known)
         return actions if np.ndim(observation) == 2 else actions[0]
+
+    def notes(self, scored: Days) -> list[str]:
+        return self._days.notes(scored)
 
 
 @compiled

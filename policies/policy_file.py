@@ -16,6 +16,7 @@ from marketsim.loads import MAX_SUBLOADS, MOST_SLOTS
 from marketsim.market import MINUTES_A_DAY, PRICE_LIMIT
 from marketsim.policies.trained import Layer, Origin, Shape, Trained
 from marketsim.readers.text import read_text
+from marketsim.training_days import TrainingDays
 
 FORMAT, VERSION = "marketsim-policy", 1
 MOST_LAYERS, MOST_UNITS = 8, 1024
@@ -70,14 +71,16 @@ class _File(_Part):
 def policy_text(policy: Trained) -> str:
     """The file of a policy, with one line for each of its parts."""
     origin, scale = policy.origin, policy.scale
-    days = zip(origin.dates.astype(str).tolist(), origin.fingerprints.tolist(), strict=True)
+    days = zip(
+        origin.days.dates.astype(str).tolist(), origin.days.fingerprints.tolist(), strict=True
+    )
     parts = {
         "format": FORMAT,
         "version": VERSION,
         "fits": dataclasses.asdict(policy.shape),
         "trained_on": {
             "scenario": origin.scenario.encode(errors="replace").decode(),
-            "synthetic": origin.synthetic,
+            "synthetic": origin.days.synthetic,
             "seed": origin.seed,
             "steps": origin.steps,
             "days": list(days),
@@ -109,11 +112,12 @@ def read_policy(path: Path) -> Trained:
         raise _damaged(path, "scale.usual has not one price for each slot")
     scale = Scale(np.array(file.scale.usual), file.scale.size, file.scale.persistence, width)
     days = sorted(trained_on.days)
-    origin = Origin(
-        **trained_on.model_dump(exclude={"days"}),
-        dates=np.array([date for date, _ in days], "datetime64[D]"),
-        fingerprints=np.array([checksum for _, checksum in days], np.int64),
+    seen = TrainingDays(
+        np.array([date for date, _ in days], "datetime64[D]"),
+        np.array([checksum for _, checksum in days], np.int64),
+        trained_on.synthetic,
     )
+    origin = Origin(trained_on.scenario, trained_on.seed, trained_on.steps, seen)
     return Trained(_network(path, file.layers, width), scale, shape, origin, str(path))
 
 

@@ -52,12 +52,12 @@ class Ppo:
 
     def notes(self, scored: Days) -> list[str]:
         """What a reader of its costs on these days should know."""
-        origin = self._network().origin
+        days = self._network().origin.days
         once = (
-            f"It was trained once, on {origin.days}, and never refitted. `marketsim train` can "
+            f"It was trained once, on {days}, and never refitted. `marketsim train` can "
             "use a longer history, and keeps the result."
         )
-        return origin.notes(scored) or [once] * bool(len(origin.dates))
+        return days.notes(scored) or [once] * bool(days)
 
     def _network(self) -> Trained:
         if self._trained is None:

@@ -19,11 +19,11 @@ from stable_baselines3.common.logger import Logger
 
 from marketsim.codec import Codec
 from marketsim.compact import Scale
-from marketsim.days import Days
 from marketsim.errors import InputError
 from marketsim.policies.sb3 import Sb3VecEnv
-from marketsim.policies.trained import Layer, Origin, Shape, Trained, fingerprints, windows_of
+from marketsim.policies.trained import Layer, Origin, Shape, Trained, windows_of
 from marketsim.scenarios import Scenario
+from marketsim.training_days import TrainingDays
 from marketsim.vector_env import TwoSettlementVectorEnv
 from marketsim.wrappers import learnable
 
@@ -52,8 +52,7 @@ def train(scenario: Scenario, steps: int, watch: Watcher | None = None) -> Train
     envs = Sb3VecEnv(*_environments(scenario, scale, rng))
     rollout = envs.num_envs * ROLLOUT
     total = rollout * math.ceil(steps / rollout)
-    days = scenario.source if isinstance(scenario.source, Days) else scenario.days[:0]
-    seen = (days.dates, fingerprints(days))
+    days = TrainingDays.of(scenario.source)
 
     with _alone():
         model = PPO(
@@ -68,8 +67,7 @@ def train(scenario: Scenario, steps: int, watch: Watcher | None = None) -> Train
         model.set_logger(Logger(None, []))  # the default one leaves a folder behind
 
         def policy() -> Trained:
-            done = model.num_timesteps
-            origin = Origin(scenario.name, scenario.synthetic, scenario.seed, done, *seen)
+            origin = Origin(scenario.name, scenario.seed, model.num_timesteps, days)
             return Trained(_layers(model), scale, shape, origin).fit(scenario)
 
         def between_updates() -> None:

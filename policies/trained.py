@@ -4,20 +4,20 @@ One network serves all the subloads. It reads a subload's scaled row, through ta
 scores each slot, each rung of the price ladder, and waiting against buying; the best of each wins.
 """
 
-import zlib
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Dates, Ints, Vectors
+from marketsim.arrays import Vectors
 from marketsim.codec import Codec
 from marketsim.compact import BIDDING, CURVE, LADDER, ORDERING, Compact, Scale, slots_to_fill
-from marketsim.days import RECENT_DAY_AHEAD, Days
+from marketsim.days import Days
 from marketsim.errors import InputError
 from marketsim.policies.plan import fitted_codec
 from marketsim.scenarios import Scenario
+from marketsim.training_days import TrainingDays
 
 Window = tuple[int, int, int]  # first slot, last slot, and the slots that it takes at full power
 Layer = tuple[Vectors, Vectors]  # weights (inputs, outputs) and biases (outputs,)
@@ -65,58 +65,14 @@ def _listed(windows: set[Window], others: set[Window]) -> str:
     return f"the window{'s' * (len(windows) > 1)} {', '.join(words)}{more}"
 
 
-def fingerprints(days: Days) -> Ints:
-    """(N,) a checksum of each day's prices, to the cent."""
-    cents = np.rint(days.prices[:, :RECENT_DAY_AHEAD] * 100).astype("<i8")
-    return np.array([zlib.crc32(day.tobytes()) for day in cents], np.int64)
-
-
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a network was trained on. A price model's draws never recur, so they are not listed."""
+    """How a network was trained. The seed is the scenario's, and fixes a price model's draws."""
 
     scenario: str
-    synthetic: bool
     seed: int
     steps: int
-    dates: Dates
-    fingerprints: Ints
-
-    @property
-    def days(self) -> str:
-        """The training days, in words."""
-        if not (count := len(self.dates)):
-            return "fresh draws of the price model"
-        span = (
-            "of synthetic prices" if self.synthetic else f"from {self.dates[0]} to {self.dates[-1]}"
-        )
-        return f"{count:,} day{'s' * (count > 1)} {span}"
-
-    def notes(self, scored: Days) -> list[str]:
-        """Warnings, if the training knew any of the scored days, or later ones."""
-        if not len(self.dates):
-            return []
-        rows = np.searchsorted(self.dates, scored.dates).clip(max=len(self.dates) - 1)
-        same_date = self.dates[rows] == scored.dates
-        seen = int((self.fingerprints[rows[same_date]] == fingerprints(scored[same_date])).sum())
-        span = f"its training days ({self.dates[0]} to {self.dates[-1]})"
-        cure = f"Score only days after {self.dates[-1]}."
-
-        def some(count: int) -> str:
-            return f"{count:,} of the {len(scored):,} scored days"
-
-        if seen:
-            return [f"{some(seen)} overlap {span}, so its costs on them are in-sample. {cure}"]
-        if self.synthetic or scored.synthetic:
-            return []
-        if same_date.any():
-            return [
-                f"{some(int(same_date.sum()))} overlap {span} by date, with other prices. Markets "
-                f"move together, so its costs on them may be partly in-sample. {cure}"
-            ]
-        if earlier := int((scored.dates < self.dates[-1]).sum()):
-            return [f"{some(earlier)} precede the last of {span}: no bidder had it then. {cure}"]
-        return []
+    days: TrainingDays
 
 
 @dataclass(eq=False, repr=False)
@@ -165,4 +121,4 @@ class Trained:
 
     def notes(self, scored: Days) -> list[str]:
         """What a reader of its costs on these days should know."""
-        return self.origin.notes(scored)
+        return self.origin.days.notes(scored)

@@ -77,7 +77,7 @@ class Training:
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints: `compare`'s figures, and the training's."""
         origin = self.policy.origin
-        dates = origin.dates
+        dates = origin.days.dates
         training = {
             "steps": origin.steps,
             "seed": origin.seed,

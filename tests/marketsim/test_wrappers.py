@@ -11,6 +11,7 @@ from marketsim import Days, InputError, Load, Market, scenarios, wrappers
 from marketsim.compact import LADDER
 from marketsim.policies.playing import play
 from marketsim.scenarios import Scenario
+from marketsim.studies import compare
 from marketsim.wrappers import Scale, as_policy, learnable
 
 ID = "marketsim/TwoSettlement-v0"
@@ -182,6 +183,14 @@ def test_as_policy_pays_what_the_agent_pays_in_the_wrapped_environment(name):
         seen, _, ended, _, _ = envs.step(choose(seen))
     bills = play(as_policy(envs, choose), scenario.codec, days)
     assert bills.cost == pytest.approx(envs.unwrapped.batch.paid.sum(axis=1))
+
+
+def test_as_policy_warns_of_its_training_days_and_refuses_another_load():
+    scenario = six_slots("2-5:2")
+    agent = as_policy(learnable(gym.make(ID, scenario=scenario)), lambda seen: [[0, 0, 0]])
+    assert any("1 of the 1 scored days overlap" in text for text in compare(scenario, agent).notes)
+    with pytest.raises(InputError, match="another load"):
+        compare(six_slots("3-6:2"), agent)
 
 
 @pytest.mark.parametrize("action", [(6, 0, 0), (0, -1, 0), (0, 0.5, 0), (0, np.nan, 0), (0, 0)])
