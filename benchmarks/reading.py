@@ -30,7 +30,8 @@ path = sys.argv[1]
 wall, cpu = time.perf_counter(), time.process_time()
 size = {reading}
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
 print(json.dumps([wall, cpu, peak, size]))
 """
 PEER = "pandas.read_csv"

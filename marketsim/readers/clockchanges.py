@@ -20,7 +20,7 @@ def on_wall_clock(quotes: Quotes, zone: str | None, notes: Notes) -> tuple[Ints,
     wall = times.wall.copy()
     marked = np.zeros(len(wall), np.bool_) if times.repeated is None else times.repeated.copy()
     values = np.column_stack(list(quotes.values.values()))
-    given = ~np.isnan(values).all(axis=1)
+    given = np.isfinite(values).sum(axis=1) > 0
     second = np.zeros(len(wall), np.bool_)
     span = int(wall.min()) - HOUR, int(wall.max())
     changes = clock_changes(zone, *span)

@@ -7,6 +7,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import IO
@@ -15,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from marketsim.arrays import Ints
 from marketsim.errors import InputError
 from marketsim.readers import limits
 from marketsim.readers.sheets import HEAD_ROWS, PADDING, Chunk, Needle, NoTable, Sheet
@@ -83,7 +85,7 @@ def _last_line_end(block: bytes) -> int:
     """Where the last whole line ends, outside any quoted cell."""
     feed = b"\n" if b"\n" in block else b"\r"
     last = cut = block.rfind(feed, 0, len(block) - (feed == b"\r")) + 1
-    quotes = block.count(b'"', 0, cut)
+    quotes = block.count(b'"', 0, cut) if b'"' in block else 0
     for _ in range(CELL_LINES):
         if quotes % 2 == 0:
             return cut
@@ -106,10 +108,11 @@ def _chunks(
     for number, block in enumerate(blocks):
         if number == 0:
             block = b"".join(block.split(b"\n", done)[done:])
-        count = block.count(b"\n")
+        feeds = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        count = len(feeds)
         lines = np.arange(done + 1, done + count + 1 + (not block.endswith(b"\n")))
         done += count
-        if needle and (found := _lines_with(needle.text, block, count)):
+        if needle and (found := _lines_with(needle.text, block, feeds)):
             block, lines = found[0], lines[found[1]]
         if block:
             regular = _regular(block, mark, width, columns)
@@ -119,23 +122,17 @@ def _chunks(
                 yield _irregular(name, block, mark, width, columns, lines.tolist())
 
 
-def _lines_with(text: str, block: bytes, count: int) -> tuple[bytes, list[int]] | None:
+def _lines_with(text: str, block: bytes, feeds: Ints) -> tuple[bytes, Ints] | None:
     """The lines that hold `text` and their places, unless parsing them all is safer or quicker."""
-    if not text.isascii() or '"' in text:
+    sought, sample = text.encode(), block[: 2**16].lower()
+    if not text.isascii() or '"' in text or sample.count(sought) > 20 + sample.count(b"\n") // 8:
         return None
-    lower, sought = block.lower(), text.encode()
-    found: list[bytes] = []
-    places: list[int] = []
-    start = end = place = 0
-    while (at := lower.find(sought, end)) >= 0:
-        earlier, start = start, lower.rfind(b"\n", 0, at) + 1
-        end = lower.find(b"\n", at) + 1 or len(block)
-        place += lower.count(b"\n", earlier, start)
-        if block.count(b'"', start, end) % 2 or len(found) > 100 + count // 8:
-            return None
-        found.append(block[start:end])
-        places.append(place)
-    return b"".join(found), places
+    hits = [match.start() for match in re.finditer(re.escape(sought), block.lower())]
+    places = np.unique(np.searchsorted(feeds, hits))
+    starts = np.concatenate(([0], feeds + 1, [len(block)]))
+    bounds = zip(starts[places].tolist(), starts[places + 1].tolist(), strict=True)
+    found = [block[start:end] for start, end in bounds]
+    return None if any(line.count(b'"') % 2 for line in found) else (b"".join(found), places)
 
 
 def _regular(block: bytes, mark: str, width: int, columns: Sequence[int]) -> list[pa.Array] | None:

@@ -63,10 +63,8 @@ def _local_clock(tables: list[Quotes], notes: Notes) -> tuple[str | None, str | 
         clocks = listed([f"{name} is in {zone}" for zone, name in zones.items()], 3, 200)
         raise InputError(f"{clocks}. Give one market's files, or choose a clock with --timezone.")
     bare = [table for table in tables if table.times.offset is None and not table.clock]
-    if zones:
-        zone = clock = next(iter(zones))
-    else:
-        zone, clock = _clock_of_offsets(tables, needed=bool(bare))
+    known = next(iter(zones), None)
+    zone, clock = (known, known) if known else _clock_of_offsets(tables, needed=bool(bare))
     for table in bare if clock else []:
         notes.add(table.name, "times without an offset were taken on the other files' clock")
     return zone, clock

@@ -62,7 +62,7 @@ def _mark(text: str, marks: set[str], sheet: Sheet) -> str | None:
 
 
 def _quotes_commas(sheet: Sheet) -> bool:
-    return any("," in cell for row in sheet.head for cell in row)
+    return "," in "".join(map("".join, sheet.head))
 
 
 def _marks_in_head(sheet: Sheet) -> set[str]:

@@ -73,6 +73,9 @@ def _since_previous(end: Ints, name: str, notes: Notes) -> Ints:
     late = (waits > DISPATCH) & (waits <= LONGEST_DISPATCH)
     note = "# price(s) came more than 5 minutes after the one before, and hold for all that time"
     notes.add(name, note, int(late.sum()))
+    rounded = (ends % DISPATCH).any() and not (ends % 60).any()
+    note = "the stamps have no seconds, as after a spreadsheet, so hourly means may be a little off"
+    notes.add(name, note, bool(rounded))
     lengths: Ints = np.where(waits <= LONGEST_DISPATCH, waits, DISPATCH)[which]
     return lengths
 
@@ -89,10 +92,10 @@ def _by_spacing(stamp: Ints, every: Ints, ends: bool, name: str, notes: Notes) -
     steps = np.diff(stamps)
     usual = _usual_step(steps)
     if usual > HOUR or not len(steps):  # a sparse column is no coarser than an hour or its table
-        table = _usual_step(np.diff(np.unique(every)))
-        regular = DAY % table == 0 and table < DAY and len(steps) >= DAY // table - 1
-        usual = table if table <= HOUR or (regular and not (steps % table).any()) else HOUR
-        notes.add(name, f"each price was taken to hold for {usual / HOUR:g} hours", usual > HOUR)
+        table = _usual_step(np.ediff1d(np.unique(every)))
+        usual = min(table, HOUR)
+        note = "rows are hours apart, and each was taken for one hour; a column `minutes` says more"
+        notes.add(name, note, HOUR < table < DAY)
     if not len(steps):
         return np.full_like(stamp, usual)
     # The resolution may change along the way, as where a market moved to 15 minutes.

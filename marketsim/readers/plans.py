@@ -80,7 +80,8 @@ class Plan:
                in UTC) and any that `tidy` uses.
     zone:      the operator's clock. An operator also writes the month before the day.
     in_utc:    whether times without an offset are in UTC.
-    side:      whether `time` is known to be a "start"; None has it checked.
+    side:      "start" if `time` surely begins its interval. If not, times that look like ends get
+               a note ("likely start") or a refusal (None).
     market:    the market of `price`, if the header or the title gives it.
     if_hourly: the market of an hourly `price`, unless the user says otherwise.
     if_finer:  the market of a `price` that is finer than hourly.

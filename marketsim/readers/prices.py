@@ -13,7 +13,7 @@ from marketsim.readers.merging import merged
 from marketsim.readers.plans import ROLES, Request
 from marketsim.readers.reading import Meter, Reading
 from marketsim.readers.sheets import quoted
-from marketsim.readers.sources import Allowance, Source, sources_at
+from marketsim.readers.sources import Allowance, Source, distinctly_named, sources_at
 from marketsim.readers.zones import zone_named
 
 if TYPE_CHECKING:
@@ -47,19 +47,22 @@ def read_prices(
     """
     request = _request(node, columns, date_order)
     zone = zone_named(timezone) if timezone else None
-    allowance = Allowance()
     given = [
-        (item if not isinstance(item, Source) else allowance.admit(item), market)
+        (item, market)
         for market, group in ((None, sources), ("da", day_ahead), ("rt", real_time))
         for item in _each(group)
     ]
     if not given:
         raise InputError("No prices were given. Add --prices FILE.")
-    meter = Meter(sum(item.size for item, _ in given if isinstance(item, Source)), progress)
+    allowance = Allowance()
+    files = distinctly_named(
+        [allowance.admit(item) for item, _ in given if isinstance(item, Source)]
+    )
+    meter, remaining = Meter(sum(file.size for file in files), progress), iter(files)
     reading = Reading(request)
     for number, (item, market) in enumerate(given, 1):
         if isinstance(item, Source):
-            reading.add_source(item, market, allowance, meter)
+            reading.add_source(next(remaining), market, allowance, meter)
         else:
             name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
             reading.add(partial(sheets_of_frame, name, item), (), market)

@@ -71,7 +71,7 @@ class Sheet:
 def words(name: str) -> tuple[str, ...]:
     """The words and numbers of a name, in lower case: `LMP_DayAhead` is lmp, day, ahead."""
     text = re.sub(r"(?i)([kmg]) ?wh", r" \1wh ", unicodedata.normalize("NFKC", name))
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     return tuple(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
 
 
@@ -80,6 +80,7 @@ def key(name: str) -> str:
     return "".join(words(name))
 
 
+@lru_cache(maxsize=2**16)
 def folded(text: str) -> str:
     """A name or a keyword in lower case, with single plain spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
@@ -216,8 +217,10 @@ class Rows:
 
     def among(self, role: str, *texts: str) -> Flags:
         """Which rows have one of `texts` (as `folded` gives them) in a column."""
-        found, which = self.distinct(role)
-        flags: Flags = np.array([folded(text) in texts for text in found], np.bool_)[which]
+        cells = self.cells[role]
+        chosen = [text for text in cells.unique().to_pylist() if folded(text) in texts]
+        found = pc.is_in(cells, pa.array(chosen, pa.string()))
+        flags: Flags = found.to_numpy(zero_copy_only=False)
         return flags
 
     def refuse(self, role: str, bad: Flags, problem: str, cure: str) -> None:
@@ -245,7 +248,7 @@ SUMMARY = r"^(grand |sub)?(totals?|sum|average|avg|mean|median|min(imum)?|max(im
 def without_remarks(rows: Rows, anchor: str, values: Iterable[str], value: str = r"\d") -> Rows:
     """The rows of data: not empty ones, comments, units, headers again, totals or footnotes.
 
-    A row that matches `value` in one of `values` is never dropped unless it says that it is a comment or a total.
+    A row with a match of `value` in one of `values` stays, unless it says it is no data.
     """
     timed = rows.matching(anchor, r"^\d[\d\s[:punct:]TZAPM]*$")
     if timed.all():

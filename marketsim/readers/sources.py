@@ -9,8 +9,9 @@ import os
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
@@ -41,6 +42,7 @@ class Source:
     size: int
     opener: Callable[[], IO[bytes]]
     named: bool = True
+    path: str = ""
 
     @property
     def may_be_table(self) -> bool:
@@ -71,7 +73,7 @@ def file_source(path: str | os.PathLike[str], name: str | None = None) -> Source
     file = Path(path).expanduser()
     try:
         size = file.stat().st_size
-        opener: Callable[[], IO[bytes]] = partial(file.open, "rb")
+        opener: Callable[[], IO[bytes]] = partial(_open, file)
         if not file.is_file():  # a pipe can be read only once
             with opener() as stream:
                 data = stream.read(256 * limits.MB + 1)
@@ -81,7 +83,19 @@ def file_source(path: str | os.PathLike[str], name: str | None = None) -> Source
         raise unreadable(path, error) from None
     folder = file.absolute().parent.name
     places = (file.name, folder) if MARKET_FOLDER.fullmatch(folder) else (file.name,)
-    return Source(name or file.name, places, size, opener, named=name is None)
+    return Source(name or file.name, places, size, opener, name is None, str(path))
+
+
+def _open(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
+def distinctly_named(sources: list[Source]) -> list[Source]:
+    """The sources, with paths in place of names that several share."""
+    paths = defaultdict(set)
+    for source in sources:
+        paths[source.name].add(source.path)
+    return [replace(s, name=s.path) if len(paths[s.name]) > 1 else s for s in sources]
 
 
 def sources_at(given: str | os.PathLike[str]) -> Iterator[Source]:

@@ -21,7 +21,7 @@ DATE_THEN_TIME = (
 )
 CLOCK = re.compile(
     r"(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(.*?)(?:\s+(?:-|\u2013|to)\s.*)?"
+    r"\s*(.*?)(?:\s*(?<=\s)(?:-|\u2013|to)\s.*)?"
 )
 HOUR_LABEL = re.compile(r"(?:he|hb|hour|hr|h)?\W*(\d\d?)(?:[.,]0+)?\s*(x|\*|b|dst)?")
 EXCEL_EPOCH = 25569  # the serial number of 1970-01-01

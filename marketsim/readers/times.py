@@ -42,7 +42,10 @@ def times_of(rows: Rows, plan: Plan, request: Request) -> Times:
     order = DateOrder(request.date_order, usual, rows.header.sheet.file.rpartition("/")[2])
     role = next((role for role in CLOCK_ROLES if role in rows), None)
     if "date" in rows and (role or "interval" in rows):
-        times = _dated(rows, role, stamps(rows, "date", order).day, plan, request)
+        dates = stamps(rows, "date", order)
+        cure = f"If it is the start, add --column time={quoted(rows.names['date'])}."
+        rows.refuse("date", dates.second != dates.second[0], "has a time of its own", cure)
+        times = _dated(rows, role, dates.day, plan, request)
     else:
         times = _stamped(rows, role or "date", order, plan, request)
     if "minutes" in rows:
@@ -76,12 +79,22 @@ def _stamped(rows: Rows, role: str, order: DateOrder, plan: Plan, request: Reque
         )
     if role == "time" and "end" in rows:
         return _between(rows, given, stamps(rows, "end", order))
+    if plan.side != "start" or role == "end":
+        given = given._replace(second=_closing(given.day, given.second))
     for short in (1, 60):
         if len(rows) > 1 and not ((given.second + short) % 300).any():  # 00:59:59, or 00:59
             request.notes.add(rows.header.sheet.name, "times like 00:59 were read as ends")
             return Times(given.wall + short, ends=True, offset=given.offset)
     ends = role in ("end", "hour_ending") or _end_intervals(rows, role, given, plan, request)
     return Times(given.wall, ends, offset=given.offset)
+
+
+def _closing(day: Ints, second: Ints) -> Ints:
+    """Spreadsheets show 24:00 as 00:00. It is 24:00 if that puts the rows in order of time."""
+    closing = np.where(second == 0, DAY, second)
+    back = [(np.diff(day * DAY + times) < -HOUR).any() for times in (second, closing)]
+    follows = (second[1:] == 0) & (second[:-1] >= DAY - HOUR) & (day[1:] == day[:-1])
+    return closing if back == [True, False] and follows.any() else second
 
 
 def _end_intervals(rows: Rows, role: str, given: Stamps, plan: Plan, request: Request) -> bool:
@@ -91,6 +104,7 @@ def _end_intervals(rows: Rows, role: str, given: Stamps, plan: Plan, request: Re
     if plan.side == "start" or role == "hour_beginning":
         return False
     if (given.second == DAY).any() and given.second.all():
+        request.notes.add(rows.header.sheet.name, "days run to 24:00, so times were read as ends")
         return True
     wall = given.wall
     first, last = int(wall.min()), int(wall.max())
@@ -129,6 +143,9 @@ def _dated(rows: Rows, role: str | None, day: Ints, plan: Plan, request: Request
         length = HOUR // (count[1] // 24)
         return Times(day * DAY + (count[0] - 1) * length, length=np.full_like(day, length), day=day)
     clock = clocks(rows, role)
+    starts = role == "hour_beginning" or (role == "time" and plan.side == "start")
+    if not (clock.numbered or clock.ranges or starts):
+        clock = clock._replace(second=_closing(day, clock.second))
     second = clock.second
     if "minute" in rows:
         minute = numbers(rows, "minute", "Give the minute.")
@@ -144,9 +161,7 @@ def _dated(rows: Rows, role: str | None, day: Ints, plan: Plan, request: Request
         end = clocks(rows, "end").second
         return _between(rows, Stamps(day, second), Stamps(day + (end == 0), end))
     if role in ("end", "hour_ending"):
-        # A 00:00 that follows later times of its date is that date's 24:00.
-        closes = (second[1:] == 0) & (second[:-1] > DAY // 2) & (day[1:] == day[:-1])
-        return Times(day * DAY + second + DAY * np.append(False, closes), ends=True)
+        return Times(day * DAY + second, ends=True)
     given = Stamps(day, second)
     return Times(given.wall, not clock.ranges and _end_intervals(rows, role, given, plan, request))
 

@@ -5,6 +5,8 @@ autumn hour is flagged, or else the long day runs straight on to hour 25. Real-t
 load zone twice: its price, and the price weighted by energy (types LZEW and LZ_DCEW).
 """
 
+import numpy as np
+
 from marketsim.readers.plans import Plan, Request
 from marketsim.readers.sheets import Header, Rows
 from marketsim.readers.zones import CENTRAL
@@ -39,12 +41,12 @@ def plan(header: Header, request: Request) -> Plan | None:
 
 
 def _one_weighting(rows: Rows, request: Request) -> Rows:
-    if "kind" not in rows or "node" not in rows:
+    if "node" not in rows:
         return rows
-    weighted = rows.matching("kind", "ew$")
+    weighted = rows.matching("kind", "ew$") if "kind" in rows else np.zeros(len(rows), np.bool_)
     if (request.node or "").casefold().endswith(WEIGHTED):
-        rows = rows.where(weighted)
-        names = [name + WEIGHTED.upper() for name in rows.cells["node"].to_pylist()]
+        rows = rows.where(weighted) if weighted.any() else rows  # day-ahead has only one price
+        names = [name.removesuffix("_EW") + "_EW" for name in rows.cells["node"].to_pylist()]
         return rows.with_column("node", names, rows.names["node"])
     if weighted.all():
         return rows

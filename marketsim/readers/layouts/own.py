@@ -15,7 +15,7 @@ from marketsim.readers.plans import (
     has_any,
     market_in,
 )
-from marketsim.readers.sheets import Header, Rows, key, listed, words
+from marketsim.readers.sheets import Header, Rows, key, listed, quoted, words
 from marketsim.readers.stamps import is_dated, offset_of
 
 
@@ -74,6 +74,12 @@ def plan(header: Header, request: Request) -> Plan | None:
         below = (row[column] for row in header.sheet.head[header.row + 1 :] if column < len(row))
         if offset_of(next(filter(None, below), "")) is not None:
             others[role] = column
+    if (
+        "demand" in others
+        and header.keys[others["demand"]] == "load"
+        and not header.sample(others["demand"])
+    ):
+        del others["demand"]  # the name of a load, and not its size
     taken = {*named.values(), *times.values(), *prices.values()}
     columns = {role: c for role, c in others.items() if c not in taken} | times | prices | named
     columns |= calendar if split_date else {}
@@ -174,6 +180,8 @@ def _times(
         dated = [c for c in unnamed if ":" in below.get(c, "") and is_dated(below[c])]
         dated = dated or [c for c in timely if set(free[c]) & (TIMES | DATES)][:1]
     days = [found["date"]] if "date" in found else [c for c in dated if _whole_days(header, c)]
+    if not clock and "date" not in found:  # with many nodes, a head may hold nothing but midnight
+        days = [c for c in days if not (set(free[c]) & TIMES and ":" in header.sample(c))]
     within = [c for c in timely if c not in dated and set(free[c]) & (HOURS | TIMES | START | END)]
     stamped = [c for c in dated if c not in days]
     if days and (clock or within) and ("date" in found or clock or not stamped):
@@ -198,6 +206,13 @@ def _stamped(header: Header, free: dict[int, tuple[str, ...]], dated: list[int])
     local = [c for c in dated if c not in in_utc] or in_utc
     ends = [c for c in local if set(free[c]) & END]
     starts = [c for c in local if set(free[c]) & START] or [c for c in local if c not in ends]
+    unsaid = not ends and not any(set(free[c]) & START for c in starts)
+    if unsaid and in_utc and all(set(free[c]) & END for c in in_utc):
+        name = quoted(header.names[starts[0]])
+        raise InputError(
+            f"{header.sheet.name}: the time in UTC ends each interval, so {name} may too. "
+            f"Add --column end={name} if it does, or --column time={name} if it begins it."
+        )
     found = _one(header, "time", starts) | _one(header, "end", ends)
     twins = [c for c in in_utc if c not in local and bool(set(free[c]) & END) != bool(starts)]
     return found | ({"utc": twins[0]} if len(twins) == 1 else {})

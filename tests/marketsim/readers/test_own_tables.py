@@ -35,6 +35,10 @@ TABLES = {
     "Day,Time,DA,RT": lambda r: [r.day, f"{r.hour_ending:02}:00", r.da, r.rt],
     "Day,Hour,DA,RT": lambda r: [r.day, f"{r.start:%H}:00 - {r.hour_ending}:00", r.da, r.rt],
     "Year,Month,Day,Hour,DA,RT": lambda r: [*r.start.timetuple()[:4], r.da, r.rt],
+    "Date,Local Time,DA,RT": lambda r: [r.day, f"{r.hour_ending % 24}:00", r.da, r.rt],
+    "Stamp,DA,RT": lambda r: [f"{r.day} {r.hour_ending % 24}:00", r.da, r.rt],
+    "Datetime,DA,RT": lambda r: [f"{r.start:%F %H}:59:59", r.da, r.rt],
+    "MTU,DA,RT": lambda r: [f"{naive(r.start)} - {naive(r.end)}", r.da, r.rt],
     "Interval End,DA,RT": lambda r: [naive(r.end), r.da, r.rt],
     "Hour Ending,DA,RT": lambda r: [wall_end(r), r.da, r.rt],
     "Start,End,DA,RT": lambda r: [naive(r.start), naive(r.end), r.da, r.rt],
@@ -127,6 +131,19 @@ def test_times_that_look_like_ends_are_never_read_silently(save, truth, refusal)
     day.check(read_prices(path, columns={"end": "Timestamp"}), offsets=False)
     assert read_prices(path, columns={"time": "Timestamp"}).table().time[0].hour == 1
     assert "--column end=" in read_prices(save("time,da,rt", rows)).notes[0]
+
+
+def test_heads_that_hold_only_midnight(save, truth, refusal):
+    day = truth(minutes=15, days=["2023-06-20"])
+    rows = [[r.day, naive(r.start), r.hour_ending, n, r.da, r.rt] for r in day for n in range(70)]
+    path = save("Date,Timestamp,Hour,Node,DA,RT", rows)
+    day.check(read_prices(path, node="7"), offsets=False)
+    assert "--column time=" in refusal(save("x,Date,Hour,Node,DA,RT", rows), node="7")
+
+
+def test_a_local_time_beside_an_end_in_utc_is_refused(save, refusal):
+    path = save("Interval,GMTIntervalEnd,DA\n2023-06-20 05:00,2023-06-20 10:00,1\n")
+    assert "--column" in refusal(path)
 
 
 def test_hours_that_may_begin_or_end_are_refused(save, refusal):
