@@ -30,6 +30,10 @@ DATE_UNIT = 36525.0  # days for 1.0 in an observation: centuries since 1970
 MID_PRICE = 50.0  # $/MWh above the floor for 0.0 in an action
 ROUNDING = 2e-7  # the share of a subload's energy that float32 may have lost
 
+# Real-time steps take bidders this many at a time, subload by subload: few enough to stay in the
+# cache, and enough that a subload's window is tested once for all of them.
+BLOCK = 64
+
 # The cell of slot t is `cell + t`. `cap` is the MWh that `max_power` allows in a slot.
 SUBLOAD = np.dtype(
     [("first", "i8"), ("last", "i8"), ("cell", "i8"), ("energy", "f8"), ("cap", "f8")]

@@ -178,10 +178,14 @@ def _paths(
             for pair in range((slots + 1) // 2):
                 seed += 1
                 bits = _bits(seed)
-                for half in range(2):
-                    scores[0, 2 * pair + half], scores[1, 2 * pair + half] = wiggle, surprise
-                    wiggle = old_wiggle * wiggle + new_wiggle * noise[_pick(bits, half)]
-                    surprise = old_surprise * surprise + new_surprise * noise[_pick(bits, 2 + half)]
+                shocks = noise[_pick(bits, 0)], noise[_pick(bits, 1)]
+                scores[0, 2 * pair] = wiggle
+                scores[0, 2 * pair + 1], wiggle = _two_steps(wiggle, old_wiggle, new_wiggle, shocks)
+                shocks = noise[_pick(bits, 2)], noise[_pick(bits, 3)]
+                scores[1, 2 * pair] = surprise
+                scores[1, 2 * pair + 1], surprise = _two_steps(
+                    surprise, old_surprise, new_surprise, shocks
+                )
             for t in range(slots):
                 score = of_level * level + of_wiggle * scores[0, t]
                 scores[0, t] = _position(score)
@@ -200,3 +204,12 @@ def _paths(
 def _position(score: float) -> float:
     """A normal score as a place along the knots, from 0 to 8."""
     return min(max(score * (8 / 6) + 4, 0.0), 8.0)
+
+
+@compiled
+def _two_steps(
+    value: float, old: float, new: float, shocks: tuple[float, float]
+) -> tuple[float, float]:
+    """An AR(1) one and two steps on. Neither waits for the other, which halves the latency."""
+    first, second = new * shocks[0], new * shocks[1]
+    return old * value + first, old * old * value + (old * first + second)

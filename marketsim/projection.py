@@ -8,6 +8,7 @@ from marketsim.layout import (
     AWARD,
     BID_ENERGY,
     BID_PRICE,
+    BLOCK,
     FLOOR,
     MAX_SEGMENTS,
     ORDER,
@@ -135,25 +136,30 @@ def order(
     of its window could no longer deliver.
     """
     orders = 2 * book.shape[2]
-    for bidder in range(len(book)):
-        changed = False
+    projected[:] = False
+    for block in range(0, len(book), BLOCK):
+        bidders = range(np.uint64(block), np.uint64(min(block + BLOCK, len(book))))
         for k in range(len(subloads)):
-            subload, number = subloads[k], actions[bidder, orders + k]
-            asked, noise = to_share(number) * subload["energy"], ROUNDING * subload["energy"]
-            legal = 0.0
-            if subload["first"] <= t <= subload["last"]:
-                remaining = most = accounts[bidder, REMAINING, k]
-                least = 0.0
-                if t == subload["last"]:
+            subload, column = subloads[k], np.uint64(orders + k)
+            energy, cap, last = subload["energy"], subload["cap"], subload["last"]
+            if not subload["first"] <= t <= last:
+                for bidder in bidders:
+                    number = actions[bidder, column]
+                    accounts[bidder, ORDER, k] = 0
+                    projected[bidder] |= (number != -1) & ((energy > 0) | (abs(number) > 1))
+                continue
+            noise = ROUNDING * energy
+            for bidder in bidders:
+                number, remaining = actions[bidder, column], accounts[bidder, REMAINING, k]
+                asked, least, most = to_share(number) * energy, 0.0, remaining
+                if t == last:
                     least = remaining
-                elif subload["cap"] < subload["energy"] and remaining > 0:
-                    room = subload["cap"] - book[bidder, AWARD, subload["cell"] + t]
+                elif cap < energy and remaining > 0:
+                    room = cap - book[bidder, AWARD, subload["cell"] + t]
                     most, least = min(remaining, room), remaining
-                    for later in range(t + 1, subload["last"] + 1):
-                        least -= subload["cap"] - book[bidder, AWARD, subload["cell"] + later]
-                legal = (
-                    most if asked > 0 and asked >= most - noise else min(max(asked, least), most)
-                )
-            accounts[bidder, ORDER, k] = legal
-            changed |= (abs(legal - asked) > noise * 4) | (abs(number) > 1)
-        projected[bidder] = changed
+                    for later in range(t + 1, last + 1):
+                        least -= cap - book[bidder, AWARD, subload["cell"] + later]
+                wants_all = (asked > 0) & (asked >= most - noise)
+                legal = most if wants_all else min(max(asked, least), most)
+                accounts[bidder, ORDER, k] = legal
+                projected[bidder] |= (abs(legal - asked) > 4 * noise) | (abs(number) > 1)

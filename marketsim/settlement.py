@@ -1,10 +1,13 @@
 """Settlement: the only place where a cost is computed, and where a bidder learns a price."""
 
+import numpy as np
+
 from marketsim.arrays import Floats, Vectors
 from marketsim.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME
 from marketsim.jit import compiled
 from marketsim.layout import (
     AWARD,
+    BLOCK,
     DATE,
     DATE_UNIT,
     ORDER,
@@ -101,18 +104,23 @@ def settle_orders(
 ) -> None:
     """Pay the real-time price of slot `t` for every order, and publish that price."""
     slots = prices.shape[2]
-    remaining, step = PRICES + 2 * slots, (t + 2) / (slots + 1)
-    for bidder in range(len(book)):
-        price, cost = prices[bidder, REAL_TIME, t], 0.0
+    published, remaining = np.uint64(PRICES + slots + t), PRICES + 2 * slots
+    step = (t + 2) / (slots + 1)
+    for block in range(0, len(book), BLOCK):
+        bidders = range(np.uint64(block), np.uint64(min(block + BLOCK, len(book))))
+        for bidder in bidders:
+            costs[bidder] = 0
+            observations[bidder, STEP] = step
+            observations[bidder, published] = _observed(prices[bidder, REAL_TIME, np.uint64(t)])
         for k in range(len(subloads)):
-            bought = accounts[bidder, ORDER, k]
-            if bought > 0:
-                lacking = accounts[bidder, REMAINING, k] - bought
-                book[bidder, PURCHASE, subloads[k]["cell"] + t] = bought
-                accounts[bidder, REMAINING, k] = lacking
-                accounts[bidder, PAID, k] += bought * price
-                observations[bidder, remaining + k] = lacking / subloads[k]["energy"]
-                cost += bought * price
-        costs[bidder] = cost
-        observations[bidder, STEP] = step
-        observations[bidder, PRICES + slots + t] = _observed(price)
+            subload = subloads[k]
+            if subload["first"] <= t <= subload["last"] and subload["energy"] > 0:
+                for bidder in bidders:
+                    bought = accounts[bidder, ORDER, k]
+                    lacking = accounts[bidder, REMAINING, k] - bought
+                    cost = bought * prices[bidder, REAL_TIME, t]
+                    book[bidder, PURCHASE, subload["cell"] + t] = bought
+                    accounts[bidder, REMAINING, k] = lacking
+                    accounts[bidder, PAID, k] += cost
+                    observations[bidder, remaining + k] = lacking / subload["energy"]
+                    costs[bidder] += cost
