@@ -6,11 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from marketsim.agents.load_agent import LoadAgent
     from marketsim.agents.model import MarketModel
+    from marketsim.agents.nash import equilibrium
     from marketsim.agents.parallel_env import ParallelMarketEnv
+    from marketsim.agents.planning import planner
+    from marketsim.agents.solution import Solution
 
-__all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv"]
+__all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv", "Solution", "equilibrium", "planner"]
 
-_MODULES = {"LoadAgent": "load_agent", "MarketModel": "model", "ParallelMarketEnv": "parallel_env"}
+_MODULES = {
+    "LoadAgent": "load_agent",
+    "MarketModel": "model",
+    "ParallelMarketEnv": "parallel_env",
+    "Solution": "solution",
+    "equilibrium": "nash",
+    "planner": "planning",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -34,6 +34,21 @@ class Spread:
     tables: Floats
     weights: Floats
 
+    @property
+    def span(self) -> slice:
+        """The S slots."""
+        return slice(self.start, self.start + len(self.prices))
+
+    def corners(self, kinds: "Kinds") -> Floats:
+        """(I, S + 1, S) MWh on each route, under each of the tables."""
+        rows, ranked = kinds.counted_from(self.start), _ranked(self.tables)
+        pairs = zip(self.tables, ranked, strict=True)
+        return np.stack([_cheapest_flows(*pair, rows, kinds.caps) for pair in pairs])
+
+    def flows(self, kinds: "Kinds") -> Floats:
+        """(S + 1, S) MWh on each route."""
+        return np.tensordot(self.weights, self.corners(kinds), 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Kinds:
@@ -79,13 +94,6 @@ class Kinds:
     def counted_from(self, start: int) -> Ints:
         """`rows`, with slot `start` as slot 0."""
         return self.rows - np.array([start, start, 0])
-
-    def merged(self, market: Market) -> Load:
-        """One subload a kind."""
-        first, last, needed = self.rows.T
-        limited = (needed > 1) & (self.caps > 0)
-        power = np.where(limited, self.caps / market.slot_hours, np.inf)
-        return Load(first + 1, last + 1, self.energy, power)
 
 
 @compiled

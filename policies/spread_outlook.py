@@ -36,6 +36,11 @@ class Outlook:
     day_ahead: Floats
     real_time: Floats
 
+    @classmethod
+    def of(cls, market: Market, day_ahead: Floats, real_time: Floats) -> "Outlook":
+        """The outlook of a bidder who counts its own bill, no more and no less."""
+        return cls(market, day_ahead, day_ahead, real_time)
+
     def within(self, span: slice) -> "Outlook":
         """Some of the slots."""
         tables = (self.clearing, self.day_ahead, self.real_time)
@@ -73,7 +78,7 @@ class Trial:
     def route_costs(self) -> Floats:
         """(S + 1, S): what one more MWh on each route would add to the objective."""
         missed = self.missed[:-1]
-        # Where a bid sets the price, more of it wins nothing, and displaces the slot's other routes.
+        # Where a bid sets the price, more of it only displaces the slot's other routes.
         displaced = (self.flows[:-1] @ self.real_time) / np.maximum(self.bids, 1e-300)[:, None]
         costs: Floats = self.missed @ self.real_time.T
         won = np.where(missed == 0, self.day_ahead, (1 - missed) * displaced)

@@ -19,46 +19,49 @@ from marketsim.policies.spread import Kinds, Spread, cheapest_flows
 from marketsim.policies.spread_outlook import Outlook, Trial
 
 ROUNDS = 120
+TOLERANCE = 1e-6  # a search ends when its rounds gain less than this share of the bill
 # A slot without a bid is priced for a fallback slot that this share of its bidders can reach.
 _REACHES = (0.5, np.inf, 1e-9)
 
 
-def best_spread(
-    outlook: Outlook, kinds: Kinds, known: Spread | None = None, tolerance: float = 1e-6
-) -> Spread:
-    """The best spread found, which is no worse than `known`.
-
-    A search ends when its rounds gain less than `tolerance`, as a share of the bill.
-    """
+def best_spread(outlook: Outlook, kinds: Kinds, restarts: int = 0) -> Spread:
+    """The best spread found. Each of the `restarts` is one more search, from arbitrary prices."""
     outlook = outlook.within(kinds.span)
-    cautious, bold = (_Search(outlook, kinds, None, tolerance) for _ in range(2))
-    cautious.descend(day_ahead_only=True)
-    searches = [cautious, bold]
-    if known is not None:
-        searches.insert(0, _Search(outlook, kinds, known, tolerance))
+    searches = [_Search(outlook, kinds, None, TOLERANCE) for _ in range(2 + restarts)]
+    searches[0].descend(day_ahead_only=True)
+    rng, (slots, days) = np.random.default_rng(0), outlook.order.shape
+    for search in searches[2:]:
+        ranks = (days * rng.random(slots) ** 0.4).astype(np.int64)  # most good bids are high
+        search.begin_at(np.sort(outlook.clearing)[np.arange(slots), ranks])
     for search in searches:
         search.descend()
-    least = min(search.trial.value for search in searches) + tolerance * bold.scale
+    least = min(search.trial.value for search in searches) + searches[0].least_gain
     return next(search for search in searches if search.trial.value <= least).spread()
 
 
-def improved_spread(outlook: Outlook, kinds: Kinds, known: Spread, tolerance: float) -> Spread:
-    """The local minimum that `known` leads to."""
-    search = _Search(outlook.within(kinds.span), kinds, known, tolerance)
-    search.descend()
+def improved_spread(
+    outlook: Outlook, kinds: Kinds, known: Spread, rounds: int, tolerance: float = TOLERANCE
+) -> Spread:
+    """Where at most so many rounds lead from `known`."""
+    search = _Search(outlook.within(known.span), kinds, known, tolerance)
+    search.descend(rounds)
     return search.spread()
+
+
+def expected_cost(outlook: Outlook, kinds: Kinds, spread: Spread) -> float:
+    """The objective of the search, for `spread`."""
+    return Trial(outlook.within(spread.span), spread.prices, spread.flows(kinds)).value
 
 
 class _Search:
     def __init__(
         self, outlook: Outlook, kinds: Kinds, known: Spread | None, tolerance: float
     ) -> None:
-        self.outlook, self.start, self.caps = outlook, kinds.span.start, kinds.caps
+        self.outlook, self.start, self.caps = outlook, (known or kinds).span.start, kinds.caps
         self.rows = kinds.counted_from(self.start)
         size, energy = len(outlook.clearing), kinds.energy.sum()
         impact = sum(outlook.slopes) * energy / size
-        self.scale = energy * (np.abs(outlook.clearing).mean() + impact)
-        self.least_gain = tolerance * self.scale
+        self.least_gain = tolerance * energy * (np.abs(outlook.clearing).mean() + impact)
         windows = np.zeros((size, size))
         np.add.at(windows, (self.rows[:, 0], self.rows[:, 1]), kinds.energy)
         inside = np.triu(windows.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1])
@@ -69,15 +72,20 @@ class _Search:
             self.weights = np.zeros(0)
         else:
             self.tables, self.weights = known.tables, known.weights
-            self.corners = np.stack([cheapest_flows(t, self.rows, self.caps) for t in self.tables])
+            self.corners = known.corners(kinds)
             self.trial = self._blended(known.prices, self.weights)
 
     def spread(self) -> Spread:
         return Spread(self.start, self.trial.prices, self.tables, self.weights)
 
-    def descend(self, day_ahead_only: bool = False) -> None:
+    def begin_at(self, prices: Floats) -> None:
+        prices = np.maximum(prices, self.outlook.market.price_floor)
+        self.trial = Trial(self.outlook, prices, self.trial.flows)
+        self._add_corner(self.trial.route_costs())
+
+    def descend(self, rounds: int = ROUNDS, day_ahead_only: bool = False) -> None:
         idle = 0
-        for number in range(ROUNDS):
+        for number in range(rounds):
             before = self.trial.value if len(self.weights) else np.inf
             if not day_ahead_only:
                 self._price_empty_slots(_REACHES[number % len(_REACHES)])
@@ -106,13 +114,9 @@ class _Search:
         fallback = (gains + trial.real_time.mean(axis=1)[:, None]).argmin(axis=0)[empty]
         chosen, best = trial.prices.copy(), prices[fallback, empty]
         chosen[empty] = np.where(best >= outlook.clearing[empty].max(axis=1), np.inf, best)
-        # A bid at exactly a day's price would win nothing of that day, once it moves the price.
-        chosen[empty] += outlook.slopes[0] * np.minimum(self.reach.diagonal()[empty], self._nudge)
+        if outlook.slopes[0]:  # a bid at exactly a day's price would then win nothing of that day
+            chosen[empty] += np.minimum(outlook.slopes[0] * self.reach.diagonal()[empty], 0.05)
         self.trial = Trial(outlook, chosen, trial.flows)
-
-    @property
-    def _nudge(self) -> float:
-        return 0.05 / max(self.outlook.slopes[0], 1e-300)
 
     def _add_corner(self, costs: Floats) -> None:
         """Add the corner that is cheapest at `costs`, and blend anew."""

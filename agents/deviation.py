@@ -1,0 +1,105 @@
+"""What one agent gains by deviating, while all the others keep their policies.
+
+The agent is told the prices that the others cause on every day, and takes the best spread that
+the search finds for them. Both of its bills come from running the whole population. The search is
+local and spreads are not every strategy, so the true gain may be larger, but not smaller.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.agents.cohorts import distinct, members_by_kind
+from marketsim.agents.groups import Group
+from marketsim.agents.trading import Outcome, run_population
+from marketsim.arrays import Floats, Ints
+from marketsim.days import RECENT_DAY_AHEAD
+from marketsim.loads import Load
+from marketsim.market import Market
+from marketsim.policies.schedule import Schedule
+from marketsim.policies.spread import Kinds, Spread
+from marketsim.policies.spread_bidder import SpreadBidder
+from marketsim.policies.spread_outlook import Outlook
+from marketsim.policies.spread_search import best_spread, expected_cost
+
+PROBES = 12  # the most distinct loads whose gain is looked at
+RESTARTS = 4
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One agent's mean daily bill in dollars, if it stays with its policy and if it leaves."""
+
+    staying: float
+    leaving: float
+
+    @property
+    def gain(self) -> float:
+        """Dollars a day. An agent who finds nothing better stays."""
+        return max(self.staying - self.leaving, 0.0)
+
+    @property
+    def share(self) -> float:
+        """The gain as a share of the bill."""
+        return self.gain / abs(self.staying) if self.staying else 0.0
+
+
+def probes(loads: Sequence[Load], most: int = PROBES) -> Ints:
+    """Which of some distinct loads to look at: all, or some from the least to the most energy."""
+    by_energy = np.argsort([load.energy.sum() for load in loads], kind="stable")
+    return by_energy[np.unique(np.linspace(0, len(loads) - 1, most).round().astype(np.int64))]
+
+
+def deviation(
+    schedule: Schedule, groups: Sequence[Group], outcome: Outcome, agent: int | None = None
+) -> Deviation:
+    """The gain of `agent`, or of the one who seems to have most to gain, in an in-sample run."""
+    market, loads = schedule.scenario.market, [load for group in groups for load in group.loads]
+    unmoved = schedule.scored.prices[:, :RECENT_DAY_AHEAD]
+    everyone = (outcome.awarded[0] + outcome.purchased[0]).sum()
+
+    def less_its_share(agent: int) -> Floats:
+        share = loads[agent].energy.sum() / max(everyone, 1e-300)
+        prices: Floats = outcome.prices - share * (outcome.prices - unmoved)
+        return prices
+
+    def promise(agent: int) -> float:
+        _, cost = _response(loads[agent], market, less_its_share(agent), 0)
+        return Deviation(outcome.agent_cost[agent], cost).share
+
+    if agent is None:
+        kinds, kind_of = distinct(loads)
+        members = members_by_kind(kind_of)
+        dearest = [int(members[k][outcome.agent_cost[members[k]].argmax()]) for k in probes(kinds)]
+        agent = max(dearest, key=promise) if len(dearest) > 1 else dearest[0]
+    others = _without(groups, agent)
+    # Others who bid a price take up what the agent leaves, and others who bid any price do not.
+    # Which view of the prices leads to the better response shows only when both are run.
+    views = (
+        [less_its_share(agent), run_population(schedule, others).prices] if others else [unmoved]
+    )
+    costs = []
+    for prices in views:
+        spread, _ = _response(loads[agent], market, prices, RESTARTS)
+        leaver = Group(SpreadBidder(spread), [loads[agent]])
+        costs.append(run_population(schedule, [*others, leaver]).agent_cost[-1])
+    return Deviation(float(outcome.agent_cost[agent]), float(min(costs)))
+
+
+def _response(load: Load, market: Market, prices: Floats, restarts: int) -> tuple[Spread, float]:
+    """The best spread on (N, 2, T) prices, and what it is expected to cost."""
+    outlook, kinds = Outlook.of(market, *prices.transpose(1, 2, 0)), Kinds.of(load, market)
+    spread = best_spread(outlook, kinds, restarts)
+    return spread, expected_cost(outlook, kinds, spread)
+
+
+def _without(groups: Sequence[Group], agent: int) -> list[Group]:
+    others = []
+    for group in groups:
+        loads = list(group.loads)
+        if 0 <= agent < len(loads):
+            del loads[agent]
+        agent -= len(group.loads)
+        others += [replace(group, loads=loads)] if loads else []
+    return others
