@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import pandas as pd
+
 from marketsim.history import PriceHistory
 from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
@@ -65,6 +67,17 @@ def scenario_table(cards: Sequence[Scorecard]) -> Table:
             margin = money((row["cost_high"] - row["cost_low"]) / 2)
             rows[name].append(f"{money(row['cost'])} ± {margin} {percent(row['saving']):>6}")
     return headers, list(rows.values())
+
+
+def workings_table(rows: pd.DataFrame) -> Table:
+    """A policy's `workings()`."""
+
+    def spelt(value: object) -> str:
+        if isinstance(value, float):
+            return "any" if value == math.inf else money(value)
+        return str(value)
+
+    return list(rows), [list(map(spelt, row)) for row in rows.itertuples(False)]
 
 
 def left_out_lines(scenario: Scenario) -> list[str]:

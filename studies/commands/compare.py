@@ -23,7 +23,7 @@ from marketsim.studies.commands.flags import (
 from marketsim.studies.comparison import distinctly_named, labelled, scorecard
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.scorecard import Scorecard
-from marketsim.studies.terminal import money, note, progress, say, show_table
+from marketsim.studies.terminal import note, progress, say, show_table
 
 
 @grouped
@@ -101,10 +101,4 @@ def _show_workings(card: Scorecard, entries: Mapping[str, str | Policy]) -> None
             rows = fitted(policy, scenario).workings()  # type: ignore[attr-defined]
             say()
             say(f"{label}, fitted on {len(scenario.days):,} days of {scenario.name}:")
-            show_table(list(rows), [list(map(_cell, row)) for row in rows.itertuples(False)], 0)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return "any" if value == float("inf") else money(value)
-    return str(value)
+            show_table(*tables.workings_table(rows), 0)

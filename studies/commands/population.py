@@ -11,7 +11,6 @@ from marketsim.agents.trading import population_schedule
 from marketsim.policies.protocol import name_of
 from marketsim.studies import population_tables as words
 from marketsim.studies import tables
-from marketsim.studies.commands.compare import _cell
 from marketsim.studies.commands.flags import (
     FitFlags,
     Json,
@@ -115,5 +114,4 @@ def _show_workings(card: PopulationCard) -> None:
                 part = f", for {_MOST_SUBLOADS} of its subloads" * (len(shown) < len(rows))
                 say()
                 say(f"{name_of(policy)}, as last fitted{part}:")
-                cells = [list(map(_cell, row)) for row in shown.itertuples(False)]
-                show_table(list(shown), cells, 0)
+                show_table(*tables.workings_table(shown), 0)
