@@ -92,7 +92,8 @@ def _by_spacing(stamp: Ints, every: Ints, ends: bool, name: str, notes: Notes) -
     steps = np.diff(stamps)
     usual = _usual_step(steps)
     if usual > HOUR or not len(steps):  # a sparse column is no coarser than an hour or its table
-        table = _usual_step(np.ediff1d(np.unique(every)))
+        ordered = np.unique(every)
+        table = _usual_step(ordered[1:] - ordered[:-1])
         usual = min(table, HOUR)
         note = "rows are hours apart, and each was taken for one hour; a column `minutes` says more"
         notes.add(name, note, HOUR < table < DAY)
