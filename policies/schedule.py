@@ -14,7 +14,7 @@ from marketsim.scenarios.scenario import SAMPLE_DAYS
 IN_SAMPLE, WALK_FORWARD, FRESH_DRAWS = "in-sample", "walk-forward", "fresh-draws"
 HISTORY, REFIT = 90, 7  # calendar days
 LAG = 2  # bids for day D are due before the real-time prices of D-1 are all known
-_LONGEST = 100_000
+LONGEST = 100_000  # days of history, between fits, or to score
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,8 @@ def schedule(
     if fit not in (None, IN_SAMPLE, WALK_FORWARD):
         raise InputError(f'There is no fit "{fit}". {suggest(str(fit), [IN_SAMPLE, WALK_FORWARD])}')
     for flag, value in (("history", history), ("refit", refit), ("days", days)):
-        if value is not None and not 1 <= value <= _LONGEST:
-            raise InputError(f"--{flag} is {value}. Give 1 to {_LONGEST:,} days.")
+        if value is not None and not 1 <= value <= LONGEST:
+            raise InputError(f"--{flag} is {value}. Give 1 to {LONGEST:,} days.")
     known, model = scenario.days, scenario.source
     if isinstance(model, PriceModel):
         count = (days or SAMPLE_DAYS) + (history + LAG - 1) * (fit == WALK_FORWARD)

@@ -9,7 +9,7 @@ import pandas as pd
 from marketsim import scenarios
 from marketsim.errors import InputError
 from marketsim.policies.optimal import optimum, why_unproven
-from marketsim.policies.playing import play
+from marketsim.policies.playing import Bills, play
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.policies.schedule import FRESH_DRAWS, HISTORY, REFIT, Schedule, schedule
 from marketsim.policies.scoring import score
@@ -102,8 +102,12 @@ def scorecard(
     schedule: Schedule,
     entries: Mapping[str, str | Policy],
     progress: Callable[[int], None] | None = None,
+    baseline: Bills | None = None,
 ) -> Scorecard:
-    """Score each policy. `progress` counts up to the policies times the schedule's blocks."""
+    """Score each policy. `progress` counts up to the policies times the schedule's blocks.
+
+    `baseline` is even-spread's bills on this schedule, if they are known already.
+    """
     scenario = schedule.scenario
     bills = {label: score(policy, schedule, progress) for label, policy in entries.items()}
     has_baseline = entries.get(BASELINE) == BASELINE
@@ -117,7 +121,7 @@ def scorecard(
     return Scorecard(
         schedule,
         bills,
-        bills[BASELINE] if has_baseline else score(BASELINE, schedule),
+        bills[BASELINE] if has_baseline else baseline or score(BASELINE, schedule),
         float(scenario.load.energy.sum()),
         optimal,
         tuple(notes),

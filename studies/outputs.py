@@ -24,6 +24,8 @@ def check_writable(*paths: Path | None, inputs: Iterable[str | Path] = ()) -> No
     for path in filter(None, paths):
         if os.path.isdir(path):  # noqa: PTH112 - unlike Path's, it allows an over-long name
             raise InputError(f"{path} is a folder. Give a file's name.")
+        if path.suffix.lower() in (".xlsx", ".xls"):
+            raise InputError(f"{path}: tables are written as .csv, .parquet or .json. Choose one.")
         if not os.path.isdir(path.parent):  # noqa: PTH112
             raise InputError(f"{path}: there is no folder {path.parent}. Create it first.")
         if not os.access(path.parent, os.W_OK) and not _is_stream(path):
@@ -65,8 +67,6 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
             table.to_parquet(draft, index=False)
     elif suffix == ".json":
         write_text(path, to_json({"version": 1, "rows": table.to_dict("records")}) + "\n")
-    elif suffix in (".xlsx", ".xls"):
-        raise InputError(f"{path}: tables are written as .csv, .parquet or .json. Choose one.")
     else:
         texts = table.select_dtypes(exclude=["number", "bool", "datetime"])
         safe = table.assign(**{name: texts[name].map(_as_text) for name in texts})
