@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 DAY_AHEAD, REAL_TIME, GREY = "#0072b2", "#d55e00", "#7a8594"
+INK = "#1c2430"
 _POLICY_COLOURS = {
     "even-spread": GREY,
     "day-ahead-only": DAY_AHEAD,
@@ -18,7 +19,7 @@ _POLICY_COLOURS = {
     "design-1-single": "#f0c866",
     "design-2": "#009e73",
     "design-2-single": "#7fceb9",
-    "hindsight": "#1c2430",
+    "hindsight": INK,
     "adaptive": "#cc79a7",
     "price-aware": "#6a3d9a",
     "scheduled": "#56b4e9",

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim.history import PriceHistory
+from marketsim.policies.schedule import Schedule
 from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
 from marketsim.studies.scorecard import Scorecard
@@ -20,7 +21,12 @@ _MOST_SUBLOADS = 20
 
 def heading(card: Scorecard) -> str:
     """Which days were scored, and how."""
-    schedule, dates = card.schedule, card.schedule.scored.dates
+    return days_line(card.schedule)
+
+
+def days_line(schedule: Schedule) -> str:
+    """Which days a schedule scores, and how."""
+    dates = schedule.scored.dates
     span = "" if schedule.scored.synthetic else f" from {dates[0]} to {dates[-1]}"
     days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
     return f"{schedule.scenario.name}: {days}{span}, {schedule.sample}"
