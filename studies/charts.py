@@ -22,10 +22,11 @@ _POLICY_COLOURS = {
     "hindsight": INK,
     "adaptive": "#cc79a7",
     "price-aware": "#6a3d9a",
+    "ppo": "#4b4bd6",
     "scheduled": "#56b4e9",
     "exact-segments": "#8c564b",
 }
-_OTHER_COLOURS = ("#b2182b", "#8c8c00", "#00868b", "#4b4bd6", "#a6611a", "#e7298a")
+_OTHER_COLOURS = ("#b2182b", "#8c8c00", "#00868b", "#a6611a", "#e7298a")
 _SETTINGS: Any = {
     "text.parse_math": False,  # a dollar sign is money, and a user's text is never a formula
     "axes.spines.top": False,

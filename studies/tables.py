@@ -125,7 +125,7 @@ def setting_lines(scenario: Scenario) -> list[str]:
     return [*lines, *filter(None, [scenario.description]), *left_out_lines(scenario)]
 
 
-def tick(value: float, position: int | None = None) -> str:
+def tick(value: float, position: float | None = None) -> str:
     """A number on an axis, in plain digits."""
     return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:zg}"
 
