@@ -1,0 +1,245 @@
+"""Where price-taking breaks: a population's cost as it grows, and what strategy does about it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.agents.deviation import deviation
+from marketsim.agents.groups import Group, loads_of, with_slopes
+from marketsim.agents.nash import ROUNDS, settle
+from marketsim.agents.planning import PASSES, coordinate
+from marketsim.agents.solution import in_sample
+from marketsim.agents.trading import run_population
+from marketsim.loads import Load
+from marketsim.policies.protocol import Policy
+from marketsim.policies.schedule import IN_SAMPLE, Schedule
+from marketsim.policies.table import BASELINE
+from marketsim.studies.bootstrap import saving
+from marketsim.studies.comparison import FEW_DAYS
+
+EQUILIBRIUM, PLANNER = "equilibrium", "planner"
+FORECAST_ERRORS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}
+BEHIND = "falls_behind"
+_ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """One scenario's answers.
+
+    energy:     (A,) MWh a day of the first 1, 2, ... A agents.
+    crossings:  for each policy and each question, the size that answers it, or None.
+    sweep:      policy, agents, cost, saving, price_taker_cost, excess; under the schedule's fit.
+    strategies: policy, agents, cost, saving, gain, gain_share; in-sample. It may be empty.
+    """
+
+    schedule: Schedule
+    energy: Sequence[float]
+    crossings: dict[str, dict[str, int | None]]
+    sweep: pd.DataFrame
+    strategies: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def largest(self) -> int:
+        """A."""
+        return len(self.energy)
+
+    @cached_property
+    def demand(self) -> float:
+        """The system's mean MWh a day, or NaN if it is not known."""
+        power = self.schedule.scored.demand
+        known = np.zeros(0) if power is None else power[np.isfinite(power)]
+        return float(24 * known.mean()) if known.sum() > 0 else math.nan
+
+    def size(self, agents: int) -> dict[str, float]:
+        """A number of agents, with their energy and its share of demand."""
+        energy = self.energy[agents - 1]
+        return {"agents": agents, "energy": energy, "demand_share": energy / self.demand}
+
+    def table(self) -> pd.DataFrame:
+        """What `--out` writes: one row a policy and size, of the sweep and of the strategies."""
+        parts = (
+            ("sweep", self.schedule.fit, self.sweep),
+            ("strategies", IN_SAMPLE, self.strategies),
+        )
+        scenario, synthetic = self.schedule.scenario.name, self.schedule.scored.synthetic
+        return pd.DataFrame(
+            {"scenario": scenario, "part": part, "fit": fit, "synthetic": synthetic} | row
+            for part, fit, rows in parts
+            for row in self._records(rows)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        scenario = self.schedule.scenario
+        policies = {
+            label: {key: self.size(agents) if agents else None for key, agents in found.items()}
+            for label, found in self.crossings.items()
+        }
+        return {
+            "version": 1,
+            "scenario": scenario.name,
+            "days": len(self.schedule.scored),
+            "fit": self.schedule.fit,
+            "synthetic": self.schedule.scored.synthetic,
+            "slope_da": scenario.market.slope_da,
+            "slope_rt": scenario.market.slope_rt,
+            "agents": self.largest,
+            "policies": policies,
+            "sweep": self._records(self.sweep),
+            "strategies": [row | {"fit": IN_SAMPLE} for row in self._records(self.strategies)],
+        }
+
+    def _records(self, rows: pd.DataFrame) -> list[dict[str, Any]]:
+        records = rows.to_dict("records")
+        return [{"policy": row["policy"]} | self.size(row["agents"]) | row for row in records]
+
+
+def sizes(largest: int, steps: Sequence[int]) -> list[int]:
+    """Each of `steps` times each power of ten that stays under `largest`, then `largest`."""
+    below = (step * 10**power for power in range(len(str(largest))) for step in steps)
+    return [*(size for size in below if size < largest), largest]
+
+
+def crossing(margin: Callable[[int], float], grid: Sequence[int]) -> int | None:
+    """The size n from which `margin` is positive: at n, not at n - 1, and at the grid's beyond.
+
+    Costs are nearly linear in the size, so interpolation needs few runs. Where it fails to halve
+    the interval twice running, a bisection follows.
+    """
+    clear = [size for size in grid if not margin(size) > 0]
+    if not clear:
+        return grid[0]
+    if clear[-1] == grid[-1]:
+        return None
+    low, high = clear[-1], grid[grid.index(clear[-1]) + 1]
+    slow = 0
+    while (width := high - low) > 1:
+        share = margin(low) / (margin(low) - margin(high))
+        share = share if slow < 2 and math.isfinite(share) else 0.5
+        middle = min(max(low + round(width * share), low + 1), high - 1)
+        low, high = (low, middle) if margin(middle) > 0 else (middle, high)
+        slow = slow + 1 if high - low > width / 2 + 1 else 0
+    return high
+
+
+def find_limit(
+    schedule: Schedule,
+    entries: Mapping[str, str | Policy],
+    largest: int,
+    sweep_only: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Limit:
+    """Grow the scenario's population to `largest` agents. `progress` is told done and total."""
+    loads, notes = loads_of(schedule.scenario, largest)
+    entries = {BASELINE: BASELINE} | dict(entries)
+    grid, decades = sizes(largest, (1, 3)), [] if sweep_only else sizes(largest, (1,))
+    # In runs of a population, roughly: a crossing takes 3, a deviation 4 and an equilibrium 30.
+    total = len(entries) * (len(grid) + 9 + 4 * len(decades)) + (ROUNDS + PASSES) * len(decades)
+    done = 0.0
+
+    def advance(runs: float) -> None:
+        nonlocal done
+        done += runs
+        if progress:
+            progress(done, total)
+
+    sweep = _Sweep(schedule, entries, loads, advance)
+    rows = [sweep.row(label, agents) for label in entries for agents in grid]
+    crossings = {label: sweep.crossings(label, grid) for label in entries}
+    days = in_sample(schedule)
+    played = [row for size in decades for row in _strategies(days, entries, loads[:size], advance)]
+    notes = [*filter(None, [schedule.note]), *notes, *sweep.notes]
+    if len(schedule.scored) < FEW_DAYS:
+        notes.append(f"With fewer than {FEW_DAYS} days scored, these sizes are rough.")
+    ends = np.cumsum([len(load) for load in loads]) - 1
+    energy = np.concatenate([load.energy for load in loads]).cumsum()[ends].tolist()
+    return Limit(schedule, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))
+
+
+class _Sweep:
+    """The cost per agent of the first so many loads under one policy. No run is made twice."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        entries: Mapping[str, str | Policy],
+        loads: Sequence[Load],
+        advance: Progress,
+    ) -> None:
+        self._schedule, self._entries, self._loads = schedule, entries, loads
+        self._flat = replace(schedule, scenario=with_slopes(schedule.scenario, 0.0, 0.0))
+        self._advance, self._cost = advance, cache(self._run)
+        self.notes: dict[str, None] = {}
+
+    def row(self, label: str, agents: int) -> dict[str, Any]:
+        cost, expected = self._cost(label, agents, True), self._expected(label, agents)
+        self._advance(1)
+        return {
+            "policy": label,
+            "agents": agents,
+            "cost": cost,
+            "saving": self._saving(label, agents),
+            "price_taker_cost": expected,
+            "excess": self._excess(label, agents),
+        }
+
+    def crossings(self, label: str, grid: Sequence[int]) -> dict[str, int | None]:
+        def off_by(error: float) -> Callable[[int], float]:
+            return lambda agents: abs(self._excess(label, agents)) - error
+
+        margins = {key: off_by(error) for key, error in FORECAST_ERRORS.items()}
+        margins[BEHIND] = lambda agents: -self._saving(label, agents) - _ROUNDING
+        found = {}
+        for key, margin in margins.items():
+            found[key] = crossing(margin, grid)
+            self._advance(3)
+        return found
+
+    def _saving(self, label: str, agents: int) -> float:
+        return float(saving(self._cost(label, agents, True), self._cost(BASELINE, agents, True)))
+
+    def _excess(self, label: str, agents: int) -> float:
+        return 0.0 - float(saving(self._cost(label, agents, True), self._expected(label, agents)))
+
+    def _expected(self, label: str, agents: int) -> float:
+        """Equal price takers each pay what one alone would."""
+        return self._cost(label, agents if self._schedule.scenario.population.loads else 1, False)
+
+    def _run(self, label: str, agents: int, answered: bool) -> float:
+        groups = [Group(self._entries[label], self._loads[:agents])]
+        schedule = self._schedule if answered else self._flat
+        outcome = run_population(schedule, groups, progress=lambda days: self._advance(0))
+        self.notes |= dict.fromkeys(f"{label}: {text}" for text in outcome.notes)
+        return float(outcome.cost.mean())
+
+
+def _strategies(
+    days: Schedule, entries: Mapping[str, str | Policy], loads: Sequence[Load], advance: Progress
+) -> list[dict[str, Any]]:
+    """For each policy, the equilibrium and the planner: the cost, and the gain from deviating."""
+    found = {}
+    for label, policy in entries.items():
+        groups = [Group(policy, loads)]
+        outcome = run_population(days, groups, progress=lambda days: advance(0))
+        leaver = deviation(days, groups, outcome)
+        found[label] = float(outcome.cost.mean()), leaver.gain, leaver.share
+        advance(4)
+    selfish = settle(days, loads, progress=advance)
+    # Both searches are local, and the planner is free to order what selfish agents found.
+    planned = min(coordinate(days, loads, advance), selfish, key=lambda solution: solution.cost)
+    for label, solution in ((EQUILIBRIUM, selfish), (PLANNER, planned)):
+        found[label] = solution.cost, solution.gain, solution.gain_share
+    return [
+        {"policy": label, "agents": len(loads), "cost": cost}
+        | {"saving": float(saving(cost, found[BASELINE][0])), "gain": gain, "gain_share": share}
+        for label, (cost, gain, share) in found.items()
+    ]

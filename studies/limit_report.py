@@ -1,0 +1,154 @@
+"""The plots and the page of `marketsim limit`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+from scipy.interpolate import PchipInterpolator
+
+from marketsim.agents.solution import in_sample
+from marketsim.arrays import Floats
+from marketsim.policies.table import BASELINE
+from marketsim.studies import limit_tables as words
+from marketsim.studies import tables
+from marketsim.studies.charts import INK, colour, new_figure, style
+from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, Limit, sizes
+from marketsim.studies.outputs import replacing
+from marketsim.studies.report import Section, write_report
+
+_DASHES = {EQUILIBRIUM: "--", PLANNER: ":"}
+
+
+def write_limit(path: Path, limits: Sequence[Limit], command: Sequence[str]) -> None:
+    """Write the page for one scenario or several."""
+    finding, sections = [], []
+    for limit in limits:
+        scenario = limit.schedule.scenario
+        where = f"{scenario.name}: " if len(limits) > 1 else ""
+        days, market = words.heading(limit)
+        finding += [where + " ".join(words.verdict(limit)), f"{days}. {market}", *limit.notes]
+        sections += [
+            Section(
+                f"{where}Where price-taking breaks",
+                [words.CROSSINGS],
+                [limit_plot(limit)],
+                words.crossings_table(limit),
+                left=2,
+            ),
+            Section(f"{where}Cost by number of agents", table=words.sweep_table(limit)),
+        ]
+        if len(limit.strategies):
+            text = [*words.strategy_verdict(limit), words.DEVIATIONS]
+            sections.append(
+                Section(
+                    f"{where}Past the limit",
+                    [*text, f"{words.strategies_heading(limit)}, are in the table."],
+                    [strategies_plot(limit)],
+                    words.strategies_table(limit),
+                )
+            )
+        sections.append(Section(f"{where}What was simulated", tables.setting_lines(scenario)))
+    names = ", ".join(limit.schedule.scenario.name for limit in limits)
+    write_report(path, f"The limit of price-taking: {names}", finding, sections, command)
+
+
+def write_plot(path: Path, limit: Limit) -> None:
+    """Write the limit plot in the format that the name ends with."""
+    with replacing(path) as draft, style():
+        limit_plot(limit).savefig(draft, format=path.suffix[1:].lower(), dpi=110)
+
+
+@style()
+def limit_plot(limit: Limit) -> Figure:
+    """Each policy's saving and its forecast's error, as the population grows."""
+    figure = new_figure(6.6)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    labels = []
+    for label, rows in limit.sweep.groupby("policy", sort=False):
+        found, look = limit.crossings[label], _look(label, len(rows))
+        behind = {found[BEHIND]: 0.0} if (found[BEHIND] or 1) > 1 else {}
+        errors = {
+            found[key]: error for key, error in FORECAST_ERRORS.items() if (found[key] or 1) > 1
+        }
+        for axes, values, marks in (
+            (above, rows["saving"], behind),
+            (below, rows["excess"].abs(), errors),
+        ):
+            axes.plot(*_curve(marks | dict(zip(rows["agents"], values, strict=True))), **look)
+            axes.scatter(list(marks), list(marks.values()), 22, look["color"], zorder=3)
+        labels.append(label + (f"\nbehind at {found[BEHIND]:,}" if found[BEHIND] else ""))
+    _savings_axis(above, limit.sweep["saving"])
+    above.set_title(f"Saving against {BASELINE}, {limit.schedule.sample}")
+    below.set(title="Error of a price taker's forecast of the bill", yscale="log", ylim=(1e-3, 1))
+    below.set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
+    below.minorticks_off()
+    for error in FORECAST_ERRORS.values():
+        below.axhline(error, color=INK, linewidth=0.6)
+    _size_axis(below, limit)
+    figure.legend(above.lines, labels, labelspacing=0.9, loc="outside right upper")
+    return figure
+
+
+@style()
+def strategies_plot(limit: Limit) -> Figure:
+    """The equilibrium and the planner among the policies, and what deviating gains from each."""
+    figure = new_figure(6.2)
+    above, below = figure.subplots(2, sharex=True)
+    for label, rows in limit.strategies.groupby("policy", sort=False):
+        look = _look(label, len(rows)) | {"marker": "o", "markersize": 3}
+        above.plot(rows["agents"], rows["saving"], **look)
+        below.plot(rows["agents"], rows["gain_share"], **look)
+    _savings_axis(above, limit.strategies["saving"])
+    above.set_title(f"Saving against {BASELINE}, {in_sample(limit.schedule).sample}")
+    below.set_title("What one agent gains by deviating, as a share of its bill")
+    below.yaxis.set_major_formatter(_percent)
+    _size_axis(below, limit)
+    labels = list(limit.strategies["policy"].unique())
+    figure.legend(above.lines, labels, loc="outside right upper")
+    return figure
+
+
+def _curve(points: dict[int, float]) -> tuple[Floats, Floats]:
+    """A line through the sizes that were run, with no peak or dip of its own."""
+    known = np.array(sorted(point for point in points.items() if np.isfinite(point[1])))
+    agents, values = known.reshape(-1, 2).T
+    if len(agents) < 2:
+        return agents, values
+    between = np.geomspace(agents[0], agents[-1], 300)
+    return between, PchipInterpolator(agents, values)(between)
+
+
+def _look(label: str, points: int) -> dict[str, Any]:
+    return {
+        "color": INK if label in _DASHES else colour(label),
+        "linestyle": _DASHES.get(label, "-"),
+        "linewidth": 3.2 if label == "real-time-only" else 1.6,  # design-2 often lies on top of it
+        "marker": "o" * (points == 1),
+    }
+
+
+def _savings_axis(axes: Axes, savings: Any) -> None:
+    """A herd's losses run to hundreds of percent, and would flatten what happens near zero."""
+    known = savings.fillna(0)
+    reach = max(known.max(), -known.median(), 0.05)
+    axes.set_ylim(max(known.min(), -reach) - 0.08 * reach, max(known.max(), 0) + 0.08 * reach)
+    axes.yaxis.set_major_formatter(_percent)
+
+
+def _size_axis(axes: Axes, limit: Limit) -> None:
+    axes.set_xscale("log")
+    ticks = sizes(limit.largest, (1,))
+    if len(ticks) > 1 and ticks[-1] < 2.5 * ticks[-2]:
+        del ticks[-2]
+    axes.set_xticks(ticks, ["\n".join(words.size_cells(limit, agents)) for agents in ticks])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    shares = ", and its share of demand" * bool(np.isfinite(limit.demand))
+    axes.set_xlabel(f"agents, their MWh a day{shares}")
+
+
+def _percent(share: float, position: float | None = None) -> str:
+    return f"{round(100 * share, 6):zg}%"
