@@ -1,7 +1,8 @@
 """Many loads in one market. Mesa and PettingZoo are imported when they are first needed."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
     from marketsim.agents.load_agent import LoadAgent
@@ -12,18 +13,14 @@ if TYPE_CHECKING:
     from marketsim.agents.solution import Solution
 
 __all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv", "Solution", "equilibrium", "planner"]
-
-_MODULES = {
-    "LoadAgent": "load_agent",
-    "MarketModel": "model",
-    "ParallelMarketEnv": "parallel_env",
-    "Solution": "solution",
-    "equilibrium": "nash",
-    "planner": "planning",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'marketsim.agents' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"marketsim.agents.{_MODULES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "LoadAgent": "load_agent",
+        "MarketModel": "model",
+        "ParallelMarketEnv": "parallel_env",
+        "Solution": "solution",
+        "equilibrium": "nash",
+        "planner": "planning",
+    },
+)

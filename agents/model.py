@@ -1,6 +1,5 @@
 """Many loads in one market, as a Mesa model."""
 
-import itertools
 import math
 import numbers
 from collections.abc import Mapping
@@ -21,6 +20,8 @@ from marketsim.policies.table import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
 
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
 _REPORTED = ("seed", "date", "cost", "mean_cost", "day_ahead_move", "real_time_move", "peak")
 
 
@@ -35,6 +36,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     fit, history, refit, days: as in `compare`.
     model_reporters, agent_reporters: more columns for `datacollector`, as Mesa takes them.
     rng:         a seed, which fixes the drawn loads and synthetic prices. None picks a new one.
+    seed:        another name for it. Mesa 3.5's `batch_run` sets this one, and so leaves alone
+                 an `rng` among its parameters.
 
     After each step these describe the day; the first seven are collected:
 
@@ -62,11 +65,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         agent_class: type[LoadAgent] = LoadAgent,
         model_reporters: Mapping[str, Any] | None = None,
         agent_reporters: Mapping[str, Any] | None = None,
-        rng: int | np.random.Generator | np.random.SeedSequence | None = None,
+        rng: Seed = None,
+        seed: Seed = None,
     ) -> None:
-        self.seed = _seed(rng)
+        if rng is not None and seed is not None:
+            raise InputError("rng and seed are the same thing. Give one of them.")
+        self.seed = _seed(seed if rng is None else rng)
         super().__init__(rng=self.seed)
-        self._ids, self._seated = itertools.count(1), False
+        self._registered, self._seated = 0, False
 
         chosen = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
         feedback = chosen.population.feedback if feedback is None else feedback
@@ -120,7 +126,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         super().register_agent(agent)
         # Mesa 3.3 numbers agents in a class-level table, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        agent.unique_id, self._seated = next(self._ids), False
+        self._registered += 1
+        agent.unique_id, self._seated = self._registered, False
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each agent that is removed."""
@@ -155,7 +162,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             self.running = False
 
 
-def _seed(rng: int | np.random.Generator | np.random.SeedSequence | None) -> int:
+def _seed(rng: Seed) -> int:
     """One whole number that repeats the run, whatever seeded it."""
     if not isinstance(rng, numbers.Real):
         return int(np.random.default_rng(rng).integers(2**53))  # exact as a float, too

@@ -133,7 +133,10 @@ class Trading:
         self.notes: dict[str, None] = {}
         self._block_starts = np.array([rows.start for _, rows in schedule.blocks])
         dates = schedule.scored.dates
-        self._recent = [np.searchsorted(dates, dates - lag, "right") - 1 for *_, lag in _RECENT]
+        self._recent = [
+            np.searchsorted(dates, dates - np.timedelta64(lag, "D"), "right") - 1
+            for *_, lag in _RECENT
+        ]
         self.seat([])
 
     def seat(self, groups: Sequence[Group]) -> None:

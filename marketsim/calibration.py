@@ -104,8 +104,9 @@ def _persistence(correlation: float) -> float:
 
 def _next_days(days: Days, x: Floats, lag: int = 1) -> float:
     """The correlation of days' mean scores, `lag` days apart."""
-    level, rows = x.mean(axis=1), np.flatnonzero(np.isin(days.dates + lag, days.dates))
-    return _correlation(level[rows], level[np.searchsorted(days.dates, days.dates[rows] + lag)])
+    later = days.dates + np.timedelta64(lag, "D")
+    level, rows = x.mean(axis=1), np.flatnonzero(np.isin(later, days.dates))
+    return _correlation(level[rows], level[np.searchsorted(days.dates, later[rows])])
 
 
 def _level_and_wiggle(days: Days, x: Floats) -> Floats:

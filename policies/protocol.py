@@ -47,6 +47,5 @@ def notes_of(policy: Policy, scored: Days) -> list[str]:
 
 def name_of(policy: str | Policy) -> str:
     """What tables call a policy."""
-    return (
-        policy if isinstance(policy, str) else str(getattr(policy, "name", type(policy).__name__))
-    )
+    kind = policy if isinstance(policy, type) else type(policy)
+    return policy if isinstance(policy, str) else str(getattr(policy, "name", kind.__name__))

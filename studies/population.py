@@ -124,23 +124,29 @@ def days_to_trade(schedule: Schedule, entries: Mapping[str, Mix]) -> int:
 
 
 def study(
-    schedule: Schedule, entries: Mapping[str, Mix], progress: Progress | None = None
+    schedule: Schedule,
+    entries: Mapping[str, Mix],
+    progress: Progress | None = None,
+    baseline: Bills | None = None,
 ) -> PopulationCard:
-    """Run the scenario's population once for each entry: a policy for all, or a mix."""
+    """Run the scenario's population once for each entry: a policy for all, or a mix.
+
+    `baseline` is an earlier card's for the same schedule and agents, which saves running it again.
+    """
     scenario = schedule.scenario
     loads, drawn = loads_of(scenario)
     runs = {
         label: _run(schedule, groups_of(scenario, loads, mix), progress)
         for label, mix in entries.items()
     }
-    if entries.get(BASELINE) == BASELINE:
-        baseline = runs[BASELINE].outcome
-    else:
-        baseline = run_population(schedule, [Group(BASELINE, loads)], progress=progress)
 
     def per_agent(outcome: Outcome) -> Bills:
         return Bills(outcome.cost, outcome.awarded.sum(axis=1) / len(loads))
 
+    if entries.get(BASELINE) == BASELINE:
+        baseline = per_agent(runs[BASELINE].outcome)
+    elif baseline is None:
+        baseline = per_agent(run_population(schedule, [Group(BASELINE, loads)], progress=progress))
     notes = [*filter(None, [schedule.note]), *drawn]
     notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
     if not _answers(schedule):
@@ -150,8 +156,8 @@ def study(
     if len(schedule.scored) < FEW_DAYS:
         notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
-    energy = float((baseline.awarded[0] + baseline.purchased[0]).sum()) / len(loads)
-    card = Scorecard(schedule, bills, per_agent(baseline), energy, notes=tuple(notes))
+    energy = float(baseline.awarded[0])  # it buys everything day-ahead
+    card = Scorecard(schedule, bills, baseline, energy, notes=tuple(notes))
     return PopulationCard(card, runs)
 
 

@@ -11,12 +11,11 @@ from marketsim.arrays import Floats
 from marketsim.market import Market
 from marketsim.studies import population_tables as words
 from marketsim.studies import tables
-from marketsim.studies.charts import colour, new_figure, style
+from marketsim.studies.charts import INK, colour, new_figure, style
 from marketsim.studies.comparison_report import costs_plot
 from marketsim.studies.population import PopulationCard
 from marketsim.studies.report import Section, write_report
 
-_INK = "#1c2430"
 _MOST_DAYS = 365
 _HERDING = (
     "Each column is a day. A dark band that jumps between slots is a herd: at each refit its "
@@ -72,8 +71,8 @@ def bills_plot(card: PopulationCard) -> Figure:
     figure = new_figure(1.4 + 0.36 * len(rows))
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.barh(places, rows["cost"], 0.65, color=[colour(name) for name in rows.index])
-    axes.hlines(places, rows["cost_low"], rows["cost_high"], color=_INK, label="95% interval")
-    look = {"color": "white", "edgecolor": _INK, "marker": "D", "zorder": 3}
+    axes.hlines(places, rows["cost_low"], rows["cost_high"], color=INK, label="95% interval")
+    look = {"color": "white", "edgecolor": INK, "marker": "D", "zorder": 3}
     axes.scatter(rows["price_taker_cost"], places, label="a price taker's cost", **look)  # type: ignore[arg-type]
     axes.set_yticks(places, rows.index)
     axes.set_xlabel(f"$ per agent a day, {card.scorecard.schedule.sample}")
@@ -95,12 +94,15 @@ def mean_day_plot(card: PopulationCard) -> Figure:
     unmoved = card.scorecard.schedule.scored.mean
     for axes, prices, name in zip(markets, unmoved, ("Day-ahead", "Real-time"), strict=True):
         label = "without the agents" if axes is markets[0] else None
-        by_slot(axes, prices, color=_INK, linestyle=":", label=label)
+        by_slot(axes, prices, color=INK, linestyle=":", label=label)
         axes.set(title=f"{name} price", ylabel="$/MWh")
     load.set(title="The agents' load", ylabel="MW")
     for axes in figure.axes:
         axes.yaxis.set_major_formatter(tables.tick)
-    markets[-1].set_xlabel(slot_label(card.scenario.market))
+    (first, last), market = _slots_used(card), card.scenario.market
+    load.set_xlim(max(first - 1, 0) + 0.5, min(last + 2, market.slots) + 0.5)
+    markets[-1].locator_params("x", integer=True)
+    markets[-1].set_xlabel(slot_label(market))
     figure.legend(loc="outside right upper")
     return figure
 
@@ -109,8 +111,7 @@ def mean_day_plot(card: PopulationCard) -> Figure:
 def herding_plot(card: PopulationCard) -> Figure:
     """The agents' load by day and slot, for each run, over the first year."""
     powers = {label: run.power[:_MOST_DAYS] for label, run in card.runs.items()}
-    used = np.flatnonzero(sum(power.sum(axis=0) for power in powers.values()))
-    first, last = (used[0], used[-1]) if len(used) else (0, card.scenario.market.slots - 1)
+    first, last = _slots_used(card)
     figure = new_figure(0.8 + 1.35 * len(powers))
     panels = figure.subplots(len(powers), sharex=True, squeeze=False)[:, 0]
     most = max(power.max() for power in powers.values()) or 1
@@ -131,3 +132,9 @@ def herding_plot(card: PopulationCard) -> Figure:
     panels[-1].set_xlabel("day scored")
     figure.colorbar(image, ax=panels, label="MW", aspect=10 * len(powers) + 5)
     return figure
+
+
+def _slots_used(card: PopulationCard) -> tuple[int, int]:
+    """The first and last slots, from 0, in which any run buys; the whole day if none does."""
+    used = np.flatnonzero(sum(run.power.sum(axis=0) for run in card.runs.values()))
+    return (int(used[0]), int(used[-1])) if len(used) else (0, card.scenario.market.slots - 1)

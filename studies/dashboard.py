@@ -1,0 +1,188 @@
+"""The dashboard's page: Mesa's SolaraViz around the market model."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import solara
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from mesa.visualization import Slider, SolaraViz
+
+from marketsim.agents.model import MarketModel
+from marketsim.agents.trading import Trading, population_schedule
+from marketsim.errors import InputError
+from marketsim.policies.table import BASELINE, resolved
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.population import MAX_AGENTS
+from marketsim.studies import tables
+from marketsim.studies.charts import DAY_AHEAD, REAL_TIME, colour, style
+from marketsim.studies.population_report import by_slot, slot_label
+from marketsim.studies.terminal import money
+
+_OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "price-aware")
+_FIRST_MIX = {BASELINE: 1.0, "design-2": 1.0}
+_WEIGHT = "weight of "
+
+
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    """What no slider changes."""
+
+    scenario: Scenario
+    fitting: Mapping[str, Any]
+
+
+class _WatchedMarket(MarketModel):
+    """The model as the sliders describe it. It starts with one day traded, to have a picture."""
+
+    def __init__(
+        self,
+        setting: _Setting,
+        agents: int,
+        slope_da: float,
+        slope_rt: float,
+        feedback: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        mix = {k.removeprefix(_WEIGHT): v for k, v in kwargs.items() if k.startswith(_WEIGHT)}
+        super().__init__(
+            setting.scenario,
+            agents,
+            mix if any(mix.values()) else dict.fromkeys(mix, 1),
+            slope_da=slope_da,
+            slope_rt=slope_rt,
+            feedback=feedback,
+            rng=setting.scenario.seed,
+            **setting.fitting,
+        )
+        self.counts = Counter(agent.policy for agent in self.agents)
+        self.by_policy: dict[str, list[float]] = {name: [] for name in self.counts}
+        self.step()
+
+    @property
+    def trading(self) -> Trading:
+        return self._trading
+
+    def step(self) -> None:
+        if not self.running:  # SolaraViz may ask for several steps at once
+            return
+        super().step()
+        for name, costs in self.by_policy.items():
+            paid = sum(c.costs().sum() for c in self.trading.cohorts if c.group.policy == name)
+            costs.append(paid / self.counts[name])
+
+
+_controls: dict[str, Any] = {}  # Solara imports the page by name, so it cannot be handed them
+
+
+def show(scenario: Scenario, fitting: Mapping[str, Any]) -> None:
+    """Set where the sliders start, and refuse now what the page could not run."""
+    population, market = scenario.population, scenario.market
+    mix = population.policies or _FIRST_MIX
+    most = min(max(5000, 2 * population.agents), MAX_AGENTS)
+    _controls.update(
+        setting=_Setting(scenario, fitting), agents=Slider("agents", population.agents, 1, most)
+    )
+    for key, name in (("slope_da", "day-ahead slope"), ("slope_rt", "real-time slope")):
+        slope = getattr(market, key)
+        _controls[key] = Slider(name, slope, 0.0, max(0.02, 2 * slope), 0.0001, dtype=float)
+    for name in dict.fromkeys([*mix, *_OFFERED]):
+        resolved(name)
+        weight = math.ceil(round(100 * mix.get(name, 0) / sum(mix.values()), 6))
+        _controls[_WEIGHT + name] = Slider(name, weight, 0, 100)
+    if population.feedback or _can_refit(scenario, fitting):
+        label = "refit on the prices that they caused"
+        _controls["feedback"] = {"type": "Checkbox", "label": label, "value": population.feedback}
+    _first_model()
+
+
+@solara.component  # type: ignore[untyped-decorator]
+def Page() -> None:
+    """One visitor's page, with a model of their own."""
+    model = solara.use_memo(_first_model, [])
+    title = f"marketsim: {_controls['setting'].scenario.name}"
+    solara.Title(title)
+    panels = [_plot(_prices), _plot(_load), _plot(_costs), _status]
+    SolaraViz(model, components=panels, model_params=_controls, name=title, play_interval=50)
+
+
+def _first_model() -> _WatchedMarket:
+    values = {
+        key: control["value"] if isinstance(control, dict) else getattr(control, "value", control)
+        for key, control in _controls.items()
+    }
+    return _WatchedMarket(**values)
+
+
+def _can_refit(scenario: Scenario, fitting: Mapping[str, Any]) -> bool:
+    refitting = scenario.replace(population=replace(scenario.population, feedback=True))
+    try:
+        Trading(population_schedule(refitting, **fitting), feedback=True)
+    except InputError:
+        return False
+    return True
+
+
+def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMarket], Any]:
+    def panel(model: _WatchedMarket) -> Any:
+        with style():
+            figure = Figure(figsize=(5.6, 3.8), layout="constrained")
+            axes = figure.subplots()
+            draw(model, axes)
+            axes.yaxis.set_major_formatter(tables.tick)
+            figure.legend(loc="outside lower center", ncols=2)
+        return solara.FigureMatplotlib(figure, format="png")
+
+    return panel
+
+
+def _prices(model: _WatchedMarket, axes: Axes) -> None:
+    unmoved = model.trading.schedule.scored.prices[model.trading.day - 1]
+    markets = (("day-ahead", DAY_AHEAD, model.day_ahead), ("real-time", REAL_TIME, model.real_time))
+    for (name, shade, moved), before in zip(markets, unmoved, strict=False):
+        by_slot(axes, moved, color=shade, label=name)
+        by_slot(axes, before, color=shade, linestyle=":", label="without the agents")
+    axes.set(title=f"Prices, {_day(model)}", xlabel=slot_label(model.market), ylabel="$/MWh")
+
+
+def _load(model: _WatchedMarket, axes: Axes) -> None:
+    ahead, later = np.array([model.awarded, model.purchased]) / model.market.slot_hours
+    by_slot(axes, ahead, baseline=0, fill=True, color=DAY_AHEAD, label="bought day-ahead")
+    by_slot(axes, ahead + later, baseline=ahead, fill=True, color=REAL_TIME, label="in real time")
+    axes.set(title=f"Load, {_day(model)}", xlabel=slot_label(model.market), ylabel="MW")
+
+
+def _costs(model: _WatchedMarket, axes: Axes) -> None:
+    for name, costs in model.by_policy.items():
+        days = np.arange(1, len(costs) + 1)
+        look = {"color": colour(name), "marker": "o" * (len(costs) < 15), "label": name}
+        axes.plot(days, np.cumsum(costs) / days, **look)  # type: ignore[arg-type]
+    axes.set(title="Cost per agent, mean so far", xlabel="days traded", ylabel="$/day")
+    axes.locator_params("x", integer=True, min_n_ticks=1)
+
+
+def _day(model: _WatchedMarket) -> str:
+    synthetic = model.trading.schedule.scored.synthetic
+    return f"synthetic day {model.trading.day}" if synthetic else str(model.date)
+
+
+def _status(model: _WatchedMarket) -> Any:
+    market, trading = model.market, model.trading
+    mix = ", ".join(f"{count:,} {name}" for name, count in model.counts.items())
+    lines = [
+        f"Day {trading.day:,} of {len(trading.schedule.scored):,}: ${money(model.cost)} per agent, "
+        f"and ${money(model.mean_cost)} a day so far.",
+        f"The peak was {money(model.peak)} MW. Prices moved by up to "
+        f"{money(model.day_ahead_move)} $/MWh day-ahead and {money(model.real_time_move)} in real "
+        "time.",
+        f"{len(model.agents):,} agents: {mix}.",
+        f"Slopes: {market.slope_da:g} day-ahead, {market.slope_rt:g} real-time."
+        + " Policies refit on the prices that they caused." * trading.feedback,
+        " ".join(model.notes),
+        "Press Reset to apply the sliders. A policy's slider is its weight in the mix.",
+    ]
+    return solara.Column([solara.Text(line) for line in lines], gap="8px", margin=4)
