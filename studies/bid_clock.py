@@ -52,7 +52,8 @@ class DayClock:
         time = wall_time(high if low <= second < high else second)
         if self.zone is None:
             return time
-        return time.replace(tzinfo=datetime.timezone(ZoneInfo(self.zone).utcoffset(time)))
+        offset = ZoneInfo(self.zone).utcoffset(time) or datetime.timedelta()
+        return time.replace(tzinfo=datetime.timezone(offset))
 
     def end(self, slot: int) -> datetime.datetime:
         """When a slot ends, on the clock that it began on."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from marketsim.staircases import Staircase, staircases
 from marketsim.studies import bid_text as text
 from marketsim.studies.bid_sheet import BidSheet
-from marketsim.studies.charts import DAY_AHEAD, new_figure, style
+from marketsim.studies.charts import DAY_AHEAD, INK, new_figure, style
 from marketsim.studies.price_summary import day_statistics
 from marketsim.studies.price_summary_report import bands_plot
 from marketsim.studies.price_summary_text import BAND_WORDS
@@ -20,7 +21,6 @@ from marketsim.studies.tables import setting_lines, tick
 
 _ACROSS = 4
 _MOST_PANELS = 24
-_INK = "#1c2430"
 
 
 def write_bids(path: Path, sheet: BidSheet, command: Sequence[str]) -> None:
@@ -61,10 +61,11 @@ def staircases_plot(panels: Mapping[str, Staircase], colour: str = DAY_AHEAD) ->
         _draw_staircase(axes, staircase, low, top, colour)
         axes.set(xlim=(0, 1.08 * widest), ylim=(low, top + 0.2 * (high - low)))
         axes.set_title(title, fontsize=10)
+        axes.xaxis.set_major_formatter(tick)
         axes.yaxis.set_major_formatter(tick)
         axes.tick_params(labelleft=bool(priced) and (place - 1) % across == 0, left=bool(priced))
     figure.supxlabel("MWh wanted at that price or less", fontsize=10)
-    figure.supylabel("$/MWh", fontsize=10)
+    figure.supylabel("$/MWh" * bool(priced), fontsize=10)
     return figure
 
 
@@ -98,7 +99,11 @@ def _bids_plot(sheet: BidSheet) -> Figure:
     handles = []
     for points, marker, label, place in marks:
         if points:
-            look = {"color": _INK, "label": label, "transform": place or axes.get_xaxis_transform()}
+            look: dict[str, Any] = {
+                "color": INK,
+                "label": label,
+                "transform": place or axes.get_xaxis_transform(),
+            }
             handles += axes.plot(*np.array(points).T, marker, markersize=5, **look)
     if handles:
         figure.legend(handles=handles, loc="outside lower left", ncols=len(handles))

@@ -58,6 +58,7 @@ class BidSheet:
     price, energy: the day-ahead bids, in whole cents and MWh.
     fallback:      a plan's ranking of the slots for real time, least first; None if it has none.
     rule:          how the policy says that it decides on the day.
+    trained_on:    in words, the days that a trained policy learned from, in place of the fit's.
     """
 
     scenario: Scenario
@@ -68,6 +69,7 @@ class BidSheet:
     energy: Floats
     fallback: Floats | None
     rule: str | None
+    trained_on: str | None
     notes: tuple[str, ...]
 
     @property

@@ -5,15 +5,14 @@ from collections.abc import Iterable
 
 from marketsim.studies.bid_clock import DayClock
 from marketsim.studies.bid_sheet import BidSheet
-from marketsim.studies.price_summary_text import counted
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, percent
+from marketsim.studies.terminal import counted, money, mwh, percent
 
 HOW_BIDS_CLEAR = (
     "A segment clears in full if the day-ahead price is at or below its own. "
-    '"Would have cleared" is the share of the fit\'s days on which it was.'
+    '"Would have cleared" is the share of recent days on which it was.'
 )
-_MOST_SUBLOADS = 12
+_MOST_SUBLOADS = 8
 
 
 def finding(sheet: BidSheet) -> list[str]:
@@ -27,7 +26,7 @@ def finding(sheet: BidSheet) -> list[str]:
         cleared = sum(each.energy * each.clear_share for each in segments) / sheet.energy.sum()
         bids = (
             f"bids {mwh(sheet.energy.sum())} of {mwh(scenario.load.energy.sum())} MWh day-ahead, "
-            f"in {counted(len(sheet.day_ahead), 'slot')}. On the fit's days, "
+            f"in {counted(len(sheet.day_ahead), 'slot')}. On recent days, "
             f"{percent(cleared, 0)} of that would have cleared."
         )
     lines = [f"{scenario.name}, {day}: {sheet.policy} {bids}"]
@@ -37,10 +36,11 @@ def finding(sheet: BidSheet) -> list[str]:
             f"The prices are synthetic: {counted(len(fit), 'day')} drawn from a model. "
             "For bids to submit, give --prices FILE.",
         ]
+    basis = f"Trained on {sheet.trained_on}, and set beside" if sheet.trained_on else "Fitted on"
     prices, zone = f"real prices at {sheet.node}" if sheet.node else "real prices", sheet.clock.zone
     return [
         *lines,
-        f"Fitted on {counted(len(fit), 'day')} of {prices}, {fit.dates[0]} to {fit.dates[-1]}; "
+        f"{basis} {counted(len(fit), 'day')} of {prices}, {fit.dates[0]} to {fit.dates[-1]}; "
         f"the latest day-ahead prices known are those of {known.latest_da}.",
         f"Times are local, in {zone}."
         if zone
@@ -84,11 +84,6 @@ def period(clock: DayClock, first: int, last: int) -> str:
     if start.utcoffset() != end.utcoffset():
         return f"{date}{start:%H:%M %Z} to {end:%H:%M %Z}"
     return f"{date}{start:%H:%M}-{end:%H:%M %Z}".rstrip()
-
-
-def mwh(energy: float) -> str:
-    """An energy, to six significant digits or the kWh."""
-    return f"{energy:.6g}" if energy < 1000 else f"{energy:,.3f}".rstrip("0").rstrip(".")
 
 
 def _listed(numbers: Iterable[int]) -> str:

@@ -16,11 +16,14 @@ from marketsim.policies.playing import act_into
 from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.schedule import HISTORY
 from marketsim.policies.table import resolved
+from marketsim.policies.trained import Trained
 from marketsim.scenarios import Scenario
 from marketsim.studies.bid_clock import DayClock, day_clock, wall_time
 from marketsim.studies.bid_knowledge import knowable
 from marketsim.studies.bid_sheet import BidSheet
 from marketsim.studies.bid_short_day import moved, priced_out, room, widened
+
+_MOST_NOTES = 5
 
 
 def bid_sheet(
@@ -51,7 +54,10 @@ def bid_sheet(
     rule = getattr(bidder, "real_time_rule", None)
     fallback = bidder.plan.fallback if isinstance(bidder, Planned) else None
     price, energy = in_cents(price, codec.market.price_floor), _tidied(energy, codec.load)
-    return BidSheet(scenario, policy, known, clock, price, energy, fallback, rule, tuple(notes))
+    trained = str(bidder.origin.days) if isinstance(bidder, Trained) else None
+    return BidSheet(
+        scenario, policy, known, clock, price, energy, fallback, rule, trained, tuple(notes)
+    )
 
 
 def able_to_bid(policy: str) -> Policy:
@@ -119,12 +125,14 @@ def _fitting(load: Load, clock: DayClock) -> Load:
 
 
 def _window_notes(asked: Load, used: Load) -> list[str]:
-    return [
+    notes = [
         f"Subload {number} ({old}) cannot fit without the skipped hour, so its window is slots "
         f"{new.first}-{new.last} on this day."
         for number, (old, new) in enumerate(zip(asked, used, strict=True), 1)
         if old != new
     ]
+    hidden = len(notes) - _MOST_NOTES
+    return notes[:_MOST_NOTES] + [f"Windows were widened for {hidden:,} more."] * (hidden > 0)
 
 
 def _clock_notes(clock: DayClock) -> list[str]:

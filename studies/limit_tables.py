@@ -9,9 +9,8 @@ import pandas as pd
 from marketsim.agents.solution import in_sample
 from marketsim.policies.table import BASELINE
 from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, Limit
-from marketsim.studies.price_summary_text import counted
 from marketsim.studies.tables import Table, days_line
-from marketsim.studies.terminal import money, percent
+from marketsim.studies.terminal import counted, money, percent
 
 CROSSINGS = (
     "The forecast is what the same policy would cost if prices did not answer. Each size is exact "

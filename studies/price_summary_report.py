@@ -71,8 +71,7 @@ def history_plot(summary: PriceSummary) -> Figure:
     figure = new_figure()
     axes, edges = figure.subplots(), [*prices.index, prices.index[-1] + step]
     for name in reversed(summary.history.markets):
-        look = {"color": _COLOURS[name], "linewidth": 1, "label": MARKETS[name]}
-        axes.stairs(prices[name], edges, baseline=None, **look)
+        axes.stairs(prices[name], edges, baseline=None, color=_COLOURS[name], label=MARKETS[name])
     if summary.left_out:
         noons = pd.DatetimeIndex(list(summary.left_out)) + pd.Timedelta(hours=12)
         foot, place = np.full(len(noons), 0.02), axes.get_xaxis_transform()

@@ -7,15 +7,10 @@ import pandas as pd
 from marketsim.history import MARKETS
 from marketsim.studies.price_summary import PriceSummary
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, percent
+from marketsim.studies.terminal import counted, money, percent
 
 BAND_WORDS = "The band runs from the 5th to the 95th percentile, so it holds 90% of the prices."
 _MOST_FILES = 5
-
-
-def counted(count: float, noun: str) -> str:
-    """A number with its noun, as in "1 day" and "1,200 days"."""
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
 
 
 def name(summary: PriceSummary) -> str:

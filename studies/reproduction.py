@@ -25,7 +25,7 @@ from marketsim.studies.scorecard import Scorecard
 
 FITS = (IN_SAMPLE, WALK_FORWARD)
 MOST_SEGMENTS = 10  # what CAISO allows
-SOLVER_SECONDS = 5.0  # for each fit of exact-segments
+SOLVER_SECONDS = 3.0  # for each fit of exact-segments
 _SYNTHETIC_DAYS = 1826  # ten half-years, as in the paper
 _TIE = 1e-9  # of a cost
 
@@ -201,7 +201,8 @@ def averaged(cards: Sequence[Scorecard]) -> Scorecard:
     bills = {}
     for name in cards[0].bills:
         every = Bills.joined([card.bills[name] for card in cards])
-        bills[name] = Bills(*(np.bincount(rows, weights * x) for x in (every.cost, every.awarded)))
+        cost, awarded = (np.bincount(rows, weights * x) for x in (every.cost, every.awarded))
+        bills[name] = Bills(cost.astype(np.float64), awarded.astype(np.float64))
     prices = np.concatenate([days.prices for days in scored])[first]
     days = Days(dates, prices, synthetic=scored[0].synthetic)
     together = replace(cards[0].schedule, known=days, scored=days, blocks=())
@@ -212,6 +213,7 @@ def averaged(cards: Sequence[Scorecard]) -> Scorecard:
 def judged(claim: paper.Claim, mean: Scorecard, tests: Sequence[Scorecard]) -> Outcome:
     """A claim's outcome on some scorecards, with its margin on their mean."""
     margins, lows, highs = np.array([_margin(claim, card) for card in tests]).T
+    margins = np.nan_to_num(margins)  # nothing is saved of a bill of zero
     bar = _TIE - claim.allowance
     held = int((margins > bar).sum())
     clear = (lows > bar).all() if held == len(tests) else (highs[margins <= bar] < bar).any()

@@ -12,7 +12,7 @@ from marketsim.studies import paper
 
 FEWEST_DAYS = 120  # in a half-year of its own: a month more than walk-forward needs to start
 _SLOTS, _MOST_MWH = 24, 10
-_LARGE_SEGMENT_CASES = 3  # each takes many large MILPs
+_LARGE_SEGMENT_CASES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,12 @@ def cases(scenario: Scenario, periods: list[Period]) -> dict[str, list[Case]]:
             Case(f"load {number}", load[:size], period)
             for number, (load, period) in enumerate(drawn, 1)
         ]
-    large = studies["random-100"][:_LARGE_SEGMENT_CASES]
+    large = [  # only in-sample: walking forward would solve hundreds of large MILPs
+        replace(
+            case, period=Period(case.period.name, {IN_SAMPLE: case.period.schedules[IN_SAMPLE]})
+        )
+        for case in studies["random-100"][:_LARGE_SEGMENT_CASES]
+    ]
     return studies | {"segments": studies["half-years"], "segments-100": large}
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from marketsim import policies
+from marketsim.policies.plan import fill_cheapest
 from marketsim.policies.schedule import IN_SAMPLE
 from marketsim.staircases import Staircase, staircases
 from marketsim.studies import paper
@@ -31,8 +32,8 @@ def example_bids(case: Case) -> dict[str, ExampleBids]:
         policy = policies.make(name).fit(scenario)
         price, energy, _ = submitted(policy, scenario.codec, scenario.days[:1])
         steps = staircases(case.load, in_cents(price, scenario.market.price_floor), energy)
-        rows = policy.workings()
-        waiting = rows[rows["slot"] == rows["t_b"]]
-        predicted = case.load.energy @ waiting["mean_rt"].to_numpy() + rows["energy"] @ rows["gain"]
-        bids[name] = ExampleBids(steps, waiting["slot"].tolist(), float(predicted))
+        plan, rows = policy.plan, policy.workings()
+        waiting = fill_cheapest(plan.fallback, scenario.codec.subloads) @ plan.fallback
+        fallbacks = rows["slot"][rows.groupby("subload")["mean_rt"].idxmin()].tolist()
+        bids[name] = ExampleBids(steps, fallbacks, float(waiting + plan.energy @ rows["gain"]))
     return bids

@@ -15,16 +15,15 @@ from marketsim.policies.table import BASELINE
 from marketsim.studies import paper
 from marketsim.studies import reproduction_text as text
 from marketsim.studies.bid_report import staircases_plot
-from marketsim.studies.bid_text import mwh
-from marketsim.studies.charts import DAY_AHEAD, GREY, colour, new_figure, style
+from marketsim.studies.charts import DAY_AHEAD, GREY, INK, colour, new_figure, style
 from marketsim.studies.price_summary import day_statistics
 from marketsim.studies.price_summary_report import bands_plot
 from marketsim.studies.report import Section, write_report
 from marketsim.studies.reproduction import Reproduction, Study
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.tables import setting_lines
+from marketsim.studies.terminal import mwh
 
-_INK = "#1c2430"
 _SAVERS = paper.POLICIES[1:]
 _MOST_WINDOWS = 30
 _SAVING = f"saving against {BASELINE}"
@@ -68,7 +67,7 @@ def _savings_plot(study: Study) -> Figure:
         [theirs.get(name, np.nan) for name in _SAVERS],
         places - 0.24,
         "D",
-        color=_INK,
+        color=INK,
         markersize=5,
         label="paper, on its own prices",
     )
@@ -77,7 +76,7 @@ def _savings_plot(study: Study) -> Figure:
         (shift, shade), rows = looks[fit], card.summary.loc[list(_SAVERS)]
         axes.hlines(places + shift, rows["saving_low"], rows["saving_high"], color=shade)
         axes.plot(rows["saving"], places + shift, "o", color=shade, label=text.FIT_WORDS[fit])
-    axes.axvline(0, color=_INK, linewidth=0.8)
+    axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(places, _SAVERS)
     axes.set_yticks(places[1:] - 0.5, minor=True)
     axes.tick_params(axis="y", which="both", length=0)
@@ -176,7 +175,7 @@ def _segments_plot(study: Study) -> Figure:
 def _draw_limits(axes: Axes, card: Scorecard, limits: dict[int, str]) -> None:
     extra, high, low = -np.array([card.saving(name, "design-2") for name in limits.values()]).T
     shade = colour("exact-segments")
-    axes.axhline(0, color=_INK, linewidth=0.8)
+    axes.axhline(0, color=INK, linewidth=0.8)
     axes.plot(list(limits), extra, "o-", color=shade, markersize=4, label="exact-segments")
     if card.schedule.fit == WALK_FORWARD:  # in-sample, the curve is an optimum and not an estimate
         band: dict[str, Any] = {"alpha": 0.15, "linewidth": 0, "label": "95% interval"}

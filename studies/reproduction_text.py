@@ -5,13 +5,12 @@ from typing import NamedTuple
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.table import BASELINE
 from marketsim.studies import paper
-from marketsim.studies.bid_text import mwh
 from marketsim.studies.price_summary import day_statistics
-from marketsim.studies.price_summary_text import BAND_WORDS, counted, slot_table
+from marketsim.studies.price_summary_text import BAND_WORDS, slot_table
 from marketsim.studies.reproduction import Outcome, Reproduction, Study
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, percent
+from marketsim.studies.terminal import counted, money, mwh, percent
 
 FIT_WORDS = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample"}
 _OVER = {"mean": "", "cases": ", in every half-year", "sizes": ", at every L"}
@@ -37,9 +36,10 @@ def finding(found: Reproduction) -> list[str]:
     means, theirs = found.studies["half-years"].means, paper.costs("half-years")
     saved = [f"{_saving(card, BASELINE)} {FIT_WORDS[fit]}" for fit, card in means.items()]
     beyond = [f"{_saving(card, *paper.ONE_MARKET)} {FIT_WORDS[fit]}" for fit, card in means.items()]
+    kind = "synthetic prices" if found.days.synthetic else "prices"
     their_margin = 1 - theirs["design-2"] / min(theirs[name] for name in paper.ONE_MARKET)
     return [
-        f"Of the paper's claims, these prices bear out {', and '.join(counts)}.",
+        f"Of the paper's claims, these {kind} bear out {', and '.join(counts)}.",
         f"Against even-spread, Design II saves {' and '.join(saved)}; in the paper, "
         f"{percent(paper.savings('half-years')['design-2'])}. Against the better market alone it "
         f"saves {' and '.join(beyond)}; in the paper, {percent(their_margin)}.",
@@ -161,7 +161,9 @@ def _beside_paper(study: Study, *text: str) -> Part:
     days = {fit: len(card.daily) for fit, card in study.means.items()}
     words = list(text)
     if days.get(WALK_FORWARD, days[IN_SAMPLE]) < days[IN_SAMPLE]:
-        words[0] += f" Out of sample, only {counted(days[WALK_FORWARD], 'day')} can be scored."
+        words[0] += (
+            f" Out of sample, {days[WALK_FORWARD]:,} of {days[IN_SAMPLE]:,} days are scored."
+        )
     return Part(paper.TITLES[study.key], words, (headers, list(rows.values())))
 
 

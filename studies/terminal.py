@@ -68,6 +68,16 @@ def percent(share: float, digits: int = 1) -> str:
     return f"{share:z.{digits}%}" if math.isfinite(share) else "-"
 
 
+def counted(count: float, noun: str) -> str:
+    """A number with its noun, as in "1 day" and "1,200 days"."""
+    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+
+
+def mwh(energy: float) -> str:
+    """An energy, to six significant digits or the kWh."""
+    return f"{energy:.6g}" if energy < 1000 else f"{energy:,.3f}".rstrip("0").rstrip(".")
+
+
 class Bar:
     """Progress through `total` units of work. It stays out of sight unless the work is slow."""
 

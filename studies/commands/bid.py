@@ -65,7 +65,7 @@ def run(
         _show(sheet)
     for line in sheet.notes:
         note(line)
-    past = sheet.known.date.item() < datetime.date.today()
+    past = sheet.known.date < to_date(datetime.date.today())
     if past and day is None and not sheet.scenario.synthetic:
         note(f"{sheet.known.date} has passed. For the coming day, add the latest prices.")
 

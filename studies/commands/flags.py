@@ -36,6 +36,12 @@ PolicyNames = Annotated[
 Json = Annotated[bool, Option("--json", help="Print only JSON, one line a scenario.")]
 Report = Annotated[Path | None, flag("--report", "FILE.html", "Write a self-contained page.")]
 History = Annotated[int, flag("--history", "DAYS", "Calendar days in each fit.")]
+Refit = Annotated[int, flag("--refit", "DAYS", "Calendar days between fits.")]
+Seed = Annotated[int | None, flag("--seed", "N", "The seed of every random draw.")]
+SlotMinutes = Annotated[int | None, flag("--slot-minutes", "N", "A slot's length.")]
+Subloads = Annotated[
+    list[str] | None, flag("--load", "17-22:5", "A subload: first-last:MWh. Repeatable.")
+]
 
 Files = list[str] | None
 
@@ -97,9 +103,7 @@ class ScenarioFlags:
     """What flags can change in a scenario."""
 
     prices: PriceFlags
-    load: Annotated[
-        list[str] | None, flag("--load", "17-22:5", "A subload: first-last:MWh. Repeatable.")
-    ] = None
+    load: Subloads = None
     loads: Annotated[
         str | None, flag("--loads", "FILE", "Subloads: first,last,energy[,max_power].")
     ] = None
@@ -109,11 +113,11 @@ class ScenarioFlags:
     max_segments: Annotated[
         int | None, flag("--max-segments", "K", "The most prices that a slot's bid may have.")
     ] = None
-    slot_minutes: Annotated[int | None, flag("--slot-minutes", "N", "A slot's length.")] = None
+    slot_minutes: SlotMinutes = None
     day_start: Annotated[
         str | None, flag("--day-start", "HH:MM", "When slot 1 begins, for overnight windows.")
     ] = None
-    seed: Annotated[int | None, flag("--seed", "N", "The seed of every random draw.")] = None
+    seed: Seed = None
 
     def inputs(self, *sources: str | None) -> list[str]:
         """The files that were named, which no output may replace."""
@@ -156,7 +160,7 @@ class FitFlags:
         str | None, flag("--fit", "in-sample|walk-forward", "By default, out of sample.")
     ] = None
     history: History = HISTORY
-    refit: Annotated[int, flag("--refit", "DAYS", "Calendar days between fits.")] = REFIT
+    refit: Refit = REFIT
     days: Annotated[int | None, flag("--days", "N", "Days of a price model to score.")] = None
 
     def schedule(self, scenario: Scenario) -> Schedule:

@@ -8,7 +8,7 @@ from typer import Context
 from marketsim.errors import InputError
 from marketsim.market import Market
 from marketsim.studies import price_summary_text as text
-from marketsim.studies.commands.flags import Json, PriceFlags, Report, flag, grouped
+from marketsim.studies.commands.flags import Json, PriceFlags, Report, SlotMinutes, flag, grouped
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.price_summary import PriceSummary
 from marketsim.studies.terminal import say, show_table
@@ -21,14 +21,14 @@ def run(
     *,
     context: Context,
     flags: PriceFlags,
-    slot_minutes: Annotated[int, flag("--slot-minutes", "N", "A slot's length.")] = 60,
+    slot_minutes: SlotMinutes = None,
     json: Json = False,
     out: Annotated[Path | None, flag("--out", "FILE", "Write the plain form, time,da,rt.")] = None,
     report: Report = None,
 ) -> None:
     """Say what was read from price files, of one market or both, and sum their prices up."""
     check_writable(out, report, inputs=flags.paths)
-    market = Market(slot_minutes)
+    market = Market() if slot_minutes is None else Market(slot_minutes)
     summary = PriceSummary(flags.read(), market)
     if not summary.history.markets:
         raise InputError(
@@ -38,7 +38,7 @@ def run(
     if out:
         if summary.rows.empty:
             raise InputError(f"{out}: no slot is wholly priced. Give a shorter --slot-minutes.")
-        write_table(out, summary.history.plain(slot_minutes).round(_DIGITS))
+        write_table(out, summary.history.plain(market.slot_minutes).round(_DIGITS))
     if report:
         from marketsim.studies.price_summary_report import write_price_summary
 

@@ -12,9 +12,12 @@ from marketsim.studies.commands.flags import (
     History,
     Json,
     PriceFlags,
+    Refit,
     Report,
     ScenarioFlags,
     ScenarioName,
+    Seed,
+    Subloads,
     flag,
     grouped,
 )
@@ -33,15 +36,13 @@ def run(
     context: Context,
     source: ScenarioName = None,
     prices: PriceFlags,
-    load: Annotated[
-        list[str] | None, flag("--load", "17-22:5", "A subload: first-last:MWh. Repeatable.")
-    ] = None,
+    load: Subloads = None,
     loads: Annotated[
         str | None, flag("--loads", "FILE", f"The several subloads; by default {SUBLOADS}.")
     ] = None,
     history: History = HISTORY,
-    refit: Annotated[int, flag("--refit", "DAYS", "Calendar days between fits.")] = REFIT,
-    seed: Annotated[int | None, flag("--seed", "N", "The seed of every random draw.")] = None,
+    refit: Refit = REFIT,
+    seed: Seed = None,
     json: Json = False,
     out: Annotated[Path | None, flag("--out", "FILE", "Write each case's costs.")] = None,
     report: Report = None,

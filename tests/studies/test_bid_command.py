@@ -172,7 +172,7 @@ def test_stale_and_thin_histories_are_warned_of(cli, prices_csv):
 
 @pytest.mark.parametrize("policy", ["design-1", "adaptive", "scheduled", "exact-segments"])
 def test_no_staircase_has_more_segments_than_allowed(bid, policy):
-    loads = [f"--load={first}-{first + 6}:{first}" for first in range(1, 18)]
+    loads = [f"--load={first}-{first + n}:{n + 5}" for first in range(1, 18) for n in (2, 5, 7)]
     flags = (*loads, "--policy", policy, "--max-power", 6)
     most = [
         max(len(slot["segments"]) for slot in bid(*flags, *limit)["day_ahead"])

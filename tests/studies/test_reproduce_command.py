@@ -153,7 +153,10 @@ def test_a_whole_run_agrees_with_compare_and_with_its_own_table(cli, prices_csv)
 
 
 def test_a_single_day_is_only_in_sample_and_says_so(cli, prices_csv):
-    run = cli("reproduce", "--prices", prices_csv, "--to", "2024-01-01", "--out", "found.json")
+    loads = ("--load", "1-9:0", "--load", "3-5:1")
+    run = cli(
+        "reproduce", "--prices", prices_csv, *loads, "--to", "2024-01-01", "--out", "found.json"
+    )
     assert "nothing is out of sample" in run.out
     assert "The prices differ from the paper's" in run.out
     claims = json.loads(Path("found.json").read_text())["claims"]
