@@ -20,7 +20,7 @@ from marketsim.studies import compare
 from marketsim.studies.training import Split, train_and_score
 
 ID = "marketsim/TwoSettlement-v0"
-SEEDS = (0, 1, 2)
+SEEDS = (1, 2, 3)
 DAYS = 100_000
 WRAPPER_STEPS = 500_000
 

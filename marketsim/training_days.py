@@ -58,7 +58,7 @@ class TrainingDays:
             return []
         elif same_date.any():
             count = same_date.sum()
-            what = f"overlap {span} by date, with other prices, so they may be partly in-sample"
+            what = f"overlap {span} by date, so even with other prices they are partly in-sample"
         else:
             count, what = earlier, f"precede the last of {span}, so no bidder could have used it"
         cure = f"Use only days after {self.dates[-1]}."

@@ -30,6 +30,7 @@ LEARNER = "ppo"
 REFERENCES = ("even-spread", "design-2", "adaptive")
 HELD_OUT = 0.2  # of a history's days, by default
 POINTS = 20  # of the learning curve, after the untrained one
+CURVE_CELLS = 7_000_000  # days times cells: a larger load gets fewer points, not a slower training
 FEW_TRAINING_DAYS = 365
 
 
@@ -119,11 +120,12 @@ def train_and_score(
     from marketsim.policies.ppo_training import train
 
     curve: list[tuple[int, float]] = []
+    points = min(POINTS, CURVE_CELLS // (len(days.test.scored) * days.train.codec.cells))
 
     def watch(done: int, total: int, policy: Callable[[], Trained]) -> None:
         if progress:
             progress(done, total)
-        if done * POINTS >= len(curve) * total:
+        if done * points >= len(curve) * total:
             bills = play(policy(), days.train.codec, days.test.scored)
             curve.append((done, float(bills.cost.mean())))
 

@@ -79,7 +79,7 @@ def test_a_scenario_of_another_shape_is_refused(changes, words):
     [
         (made_up_days(9)[3:], "2 of the 6 scored days overlap its training days (2020-01-01 to "),
         (made_up_days(9), "are in-sample. Use only days after 2020-01-05."),
-        (made_up_days(9, shift=1.0), "by date, with other prices"),
+        (made_up_days(9, shift=1.0), "by date, so even with other prices"),
         (made_up_days(9, "2019-01-01"), "9 of the 9 scored days precede"),
         (made_up_days(9)[5:], None),
     ],
