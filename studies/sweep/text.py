@@ -1,0 +1,116 @@
+"""A sweep's rows as words and tables of text, for the terminal and for its report."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+from marketsim.policies.table import BASELINE
+from marketsim.studies.sweep.table import AXES, FAILED, OK, Row
+from marketsim.studies.tables import Table
+from marketsim.studies.terminal import counted, money, percent
+
+_NAMES = ("scenario", "prices", "loads", "fit")  # axes whose values speak for themselves
+_MOST_NOTES = 10
+
+
+def varying(rows: Sequence[Row]) -> list[str]:
+    """The axes that tell the rows' settings apart."""
+    axes = [axis for axis in AXES if len({row[axis] for row in rows}) > 1]
+    for axis in reversed(axes[:]):  # one that follows from the others adds nothing
+        others = [other for other in axes if other != axis]
+        if len(by_setting(rows, others)) == len(by_setting(rows, axes)):
+            axes = others
+    return axes
+
+
+def by_setting(rows: Sequence[Row], axes: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows, grouped by their values on some axes."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[axis] for axis in axes)].append(row)
+    return groups
+
+
+def place(row: Row, axes: Sequence[str]) -> str:
+    """Where a row is on some axes, in words."""
+    given = [axis for axis in axes if row[axis] is not None]
+    return ", ".join(f"{axis} " * (axis not in _NAMES) + _value(row, axis) for axis in given)
+
+
+def sample(row: Row) -> str:
+    """In or out of sample, on real or synthetic prices."""
+    return f"{row['sample']}, {'synthetic' if row['synthetic'] else 'real'}"
+
+
+def heading(name: str, rows: Sequence[Row]) -> str:
+    """How many cells there are, and of which kinds."""
+    kinds = Counter(FAILED if row["status"] == FAILED else f"{sample(row)} prices" for row in rows)
+    parts = "; ".join(f"{count:,} " * (len(kinds) > 1) + kind for kind, count in kinds.items())
+    return f"{name}: {counted(len(rows), 'cell')} ({parts})"
+
+
+def verdict(rows: Sequence[Row]) -> list[str]:
+    """Which policies were cheapest most often, in sample and out of it apart."""
+    axes = [axis for axis in AXES if axis != "seed"]
+    winners: dict[str, Counter[str]] = defaultdict(Counter)
+    for setting in by_setting([row for row in rows if row["status"] == OK], axes).values():
+        bidders = by_setting([row for row in setting if row["policy"] != "hindsight"], ["policy"])
+        costs = {name: fmean(row["cost"] for row in seeds) for (name,), seeds in bidders.items()}
+        if len(costs) > 1:
+            least = min(costs.values())
+            tied = [name for name in costs if math.isclose(costs[name], least, rel_tol=1e-9)]
+            winners[sample(bidders[(tied[0],)][0])][" = ".join(tied)] += 1
+    return [
+        f"Cheapest of the policies, {kind} prices: "
+        + ", ".join(f"{name} in {count:,}" for name, count in wins.most_common())
+        + f" of {counted(wins.total(), 'setting')}."
+        for kind, wins in winners.items()
+    ]
+
+
+def legend(rows: Sequence[Row]) -> str:
+    """What the figures mean."""
+    each = " per agent" * (rows[0]["agents"] is not None)
+    bound = " hindsight sees the future: it is not a bidder."
+    foresight = any(row["policy"] == "hindsight" for row in rows)
+    return f"Costs are mean $/day{each}. Savings are against {BASELINE}.{bound * foresight}"
+
+
+def note_lines(rows: Sequence[Row]) -> list[str]:
+    """The cells' notes, each once."""
+    notes = Counter(row["notes"] for row in rows if row["notes"])
+    lines = [f"{counted(count, 'cell')}: {text}" for text, count in notes.most_common(_MOST_NOTES)]
+    more = len(notes) - _MOST_NOTES
+    return lines + [f"The table's notes column has {counted(more, 'more note')}."] * (more > 0)
+
+
+def cells_table(rows: Sequence[Row], axes: Sequence[str]) -> Table:
+    """One row a cell. Its first `len(axes) + 2` columns are words."""
+    crowded = rows[0]["agents"] is not None
+    headers = [*axes, "policy", "sample", "cost\n$/day", "95% interval", "saving"]
+    lines = []
+    for row in rows:
+        cost, low, high = (_dollars(row, key) for key in ("cost", "cost_low", "cost_high"))
+        shares = [row[key] for key in ("saving", "excess")[: 1 + crowded]]
+        cells = [*(_value(row, axis) for axis in axes), row["policy"], sample(row)]
+        cells += [FAILED if row["error"] else cost, "" if low == high else f"{low} to {high}"]
+        lines.append(cells + [percent(math.nan if share is None else share) for share in shares])
+    return headers + ["over price\ntaker"] * crowded, lines
+
+
+def _value(row: Row, axis: str) -> str:
+    value = row[axis]
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "-" if value is None else f"{value:,}" if axis == "agents" else str(value)
+
+
+def _dollars(row: Row, figure: str) -> str:
+    """One car's bill is some cents, so small bills get more digits."""
+    if row[figure] is None:
+        return "-"
+    return f"{row[figure]:z.4f}" if abs(row["cost"]) < 10 else money(row[figure])
