@@ -1,6 +1,6 @@
 """Agents as batches of the kernel, so that a day costs little more than its arithmetic.
 
-Agents with one policy are *joined* into one large load where that changes nothing: the policy
+Agents with one policy are *joined* into large loads where that changes nothing: the policy
 treats each subload alone or follows a plan, and `max_segments` cannot bind. The rest are
 *stacked*, a batch for each distinct load. Under a built-in policy equal agents act alike, so they
 share one seat, which the market counts once for each of them.
@@ -23,13 +23,16 @@ from marketsim.loads import Load
 from marketsim.market import Market
 from marketsim.policies.plan import Plan, Planned
 from marketsim.policies.playing import act_into
-from marketsim.policies.protocol import Policy, fitted, notes_of
+from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.table import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
 from marketsim.shared_market import slots_to_trade
 
 MAX_CELLS = 30_000_000  # in the windows of all seats: about 3 GB
+# In a joined cohort. So many stay in the cache, and as they are sorted by window, a large
+# population's cohorts each sit out most of the day's slots.
+_SEATS = 4096
 
 
 @dataclass(eq=False)
@@ -137,7 +140,15 @@ def form_cohorts(groups: Sequence[Group], market: Market) -> list[Cohort]:
 def new_instance(policy: str | Policy) -> Policy:
     """A policy that shares nothing with any other agent's."""
     made = resolved(policy)
-    return copy.deepcopy(made) if made is policy else made
+    if resolved(policy) is not made:  # a class, or a name that builds one each time
+        return made
+    try:
+        return copy.deepcopy(made)
+    except TypeError as error:
+        raise InputError(
+            f'Policy "{name_of(policy)}" cannot be copied for each agent ({error}). '
+            "Give its class in place of an object."
+        ) from None
 
 
 def distinct(loads: Sequence[Load]) -> tuple[list[Load], Ints]:
@@ -168,11 +179,17 @@ def _seatings(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[L
     joinable = np.zeros(len(kinds), np.bool_)
     if batched and (getattr(policy, "separable", False) or _only_plans(policy)):
         joinable = np.array([len(load) <= (market.max_segments or math.inf) for load in kinds])
-    if len(members := np.flatnonzero(joinable[kind_of])):
-        seated, seats = kind_of[members], np.arange(len(members))
-        if alike:
-            seated, seats = np.unique(seated, return_inverse=True)
-        yield members, seats, [kinds[kind] for kind in seated.tolist()], True
+    members = np.flatnonzero(joinable[kind_of])
+    members = members[np.argsort(kind_of[members], kind="stable")]
+    seated, seats = kind_of[members], np.arange(len(members))
+    if alike:
+        seated, seats = np.unique(seated, return_inverse=True)
+    # Each cohort is a fit of its own, and a fit that weighs the whole crowd is best made once.
+    most = len(group.loads) if hasattr(policy, "expect_crowd") else _SEATS
+    for start in range(0, len(seated), most):
+        part = slice(*seats.searchsorted([start, start + most]))
+        loads = [kinds[kind] for kind in seated[start : start + most].tolist()]
+        yield members[part], seats[part] - start, loads, True
     if joinable.all():
         return
     for load, joined, members in zip(kinds, joinable, members_by_kind(kind_of), strict=True):

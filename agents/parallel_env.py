@@ -65,7 +65,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
 
         self._batches: list[Batch] = []
-        places = {}
+        places: dict[int, tuple[int, int]] = {}
         kinds, kind_of = distinct(loads[:count])
         for load, members in zip(kinds, members_by_kind(kind_of), strict=True):
             load.check_fits(market)
@@ -99,7 +99,8 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         """The meaning of an agent's vectors."""
         if agent not in self._places:
             raise InputError(f'There is no agent "{agent}". {suggest(str(agent), self._places)}')
-        return self._batches[self._places[agent][0]].codec
+        codec: Codec = self._batches[self._places[agent][0]].codec
+        return codec
 
     def observation_space(self, agent: str) -> Box:
         """An agent's space of observations."""

@@ -40,15 +40,15 @@ def against_boltzmann() -> None:
 
 
 def one_year(agents: int) -> tuple[float, float, float, bool]:
-    """Seconds with set-up, peak GB, late over early steps, and whether the model was freed."""
+    """CPU seconds with set-up, peak GB, late over early steps, and whether the model was freed."""
     MarketModel("ev-fleet", 10, days=1, rng=0).run_model()  # loads the compiled code
-    start = time.perf_counter()
+    start = time.process_time()
     model, steps = MarketModel("ev-fleet", agents, days=YEAR, rng=0), []
     while model.running:
-        before = time.perf_counter()
+        before = time.process_time()
         model.step()
-        steps.append(time.perf_counter() - before)
-    seconds, alive = time.perf_counter() - start, weakref.ref(model)
+        steps.append(time.process_time() - before)
+    seconds, alive = time.process_time() - start, weakref.ref(model)
     del model
     gc.collect()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -12,11 +12,12 @@ import numpy as np
 from marketsim import readers
 from marketsim.days import to_date
 from marketsim.errors import InputError, suggest
+from marketsim.history import PriceHistory
 from marketsim.loads import Load
 from marketsim.market import Market
 from marketsim.price_model import KNOTS, PriceModel
 from marketsim.readers.text import read_text
-from marketsim.scenarios.draws import RandomLoads, SessionLoads, draw, read_recorded
+from marketsim.scenarios.draws import RandomLoads, SessionLoads, as_subloads, read_recorded
 from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated
@@ -25,6 +26,7 @@ DEFAULT = "single-load"
 _FOLDER = Path(__file__).parent
 _PRICE_FILES = ("files", "day_ahead", "real_time")
 _DRAWN = ("random", "sessions")
+_FLEET = 10  # drawn sessions that make the one bidder's load, where a scenario gives no other
 
 Settings = dict[str, Any]  # a scenario file's tables, checked, over those of the file it extends
 Source = str | os.PathLike[str]
@@ -96,6 +98,8 @@ def overridden(base: Settings, changes: Settings) -> Settings:
     if changes.get("population", {}).keys() & _DRAWN:
         for key in _DRAWN:
             merged.get("population", {}).pop(key, None)
+        for key in ("file", "subloads"):
+            merged.get("load", {}).pop(key, None)
     for key, value in changes.items():
         merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
     return merged
@@ -113,6 +117,7 @@ def build(
         wanted = _load(settings.get("load", {}), population, market)
         wanted.check_fits(market)  # before any large file is read
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
+        origin: PriceHistory | PriceModel
         if prices.keys() & _PRICE_FILES:
             origin = readers.read_prices(*prices.pop("files", ()), **prices, progress=progress)
         elif prices:
@@ -136,7 +141,8 @@ def _load(section: Settings, population: Population, market: Market) -> Load:
         columns = ("first", "last", "energy", "max_power")
         wanted = Load.of(*([row.get(key) for key in columns] for row in section["subloads"]))
     elif population.loads is not None:
-        (wanted,), _ = draw(population.loads, 1, market, np.random.default_rng(0))
+        count = max(population.loads.subloads, _FLEET)
+        wanted, _ = as_subloads(population.loads.sessions(count, np.random.default_rng(0)), market)
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     return wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
@@ -167,7 +173,7 @@ def _model(section: Settings) -> PriceModel:
             'there are no prices. Add [prices] with files, or extends = "single-load" for its '
             "price model."
         )
-    curves = {}
+    curves: Settings = {}
     for key in ("day_ahead", "real_time"):
         for number, row in enumerate(section[key], 1):
             if len(row) != len(KNOTS):

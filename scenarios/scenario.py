@@ -105,10 +105,12 @@ class Scenario:
         """The dates of a history that no episode uses, each with its reason."""
         if not isinstance(self.prices, PriceHistory):
             return {}
-        first = to_date(self.start or datetime.date.min).item()
-        last = to_date(self.end or datetime.date.max).item()
+        first, last = (
+            to_date(self.start or datetime.date.min),
+            to_date(self.end or datetime.date.max),
+        )
         reasons = self.prices.left_out(self.market)
-        return {date: why for date, why in reasons.items() if first <= date <= last}
+        return {date: why for date, why in reasons.items() if first <= to_date(date) <= last}
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A new generator from the seed, independent of those for other purposes."""

@@ -93,7 +93,7 @@ def mean_day_plot(card: PopulationCard) -> Figure:
             by_slot(axes, prices, color=colour(label))
     unmoved = card.scorecard.schedule.scored.mean
     for axes, prices, name in zip(markets, unmoved, ("Day-ahead", "Real-time"), strict=True):
-        label = "without the agents" if axes is markets[0] else None
+        label = "without the agents" if axes is markets[0] else ""
         by_slot(axes, prices, color=INK, linestyle=":", label=label)
         axes.set(title=f"{name} price", ylabel="$/MWh")
     load.set(title="The agents' load", ylabel="MW")

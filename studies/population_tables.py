@@ -6,9 +6,10 @@ from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.draws import RandomLoads
 from marketsim.studies.population import PopulationCard
-from marketsim.studies.tables import Table
+from marketsim.studies.tables import Table, tick
 from marketsim.studies.terminal import money, percent
 
+_NOTICEABLE = 0.0005  # what rounds to 0.1%
 LEGEND = (
     f"Savings are against a population that all uses {BASELINE}. The price taker's cost is that of "
     "the same agents if prices did not answer. Moves and peaks are each day's highest slot, "
@@ -20,9 +21,10 @@ def population_line(card: PopulationCard) -> str:
     """Who was in the market, and how its prices answered them."""
     population, market = card.scenario.population, card.scenario.market
     agents = f"{population.agents:,} {_kind(card.scenario)} agent{'s' * (population.agents > 1)}"
+    energy = tick(card.scorecard.energy * population.agents)
     refits = " Policies refit on the prices that they caused." * population.feedback
     return (
-        f"{agents}, {card.scorecard.energy * population.agents:,.6g} MWh a day in all. Slopes, in "
+        f"{agents}, {energy} MWh a day in all. Slopes, in "
         f"$/MWh per MWh: {market.slope_da:g} day-ahead and {market.slope_rt:g} in real time."
         + refits
     )
@@ -41,7 +43,7 @@ def verdict(card: PopulationCard) -> list[str]:
     lines = [f"{words}."]
     if len(ranked) > 1 and len(behind := ranked.index[ranked["saving"] < 0]):
         lines.append(f"Dearer than {BASELINE} at this size: {', '.join(behind)}.")
-    if (ranked["excess"] > 0).any():
+    if (ranked["excess"] >= _NOTICEABLE).any():
         worst = ranked["excess"].idxmax()
         lines.append(
             f"{worst} pays {percent(ranked['excess'][worst])} more than a price taker would have "

@@ -53,7 +53,8 @@ def run(
     check_writable(out, report, inputs=flags.inputs(*sources or ()))
     entries = labelled(policies) if policies else None
     settings = crowd.settings(feedback)
-    chosen = distinctly_named([flags.scenario(source, settings) for source in sources or [None]])
+    named: Sequence[str | None] = [*sources] if sources else [None]
+    chosen = distinctly_named([flags.scenario(source, settings) for source in named])
     studies = [
         (population_schedule(each, **vars(fitting)), entries or default_runs(each))
         for each in chosen

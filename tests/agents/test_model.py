@@ -1,6 +1,8 @@
 import gc
+import runpy
 import tracemalloc
 import weakref
+from pathlib import Path
 
 import mesa
 import numpy as np
@@ -167,6 +169,15 @@ def test_batch_run_lines_up_model_and_agent_rows():
     table = pd.DataFrame(rows).query("Step > 0")
     assert len(table) == 3 * 5
     assert table["bill"].to_numpy() == pytest.approx(table["cost"].to_numpy())
+
+
+def test_the_example_finds_that_hedging_pays_only_in_a_crowd(capsys):
+    runpy.run_path(Path(__file__).parents[2] / "examples/market_designer.py", run_name="__main__")
+    few, many = (
+        np.array(line.split(), float) for line in capsys.readouterr().out.splitlines()[-2:]
+    )
+    assert few[1] > few[2]  # the columns are agents, Hedger and LoadAgent
+    assert many[1] < many[2]
 
 
 def test_a_finished_model_is_freed():

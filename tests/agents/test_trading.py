@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -95,6 +98,14 @@ def test_built_ins_are_one_batch_that_holds_each_distinct_load_once():
         assert cohort.copies @ cohort.batch.codec.load.energy == 200 * 29
 
 
+def test_cutting_a_population_into_small_cohorts_changes_nothing(monkeypatch):
+    plan, groups = schedule(history(9), "in-sample"), [Group("design-1", LOADS * 3)]
+    whole = run_population(plan, groups)
+    monkeypatch.setattr(cohorts, "_SEATS", 3)
+    assert len(cohorts.form_cohorts(groups, SLOPED)) == 2
+    assert run_population(plan, groups).agent_cost == pytest.approx(whole.agent_cost, rel=1e-12)
+
+
 def test_a_users_random_batched_policy_draws_for_each_agent():
     class Dice:
         batched = True
@@ -107,6 +118,13 @@ def test_a_users_random_batched_policy_draws_for_each_agent():
 
     outcome = run_population(schedule(history(2), "in-sample"), [Group(Dice, [LOADS[0]] * 6)])
     assert len(set(outcome.agent_cost)) == 6
+
+
+def test_an_object_named_in_a_module_is_copied_for_each_load(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", SimpleNamespace(ready=OneAtATime("design-2")))
+    plan = schedule(history(5), "in-sample")
+    named, built_in = (run_population(plan, [Group(p, LOADS)]) for p in ("mine:ready", "design-2"))
+    assert named.agent_cost == pytest.approx(built_in.agent_cost)
 
 
 def test_shuffling_the_agents_changes_nothing():

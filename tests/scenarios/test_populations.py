@@ -102,6 +102,12 @@ def test_a_new_load_displaces_the_drawn_ones(written):
     assert set(loads_of(scenario, 5)[0]) == {scenario.load}
 
 
+def test_drawn_loads_displace_an_inherited_one_and_follow_the_clock(written):
+    hourly, halves = (written(f"[market]\nslot_minutes = {n}\n{RANDOM}").load for n in (60, 30))
+    assert (len(hourly), hourly.energy.tolist()) == (10, halves.energy.tolist())
+    assert np.abs(halves.last - 2 * hourly.last).max() <= 1
+
+
 def test_a_policys_file_is_found_beside_the_scenario(written, tmp_path):
     scenario = written('[population]\npolicies = ["mine.py:Mine", "pkg.mod:Mine", "design-2"]')
     expected = [f"{tmp_path / 'mine.py'}:Mine", "pkg.mod:Mine", "design-2"]
