@@ -15,6 +15,7 @@ from marketsim.market import PRICE_LIMIT
 # The rows of a day's prices. The recent ones are the latest known when the day's bids are due.
 DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME = range(4)
 FIRST_MADE_UP_DATE = np.datetime64("2001-01-01")
+ONE_DAY = np.timedelta64(1, "D")
 
 DateLike = str | datetime.date | np.datetime64
 
@@ -63,7 +64,7 @@ class Days:
             raise InputError(
                 f"A price is NaN or beyond ±{PRICE_LIMIT:,.0f} $/MWh. Leave that day out."
             )
-        made_up = FIRST_MADE_UP_DATE + np.arange(len(a))
+        made_up = FIRST_MADE_UP_DATE + np.arange(len(a)) * ONE_DAY
         when = np.asarray(made_up if dates is None else dates, "datetime64[D]")
         if when.shape != (len(a),) or not (when[1:] > when[:-1]).all():
             raise InputError("Give one date for each row of prices, in increasing order.")
@@ -133,5 +134,5 @@ class Days:
 
 def _latest(prices: Floats, dates: Dates, lag: int) -> Floats:
     """For each day, the prices of the latest day at least `lag` days before it, or zeros."""
-    rows = np.searchsorted(dates, dates - lag, "right") - 1
+    rows = np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1
     return np.where(rows[:, None] >= 0, prices[rows], 0.0)

@@ -22,6 +22,7 @@ from marketsim.arrays import Floats, Ints
 from marketsim.days import (
     DAY_AHEAD,
     FIRST_MADE_UP_DATE,
+    ONE_DAY,
     REAL_TIME,
     RECENT_DAY_AHEAD,
     RECENT_REAL_TIME,
@@ -106,7 +107,7 @@ class PriceModel:
         """A history of consecutive days, with made-up dates from `start`."""
         if not 1 <= days <= MAX_DAYS:
             raise InputError(f"Simulate 1 to {MAX_DAYS:,} days, not {days:,}.")
-        dates = start + np.arange(-2, days)  # two more, so that the first has recent prices
+        dates = start + np.arange(-2, days) * ONE_DAY  # two more give the first recent prices
         rows = np.arange(2 * len(dates)).reshape(-1, 2)
         path = _paths(_seed(rng), 1, rows, *self._arrays)[0]
         return Days.of(path[0::2], path[1::2], dates, synthetic=True)[2:]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from marketsim.days import Days
+from marketsim.days import ONE_DAY, Days
 from marketsim.errors import InputError, suggest
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
@@ -67,13 +67,13 @@ def schedule(
     known, model = scenario.days, scenario.source
     if isinstance(model, PriceModel):
         count = (days or SAMPLE_DAYS) + (history + LAG - 1) * (fit == WALK_FORWARD)
-        drawn = model.simulate(count, scenario.rng("score"), known.dates[-1] + 1)
+        drawn = model.simulate(count, scenario.rng("score"), known.dates[-1] + ONE_DAY)
         if fit is None:
             return Schedule(scenario, FRESH_DRAWS, known, drawn, (_whole(known, drawn),))
         known = drawn
     elif days is not None:
         raise InputError("--days is for synthetic prices. Choose real days with --from and --to.")
-    first = known.dates[0] + history + LAG - 1
+    first = known.dates[0] + (history + LAG - 1) * ONE_DAY
     note = ""
     if fit != IN_SAMPLE:
         if first <= known.dates[-1]:
@@ -91,10 +91,10 @@ def fit_rows(days: Days, date: np.datetime64, history: int) -> slice:
 
     If a gap has swallowed them all, the window ends at the last day before the gap.
     """
-    stop = int(np.searchsorted(days.dates, date - LAG, "right"))
-    start = int(np.searchsorted(days.dates, date - LAG - history, "right"))
+    last, span = date - LAG * ONE_DAY, history * ONE_DAY
+    start, stop = np.searchsorted(days.dates, [last - span, last], "right").tolist()
     if 0 < stop == start:
-        start = int(np.searchsorted(days.dates, days.dates[stop - 1] - history, "right"))
+        start = int(np.searchsorted(days.dates, days.dates[stop - 1] - span, "right"))
     return slice(start, stop)
 
 
@@ -110,7 +110,7 @@ def walk_forward(
     numbers, starts = np.unique((scored.dates - first).astype(int) // refit, return_index=True)
     stops = [*starts[1:].tolist(), len(scored)]
     blocks = tuple(
-        (fit_rows(known, first + number * refit, history), slice(start, stop))
+        (fit_rows(known, first + number * refit * ONE_DAY, history), slice(start, stop))
         for number, start, stop in zip(numbers, starts.tolist(), stops, strict=True)
     )
     return Schedule(scenario, WALK_FORWARD, known, scored, blocks)
