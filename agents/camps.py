@@ -28,12 +28,16 @@ FEW_LOADS = 12  # so many distinct loads get camps of their own; more are mixed
 
 
 class Census:
-    """The K distinct `loads` of a market's agents, and (K,) `counts` of who has each."""
+    """The K distinct `loads` of a market's agents, and (K,) `counts` of who has each.
+
+    `mixed` says that they are too many for a camp each.
+    """
 
     def __init__(self, scenario: Scenario, loads: Sequence[Load]) -> None:
         self.market, self.days = scenario.market, scenario.days
         self.loads, kind_of = distinct(loads)
         self.counts: Ints = np.bincount(kind_of)
+        self.mixed = len(self.loads) > FEW_LOADS
         self._joined = Load.joined(self.loads)
         self._joined.check_fits(self.market)
         self._owner = np.repeat(np.arange(len(self.loads)), [len(load) for load in self.loads])
@@ -52,17 +56,22 @@ class Census:
 
     def one(self, load: int) -> Ints:
         """The counts of a single agent."""
-        return (np.arange(len(self.loads)) == load).astype(np.int64)
+        return np.bincount([load], minlength=len(self.loads))
 
     def camp(self, counts: Ints, spread: Spread) -> "Camp":
         """So many agents with each load, who follow `spread`."""
         return Camp(counts, self.kinds(counts), spread)
 
     def by_load(self) -> list[Ints]:
-        """The counts of the first camps: one for each load if they are few, or else one in all."""
-        if len(self.loads) > FEW_LOADS:
-            return [self.counts]
-        return list(np.diag(self.counts))
+        """The counts of the first camps: one a load if they are few, or else by their windows."""
+        if not self.mixed:
+            return list(np.diag(self.counts))
+        windows = np.array([(load.first.mean(), load.last.mean()) for load in self.loads])
+        camps = []
+        for arriving in np.array_split(np.argsort(windows[:, 0], kind="stable"), 3):
+            for alike in np.array_split(arriving[windows[arriving, 1].argsort(kind="stable")], 3):
+                camps.append(self.counts * np.isin(np.arange(len(windows)), alike))
+        return camps
 
     def groups(self, camps: Sequence["Camp"]) -> list[Group]:
         """The camps, ready to be run as a population."""
@@ -76,7 +85,8 @@ class Census:
 def part_of(counts: Ints, agents: int) -> Ints:
     """So many of the counted agents, taken evenly from among their loads."""
     taken = (counts.cumsum() * agents + counts.sum() // 2) // counts.sum()
-    return np.diff(taken, prepend=0)
+    part: Ints = np.diff(taken, prepend=0)
+    return part
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ local and spreads are not every strategy, so the true gain may be larger, but no
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from marketsim.policies.spread_search import best_spread, expected_cost
 
 PROBES = 12  # the most distinct loads whose gain is looked at
 RESTARTS = 4
+_SMALL = 0.005  # of everyone's energy
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,23 @@ def deviation(
     unmoved = schedule.scored.prices[:, :RECENT_DAY_AHEAD]
     everyone = (outcome.awarded[0] + outcome.purchased[0]).sum()
 
-    def less_its_share(agent: int) -> Floats:
-        share = loads[agent].energy.sum() / max(everyone, 1e-300)
-        prices: Floats = outcome.prices - share * (outcome.prices - unmoved)
+    def share(agent: int) -> float:
+        return float(loads[agent].energy.sum() / max(everyone, 1e-300))
+
+    def estimated(agent: int) -> Floats:
+        """The prices less the agent's share of their moves: near enough for one of many."""
+        prices: Floats = outcome.prices - share(agent) * (outcome.prices - unmoved)
         return prices
 
+    @cache
+    def absent(agent: int) -> Floats:
+        """The prices when the others are run without the agent."""
+        others = _without(groups, agent)
+        return run_population(schedule, others).prices if others else unmoved
+
     def promise(agent: int) -> float:
-        _, cost = _response(loads[agent], market, less_its_share(agent), 0)
+        prices = absent(agent) if share(agent) > _SMALL else estimated(agent)
+        _, cost = _response(loads[agent], market, prices, 0)
         return Deviation(outcome.agent_cost[agent], cost).share
 
     if agent is None:
@@ -73,13 +85,11 @@ def deviation(
         members = members_by_kind(kind_of)
         dearest = [int(members[k][outcome.agent_cost[members[k]].argmax()]) for k in probes(kinds)]
         agent = max(dearest, key=promise) if len(dearest) > 1 else dearest[0]
-    others = _without(groups, agent)
-    # Others who bid a price take up what the agent leaves, and others who bid any price do not.
-    # Which view of the prices leads to the better response shows only when both are run.
-    views = (
-        [less_its_share(agent), run_population(schedule, others).prices] if others else [unmoved]
-    )
-    costs = []
+    views = [estimated(agent)]
+    # Others who bid a price take up what the agent leaves, so the two views can differ.
+    if len(loads) > 1 and (len(groups) > 1 or share(agent) > _SMALL):
+        views.append(absent(agent))
+    others, costs = _without(groups, agent), []
     for prices in views:
         spread, _ = _response(loads[agent], market, prices, RESTARTS)
         leaver = Group(SpreadBidder(spread), [loads[agent]])

@@ -10,8 +10,8 @@ ever. Each round therefore has two gentler moves.
        a - slope_da (1 - 1/n) (Q + Y)        b - slope_rt (1 - 1/n) Y
 
    The camp comes to rest where no small change pays any one member.
-2. The agent with the most to gain from a wholly new strategy *defects* to it, with a few others
-   of its camp. They are a new camp, and in time the camps' prices form a staircase.
+2. The agent with the most to gain from a wholly new strategy *defects* to it, with some others
+   of its camp, fewer each round. They are a new camp, so the camps' prices form a staircase.
 
 The dynamics need not converge, so the round with the least gain left open is the answer.
 """
@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.agents.camps import Census, Standing, part_of
+from marketsim.agents.camps import FEW_LOADS, Census, Standing, part_of
 from marketsim.agents.deviation import Deviation, probes
 from marketsim.agents.solution import Agents, Solution, posed, solution
 from marketsim.agents.trading import run_population
@@ -38,8 +38,10 @@ from marketsim.scenarios.files import DEFAULT, Source
 ROUNDS = 30
 CLOSE_ENOUGH = 0.001  # the share of its bill that an agent does not trouble to gain
 _MOST_ROUNDS = 10_000
-_NEW_CAMPS = 15  # beyond the first ones
-_DEFECTORS = 0.03  # of those with the defector's load
+_NEW_CAMPS = 15  # the most that defectors may add
+# The share of its like who follow a defector: at first, its decay a round, and at least. Chosen on
+# New York and Houston prices.
+_FOLLOWERS, _DECAY, _FEWEST = 0.08, 0.93, 0.01
 
 
 def equilibrium(
@@ -90,7 +92,8 @@ def settle(
         if least <= CLOSE_ENOUGH or done == rounds:
             advance(rounds - done + 1)
             break
-        standing = _adjusted(_after_defection(standing, tempted))
+        followers = max(_FOLLOWERS * _DECAY ** (done - 1), _FEWEST)
+        standing = _adjusted(_after_defection(standing, tempted, followers))
         advance(1)
     tempted, groups = _most_tempted(best, every_camp=True), census.groups(best.camps)
     before = sum(camp.agents for camp in best.camps[: tempted.camp])
@@ -144,19 +147,18 @@ def _most_tempted(standing: Standing, every_camp: bool) -> _Temptation:
     return max(found, key=lambda temptation: temptation.share)
 
 
-def _after_defection(standing: Standing, tempted: _Temptation) -> Standing:
+def _after_defection(standing: Standing, tempted: _Temptation, followers: float) -> Standing:
     census, camp = standing.census, standing.camps[tempted.camp]
-    mixed = np.count_nonzero(camp.counts) > 1
-    peers = census.counts.sum() if mixed else census.counts[tempted.load]
-    agents = min(max(round(_DEFECTORS * peers), 1), camp.agents)
+    peers = camp.agents if census.mixed else census.counts[tempted.load]
+    agents = min(max(round(followers * peers), 1), camp.agents)
     leavers, spread = agents * census.one(tempted.load), tempted.spread
-    if mixed and agents > 1:
+    if census.mixed and agents > 1:
         leavers = part_of(camp.counts, agents)
         kinds = census.kinds(leavers)
         spread = best_spread(standing.outlook, replace(kinds, caps=kinds.caps / agents))
     stayers = [census.camp(camp.counts - leavers, camp.spread)] if agents < camp.agents else []
     standing = standing.with_camp(tempted.camp, *stayers, census.camp(leavers, spread))
-    if len(standing.camps) > len(census.by_load()) + _NEW_CAMPS:
+    if len(standing.camps) > min(len(census.loads), FEW_LOADS) + _NEW_CAMPS:
         return _merged(standing)
     return standing
 
@@ -165,13 +167,12 @@ def _merged(standing: Standing) -> Standing:
     """One camp fewer: the one that would change its purchases least joins another like it."""
     census, camps = standing.census, standing.camps
     shapes = [b.ravel() / max(b.sum(), 1e-300) for b in standing.bought]
-    own_camps = len(census.by_load()) > 1
     pairs = [
         (float(np.abs(shapes[i] - shapes[j]).sum()) * camps[i].agents, i, j)
         for i in range(len(camps))
         for j in range(len(camps))
         if i != j
-        and not (own_camps and camps[i].counts.argmax() != camps[j].counts.argmax())
+        and (census.mixed or camps[i].counts.argmax() == camps[j].counts.argmax())
         and camps[j].spread.span.start <= camps[i].kinds.span.start
         and camps[i].kinds.span.stop <= camps[j].spread.span.stop
     ]

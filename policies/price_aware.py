@@ -33,7 +33,8 @@ from marketsim.scenarios import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEW = 100  # unlike subloads: with more, trying a price taker's plan would outlast the fit
+_FEW = 100  # unlike subloads: for more, restarts and price takers' plans would slow the fit
+_RESTARTS = 2
 _CHEAPEST_SLOTS = "What does not clear is bought in the slots of least mean real-time price."
 
 
@@ -58,9 +59,13 @@ class PriceAware:
         if own.first.min() < crowd.first.min() or own.last.max() > crowd.last.max():
             raise InputError("The crowd lacks this policy's own load. Join it to the others'.")
         kinds = Kinds.of(crowd, market)
-        spread = best_spread(Outlook.of(market, days.day_ahead.T, days.real_time.T), kinds)
+        outlook, few = (
+            Outlook.of(market, days.day_ahead.T, days.real_time.T),
+            len(kinds.caps) <= _FEW,
+        )
+        spread = best_spread(outlook, kinds, _RESTARTS if few else 0)
         self._codec = scenario.codec
-        rival = _cheaper_rival(spread, crowd, scenario) if len(kinds.caps) <= _FEW else None
+        rival = _cheaper_rival(spread, crowd, scenario) if few else None
         self._bidder = (rival or SpreadBidder(spread)).fit(scenario)
         self.real_time_rule = getattr(self._bidder, "real_time_rule", _CHEAPEST_SLOTS)
         return self

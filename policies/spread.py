@@ -93,7 +93,8 @@ class Kinds:
 
     def counted_from(self, start: int) -> Ints:
         """`rows`, with slot `start` as slot 0."""
-        return self.rows - np.array([start, start, 0])
+        rows: Ints = self.rows - np.array([start, start, 0])
+        return rows
 
 
 @compiled

@@ -83,7 +83,8 @@ class Trial:
         costs: Floats = self.missed @ self.real_time.T
         won = np.where(missed == 0, self.day_ahead, (1 - missed) * displaced)
         costs[:-1] += won.sum(axis=1)[:, None]
-        return costs / missed.shape[1]
+        costs /= missed.shape[1]
+        return costs
 
     def curvature(self, corners: Floats) -> Floats:
         """(I, I): the objective's second derivatives in the weights of (I, S + 1, S) flows."""

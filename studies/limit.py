@@ -205,10 +205,10 @@ class _Sweep:
         return found
 
     def _saving(self, label: str, agents: int) -> float:
-        return float(saving(self._cost(label, agents, True), self._cost(BASELINE, agents, True)))
+        return _saved(self._cost(label, agents, True), self._cost(BASELINE, agents, True))
 
     def _excess(self, label: str, agents: int) -> float:
-        return 0.0 - float(saving(self._cost(label, agents, True), self._expected(label, agents)))
+        return 0.0 - _saved(self._cost(label, agents, True), self._expected(label, agents))
 
     def _expected(self, label: str, agents: int) -> float:
         """Equal price takers each pay what one alone would."""
@@ -240,6 +240,10 @@ def _strategies(
         found[label] = solution.cost, solution.gain, solution.gain_share
     return [
         {"policy": label, "agents": len(loads), "cost": cost}
-        | {"saving": float(saving(cost, found[BASELINE][0])), "gain": gain, "gain_share": share}
+        | {"saving": _saved(cost, found[BASELINE][0]), "gain": gain, "gain_share": share}
         for label, (cost, gain, share) in found.items()
     ]
+
+
+def _saved(cost: float, baseline: float) -> float:
+    return float(saving(np.array(cost), np.array(baseline)))

@@ -67,13 +67,12 @@ def limit_plot(limit: Limit) -> Figure:
     """Each policy's saving and its forecast's error, as the population grows."""
     figure = new_figure(6.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    below.set(title="Error of a price taker's forecast of the bill", ylim=(1e-3, 1), yscale="log")
+    _size_axis(below, limit)
     labels = []
     for label, rows in limit.sweep.groupby("policy", sort=False):
         found, look = limit.crossings[label], _look(label, len(rows))
-        behind = {found[BEHIND]: 0.0} if (found[BEHIND] or 1) > 1 else {}
-        errors = {
-            found[key]: error for key, error in FORECAST_ERRORS.items() if (found[key] or 1) > 1
-        }
+        behind, errors = _marks(found, {BEHIND: 0.0}), _marks(found, FORECAST_ERRORS)
         for axes, values, marks in (
             (above, rows["saving"], behind),
             (below, rows["excess"].abs(), errors),
@@ -83,12 +82,10 @@ def limit_plot(limit: Limit) -> Figure:
         labels.append(label + (f"\nbehind at {found[BEHIND]:,}" if found[BEHIND] else ""))
     _savings_axis(above, limit.sweep["saving"])
     above.set_title(f"Saving against {BASELINE}, {limit.schedule.sample}")
-    below.set(title="Error of a price taker's forecast of the bill", yscale="log", ylim=(1e-3, 1))
     below.set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
     below.minorticks_off()
     for error in FORECAST_ERRORS.values():
         below.axhline(error, color=INK, linewidth=0.6)
-    _size_axis(below, limit)
     figure.legend(above.lines, labels, labelspacing=0.9, loc="outside right upper")
     return figure
 
@@ -110,6 +107,11 @@ def strategies_plot(limit: Limit) -> Figure:
     labels = list(limit.strategies["policy"].unique())
     figure.legend(above.lines, labels, loc="outside right upper")
     return figure
+
+
+def _marks(found: dict[str, int | None], levels: dict[str, float]) -> dict[int, float]:
+    """Where a line crosses each level. One that begins beyond a level does not cross it."""
+    return {size: level for key, level in levels.items() if (size := found[key] or 1) > 1}
 
 
 def _curve(points: dict[int, float]) -> tuple[Floats, Floats]:
@@ -140,7 +142,7 @@ def _savings_axis(axes: Axes, savings: Any) -> None:
 
 
 def _size_axis(axes: Axes, limit: Limit) -> None:
-    axes.set_xscale("log")
+    axes.set(xlim=(0.8, 1.25 * limit.largest), xscale="log")
     ticks = sizes(limit.largest, (1,))
     if len(ticks) > 1 and ticks[-1] < 2.5 * ticks[-2]:
         del ticks[-2]

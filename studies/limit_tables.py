@@ -60,7 +60,7 @@ def verdict(limit: Limit) -> list[str]:
     ahead = [name for name in labels if name != BASELINE and not limit.crossings[name][BEHIND]]
     if ahead:
         lines.append(f"Not behind {BASELINE} at {largest}: {', '.join(ahead)}.")
-    if main in ahead:
+    if main in ahead and main != "price-aware":
         lines.append("A larger --agents looks further.")
     return lines
 

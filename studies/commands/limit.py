@@ -1,6 +1,6 @@
 """`marketsim limit`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -72,7 +72,8 @@ def run(
         raise InputError("--plot draws one scenario. Give one, or use --report for several.")
     entries = labelled(policies or (*POLICIES, "price-aware"))
     largest, notes = _largest(agents, entries)
-    chosen = [flags.scenario(source, slopes.settings()) for source in sources or [None]]
+    named: Sequence[str | None] = sources or (None,)
+    chosen = [flags.scenario(source, slopes.settings()) for source in named]
     limits = []
     for schedule, more in [_schedule(each, slopes, fitting) for each in distinctly_named(chosen)]:
         with progress("Growing the population") as bar:
