@@ -12,8 +12,8 @@ from marketsim.studies.commands.flags import Report, flag
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.scorecard import JSON_VERSION
 from marketsim.studies.sweep import text
-from marketsim.studies.sweep.cluster import ClusterLostError, ClusterPool
-from marketsim.studies.sweep.dispatch import LocalPool, Pool, dispatch
+from marketsim.studies.sweep.cluster import ClusterPool
+from marketsim.studies.sweep.dispatch import ClusterLostError, LocalPool, Pool, dispatch
 from marketsim.studies.sweep.grid import Grid, read_grid
 from marketsim.studies.sweep.job import Job, Result
 from marketsim.studies.sweep.store import Store
@@ -134,10 +134,10 @@ def _cores() -> int:
 
 
 def _show(grid: Grid, rows: Sequence[Row], out: Path | None) -> None:
-    axes = text.varying(rows)
+    table, left = text.cells_table(rows, _MOST_ROWS)
     say(text.heading(grid.name, rows))
     say()
-    show_table(*text.cells_table(rows[:_MOST_ROWS], axes), len(axes) + 2)
+    show_table(*table, left)
     if len(rows) > _MOST_ROWS:
         where = f"{out} has" if out else "--out FILE writes"
         say(f"... and {len(rows) - _MOST_ROWS:,} more. {where} them all.")

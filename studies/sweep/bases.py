@@ -43,7 +43,7 @@ def read_bases(
         label: (source, read_settings(source))
         for label, source in zip(_short(sources, folder, ".toml"), sources, strict=True)
     }
-    prices = _labelled(file["prices"], folder) if "prices" in file else {None: {}}
+    prices = _labelled(file["prices"], folder) if "prices" in file else {"": {}}
     loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
     reader = _Reader(progress)
     for name, entry, load, power in itertools.product(
@@ -59,7 +59,7 @@ def read_bases(
         except InputError as error:
             raise InputError(f'prices "{entry}": {error}' if entry else str(error)) from None
         table = settings.get("prices", {})
-        own = _label(table, Path(_paths(table)[0]).name) if table else "model"
+        own = _label(table, Path(_paths(table)[0]).name) if table else "price model"
         columns = {"scenario": name, "prices": entry or own, "loads": load}
         columns |= {"max_power": settings.get("load", {}).get("max_power")}
         columns |= {"left_out": len(scenario.left_out)}

@@ -20,16 +20,13 @@ from typing import Any
 from marketsim import __version__
 from marketsim.errors import InputError
 from marketsim.studies.sweep import crew
+from marketsim.studies.sweep.dispatch import ClusterLostError
 from marketsim.studies.sweep.job import Parcels
 
 CONNECT = 5.0  # seconds for the scheduler to answer, and then for a first worker to join
 DESERTED = 60.0  # seconds without a worker, after which a running sweep gives up
 _PROBE = 30.0  # seconds for the workers to import marketsim and answer
 _RECOUNT = 2.0  # seconds between counts of the workers
-
-
-class ClusterLostError(Exception):
-    """The cluster went away in the middle of a sweep."""
 
 
 class ClusterPool:
@@ -125,10 +122,8 @@ def _connected(address: str, stack: contextlib.ExitStack) -> Any:
     """A client that says nothing itself: each failure gets one line of ours."""
     from distributed import Client
 
-    for name in ("distributed", "tornado", "asyncio"):
-        logger = logging.getLogger(name)
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
+    stack.callback(logging.disable, logging.root.manager.disable)
+    logging.disable()
     stack.enter_context(warnings.catch_warnings())
     warnings.filterwarnings("ignore", module="distributed|dask")
     try:

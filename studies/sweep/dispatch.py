@@ -19,6 +19,10 @@ from marketsim.studies.sweep.job import Job, Parcels, Result
 _POLL = 0.5  # seconds between looks at the pool's size
 
 
+class ClusterLostError(Exception):
+    """The cluster went away in the middle of a sweep."""
+
+
 class Pool(Protocol):
     """Where jobs run."""
 
@@ -111,13 +115,13 @@ def dispatch(cells: Sequence[Cell], pool: Pool, keep: Callable[[Job, Result], No
                     del running[future]
     finally:
         for future, job in running.items():
-            if future.done() and not (result := _result(future)).error:
+            if future.done() and not future.cancelled() and not (result := _result(future)).error:
                 keep(job, replace(result, baseline=None))
 
 
 def _result(future: Future[bytes]) -> Result:
     if future.cancelled():
-        return Result(error="The cluster cancelled it.")
+        raise ClusterLostError("The scheduler was lost, or it cancelled the sweep.")
     if error := future.exception():
         kind = "" if isinstance(error, DeathError) else f"{type(error).__name__}: "
         return Result(error=f"{kind}{error}")

@@ -53,7 +53,7 @@ class Grid:
     cells: list[Cell]
     parcels: Parcels
     notes: list[str]
-    inputs: list[str | Path]
+    inputs: list[Path]
 
 
 def read_grid(path: Path, progress: Callable[[int, int], None] | None = None) -> Grid:
@@ -68,7 +68,7 @@ def read_grid(path: Path, progress: Callable[[int, int], None] | None = None) ->
     except InputError as error:
         raise InputError(with_keys(f"{path}: {error}")) from None
     notes = [f"{base.columns['prices']}: {text}" for base in bases for text in base.notes]
-    inputs = [path, *policies.paths, *(each for base in bases for each in base.inputs)]
+    inputs = [path, *policies.paths, *(Path(each) for base in bases for each in base.inputs)]
     about = file.get("description", "")
     return Grid(path.name, about, cells, parcels, list(dict.fromkeys(notes)), inputs)
 
@@ -145,8 +145,10 @@ def _cells(
     if drawn and max(file["agents"]) * drawn.subloads > MAX_DRAWS:
         loads_of(scenario, max(file["agents"]))  # which refuses so many
     plain = Setting(
-        scenario.name,
-        *map(parcels.add, (scenario.prices, scenario.load, drawn)),  # type: ignore[arg-type]
+        name=scenario.name,
+        prices=parcels.add(scenario.prices),
+        load=parcels.add(scenario.load),
+        drawn=parcels.add(drawn),
         market=market,
         agents=file.get("agents", [None])[0],
         feedback=False,

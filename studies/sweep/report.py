@@ -44,8 +44,8 @@ def write_sweep(path: Path, grid: Grid, rows: Sequence[Row], command: Sequence[s
     cut = f"These are the first {MOST_ROWS:,}; --out writes them all." * (len(rows) > MOST_ROWS)
     fixed = text.place(rows[0], [a for a in AXES if all(row[a] == rows[0][a] for row in rows)])
     said = [text.legend(rows), fixed and f"In every cell: {fixed}.", cut]
-    table = text.cells_table(rows[:MOST_ROWS], axes)
-    sections.append(Section("Every cell", [*filter(None, said)], table=table, left=len(axes) + 2))
+    table, left = text.cells_table(rows, MOST_ROWS)
+    sections.append(Section("Every cell", [*filter(None, said)], table=table, left=left))
     if notes := [*grid.notes, *text.note_lines(rows)]:
         sections.append(Section("Notes", notes))
     write_report(path, f"Sweep: {grid.name}", [*filter(None, finding)], sections, command)
@@ -76,7 +76,7 @@ def savings_plot(
     columns = min(len(panels), 2)
     lines = math.ceil(len(panels) / columns)
     figure = new_figure(0.6 + lines * (3.0 if scale else 1.0 + 0.25 * len(policies)))
-    plots = figure.subplots(lines, columns, squeeze=False).ravel()
+    plots = figure.subplots(lines, columns, squeeze=False, sharex=not scale).ravel()
     for plot, rows in itertools.zip_longest(plots, panels):
         if rows is None:
             plot.remove()
@@ -107,6 +107,7 @@ def _draw_bars(plot: Axes, rows: Sequence[Row], policies: Sequence[str]) -> None
     plot.set_ylim(len(policies) - 0.5, -0.5)
     plot.xaxis.set_major_formatter(PercentFormatter(1))
     plot.locator_params("x", nbins=5)
+    plot.tick_params(labelbottom=True)
     plot.grid(visible=False, axis="y")
 
 

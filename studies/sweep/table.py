@@ -10,7 +10,7 @@ from marketsim.studies.sweep.grid import Cell
 from marketsim.studies.sweep.job import Result
 from marketsim.studies.sweep.schema import with_keys
 
-OK, FAILED = "ok", "failed"
+FAILED = "failed"
 AXES = {
     **dict.fromkeys(("scenario", "prices", "loads"), "string"),
     "max_power": "float64",
@@ -64,7 +64,7 @@ def _row(cell: Cell, result: Result) -> Row:
         row["sample"] = IN_SAMPLE
     notes = with_keys(" ".join(result.notes)).encode(errors="replace").decode()
     return row | {
-        "status": FAILED if result.error else OK,
+        "status": FAILED if result.error else "ok",
         "error": result.error,
         "notes": notes or None,
     }

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from marketsim.policies.table import BASELINE
-from marketsim.studies.sweep.table import AXES, FAILED, OK, Row
+from marketsim.studies.sweep.table import AXES, FAILED, Row
 from marketsim.studies.tables import Table
 from marketsim.studies.terminal import counted, money, percent
 
@@ -52,20 +52,20 @@ def heading(name: str, rows: Sequence[Row]) -> str:
 
 
 def verdict(rows: Sequence[Row]) -> list[str]:
-    """Which policies were cheapest most often, in sample and out of it apart."""
-    axes = [axis for axis in AXES if axis != "seed"]
+    """Which policies were cheapest most often, among the settings in which no cell failed."""
     winners: dict[str, Counter[str]] = defaultdict(Counter)
-    for setting in by_setting([row for row in rows if row["status"] == OK], axes).values():
+    for setting in by_setting(rows, [axis for axis in AXES if axis != "seed"]).values():
         bidders = by_setting([row for row in setting if row["policy"] != "hindsight"], ["policy"])
+        if len(bidders) < 2 or any(row["cost"] is None for row in setting):
+            continue
         costs = {name: fmean(row["cost"] for row in seeds) for (name,), seeds in bidders.items()}
-        if len(costs) > 1:
-            least = min(costs.values())
-            tied = [name for name in costs if math.isclose(costs[name], least, rel_tol=1e-9)]
-            winners[sample(bidders[(tied[0],)][0])][" = ".join(tied)] += 1
+        tied = [name for name in costs if math.isclose(costs[name], min(costs.values()))]
+        winner = tied[0] if len(tied) == 1 else f"a tie of {' and '.join(tied)}"
+        winners[sample(bidders[(tied[0],)][0])][winner] += 1
     return [
-        f"Cheapest of the policies, {kind} prices: "
+        f"Cheapest in {counted(wins.total(), 'setting')} ({kind} prices): "
         + ", ".join(f"{name} in {count:,}" for name, count in wins.most_common())
-        + f" of {counted(wins.total(), 'setting')}."
+        + "."
         for kind, wins in winners.items()
     ]
 
@@ -86,18 +86,20 @@ def note_lines(rows: Sequence[Row]) -> list[str]:
     return lines + [f"The table's notes column has {counted(more, 'more note')}."] * (more > 0)
 
 
-def cells_table(rows: Sequence[Row], axes: Sequence[str]) -> Table:
-    """One row a cell. Its first `len(axes) + 2` columns are words."""
-    crowded = rows[0]["agents"] is not None
-    headers = [*axes, "policy", "sample", "cost\n$/day", "95% interval", "saving"]
+def cells_table(rows: Sequence[Row], most: int) -> tuple[Table, int]:
+    """One row for each of the first cells, and how many of the columns are words."""
+    axes, crowded = varying(rows), rows[0]["agents"] is not None
+    mixed = len(set(map(sample, rows))) > 1  # otherwise the heading says it for all
+    words = [*axes, "policy", *["sample"] * mixed]
     lines = []
-    for row in rows:
+    for row in rows[:most]:
         cost, low, high = (_dollars(row, key) for key in ("cost", "cost_low", "cost_high"))
         shares = [row[key] for key in ("saving", "excess")[: 1 + crowded]]
-        cells = [*(_value(row, axis) for axis in axes), row["policy"], sample(row)]
+        cells = [*(_value(row, axis) for axis in axes), row["policy"], *[sample(row)] * mixed]
         cells += [FAILED if row["error"] else cost, "" if low == high else f"{low} to {high}"]
         lines.append(cells + [percent(math.nan if share is None else share) for share in shares])
-    return headers + ["over price\ntaker"] * crowded, lines
+    figures = ["cost\n$/day", "95% interval", "saving", *["over price\ntaker"] * crowded]
+    return (words + figures, lines), len(words)
 
 
 def _value(row: Row, axis: str) -> str:

@@ -147,6 +147,18 @@ def test_workers_that_cannot_see_the_clients_files_match_local_ones(lab, cli, cl
     lab.all_gone()
     lab.until(lambda: not list(cluster.home.glob("marketsim-*")), 10)
 
+    # The scheduler dies under a running cell.
+    lab.tell("hold-0")
+    fits = len(lab.fits)
+    sweep = lab.start(*on_cluster)
+    lab.until(lambda: len(lab.fits) > fits)
+    cluster.processes[0].kill()
+    _, err = sweep.communicate(timeout=60)
+    assert sweep.returncode == 1 and "was lost" in err.splitlines()[-1]
+    assert (
+        "holds 3 of 4 cells. Run it again" in err and "Traceback" not in err and "Failed" not in err
+    )
+
 
 def test_an_unfit_cluster_gets_one_line(lab, cli, cluster, monkeypatch):
     def refusal(address):

@@ -67,6 +67,8 @@ def test_cells_against_compare_in_every_form_of_output(lab, cli, own_imports):
     shown = cli("sweep", "grid.toml", "--out", "t.csv", "--report", "t.html")
     assert "18 cells (6 in-sample, real prices; 12 out-of-sample, real prices)" in shown.out
     assert f"{rows[0]['cost']:.2f}" in shown.out
+    tie = "a tie of design-2 and probe:Probe"  # which is design-2 under another name
+    assert f"Cheapest in 4 settings (out-of-sample, real prices): {tie} in 4." in shown.out
     lines = list(csv.DictReader(Path("t.csv").read_text().splitlines()))
     assert [float(line["cost"]) for line in lines] == table["cost"].tolist()
     assert (lines[0]["prices"], lines[0]["history"], lines[-1]["history"]) == (
