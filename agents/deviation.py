@@ -47,10 +47,13 @@ class Deviation:
         return self.gain / abs(self.staying) if self.staying else 0.0
 
 
-def probes(loads: Sequence[Load], most: int = PROBES) -> Ints:
-    """Which of some distinct loads to look at: all, or some from the least to the most energy."""
+def probes(loads: Sequence[Load], most: int = PROBES, shift: float = 0.5) -> Ints:
+    """Which of some distinct loads to look at: all, or `most`, evenly spaced by their energy.
+
+    Another `shift`, from 0 up to 1, picks others.
+    """
     by_energy = np.argsort([load.energy.sum() for load in loads], kind="stable")
-    return by_energy[np.unique(np.linspace(0, len(loads) - 1, most).round().astype(np.int64))]
+    return by_energy[np.unique(((np.arange(most) + shift) * len(loads) / most).astype(np.int64))]
 
 
 def deviation(

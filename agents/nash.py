@@ -25,6 +25,7 @@ from marketsim.agents.camps import FEW_LOADS, Census, Standing, part_of
 from marketsim.agents.deviation import Deviation, probes
 from marketsim.agents.solution import Agents, Solution, posed, solution
 from marketsim.agents.trading import run_population
+from marketsim.arrays import Ints
 from marketsim.days import REAL_TIME
 from marketsim.errors import InputError
 from marketsim.loads import Load
@@ -38,6 +39,7 @@ from marketsim.scenarios.files import DEFAULT, Source
 ROUNDS = 30
 CLOSE_ENOUGH = 0.001  # the share of its bill that an agent does not trouble to gain
 _MOST_ROUNDS = 10_000
+_LAST_PROBES = 100  # the most distinct loads that are asked what they could still gain
 _NEW_CAMPS = 15  # the most that defectors may add
 # The share of its like who follow a defector: at first, its decay a round, and at least. Chosen on
 # New York and Houston prices.
@@ -86,8 +88,10 @@ def settle(
     standing = _at_rest(Standing(census, [census.camp(each, start) for each in census.by_load()]))
     best, least = standing, np.inf
     for done in range(1, rounds + 1):
-        tempted = _most_tempted(standing, every_camp=len(loads) <= 2 * _NEW_CAMPS)
-        if tempted.share < least:
+        # Of many loads, each round asks others, so a small gain may be luck: keep the latest.
+        asked = probes(census.loads, shift=done * 0.618 % 1)
+        tempted = _most_tempted(standing, asked, every_camp=len(loads) <= 2 * _NEW_CAMPS)
+        if tempted.share < least or census.mixed:
             best, least = standing, tempted.share
         if least <= CLOSE_ENOUGH or done == rounds:
             advance(rounds - done + 1)
@@ -95,7 +99,8 @@ def settle(
         followers = max(_FOLLOWERS * _DECAY ** (done - 1), _FEWEST)
         standing = _adjusted(_after_defection(standing, tempted, followers))
         advance(1)
-    tempted, groups = _most_tempted(best, every_camp=True), census.groups(best.camps)
+    tempted = _most_tempted(best, probes(census.loads, _LAST_PROBES), every_camp=True)
+    groups = census.groups(best.camps)
     before = sum(camp.agents for camp in best.camps[: tempted.camp])
     suspect = before + int(best.camps[tempted.camp].counts[: tempted.load].sum())
     return solution(days, groups, run_population(days, groups), suspect)
@@ -126,10 +131,10 @@ def _adjusted(standing: Standing, tolerance: float = 1e-7) -> Standing:
     return standing
 
 
-def _most_tempted(standing: Standing, every_camp: bool) -> _Temptation:
+def _most_tempted(standing: Standing, loads: Ints, every_camp: bool) -> _Temptation:
     """Among many, those with one load have much the same best response: ask who pays most."""
     census, found = standing.census, []
-    for load in probes(census.loads).tolist():
+    for load in loads.tolist():
         alone = census.one(load)
         kinds = census.kinds(alone)
         bills = {

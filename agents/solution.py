@@ -17,7 +17,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import Source
 from marketsim.scenarios.population import check_count
 
-SYNTHETIC_DAYS = 365
+SYNTHETIC_DAYS = 180  # of a price model: few, as each question takes many runs
 
 Agents = int | Mapping[Load, int] | None  # how many of the scenario's, or how many with each load
 

@@ -25,7 +25,7 @@ from marketsim.studies.comparison import FEW_DAYS
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
 FORECAST_ERRORS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}
 BEHIND = "falls_behind"
-_ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
+ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
 
 Progress = Callable[[float], None]
 
@@ -197,7 +197,7 @@ class _Sweep:
             return lambda agents: abs(self._excess(label, agents)) - error
 
         margins = {key: off_by(error) for key, error in FORECAST_ERRORS.items()}
-        margins[BEHIND] = lambda agents: -self._saving(label, agents) - _ROUNDING
+        margins[BEHIND] = lambda agents: -self._saving(label, agents) - ROUNDING
         found = {}
         for key, margin in margins.items():
             found[key] = crossing(margin, grid)

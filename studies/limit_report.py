@@ -46,7 +46,7 @@ def write_limit(path: Path, limits: Sequence[Limit], command: Sequence[str]) -> 
             sections.append(
                 Section(
                     f"{where}Past the limit",
-                    [*text, f"{words.strategies_heading(limit)}, are in the table."],
+                    [*text, f"The table: {words.strategies_heading(limit)}."],
                     [strategies_plot(limit)],
                     words.strategies_table(limit),
                 )
@@ -96,9 +96,10 @@ def strategies_plot(limit: Limit) -> Figure:
     figure = new_figure(6.2)
     above, below = figure.subplots(2, sharex=True)
     for label, rows in limit.strategies.groupby("policy", sort=False):
-        look = _look(label, len(rows)) | {"marker": "o", "markersize": 3}
-        above.plot(rows["agents"], rows["saving"], **look)
-        below.plot(rows["agents"], rows["gain_share"], **look)
+        look = _look(label, len(rows))
+        for axes, values in ((above, rows["saving"]), (below, rows["gain_share"])):
+            axes.plot(*_curve(dict(zip(rows["agents"], values, strict=True))), **look)
+            axes.scatter(rows["agents"], values, 10, look["color"], zorder=3)
     _savings_axis(above, limit.strategies["saving"])
     above.set_title(f"Saving against {BASELINE}, {in_sample(limit.schedule).sample}")
     below.set_title("What one agent gains by deviating, as a share of its bill")

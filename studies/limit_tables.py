@@ -8,7 +8,7 @@ import pandas as pd
 
 from marketsim.agents.solution import in_sample
 from marketsim.policies.table import BASELINE
-from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, Limit
+from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, ROUNDING, Limit
 from marketsim.studies.tables import Table, days_line
 from marketsim.studies.terminal import counted, money, percent
 
@@ -18,7 +18,8 @@ CROSSINGS = (
 )
 DEVIATIONS = (
     "The deviator, the equilibrium and the planner choose among spreads: one bid price a slot, "
-    "and fixed routes into real time. A cleverer strategy may gain more."
+    "and fixed routes into real time. Other strategies may gain more, as may "
+    "unlike loads beyond the sample that is tried."
 )
 
 
@@ -60,6 +61,12 @@ def verdict(limit: Limit) -> list[str]:
     ahead = [name for name in labels if name != BASELINE and not limit.crossings[name][BEHIND]]
     if ahead:
         lines.append(f"Not behind {BASELINE} at {largest}: {', '.join(ahead)}.")
+    for label in labels:
+        rows = limit.sweep[(limit.sweep["policy"] == label) & (limit.sweep["saving"] < -ROUNDING)]
+        before = rows["agents"][rows["agents"] < (limit.crossings[label][BEHIND] or math.inf)]
+        if len(before):
+            listed = "; ".join(f"{agents:,}" for agents in before)
+            lines.append(f"At some sizes {label} is behind, and then ahead again: {listed}.")
     if main in ahead and main != "price-aware":
         lines.append("A larger --agents looks further.")
     return lines
@@ -111,17 +118,18 @@ def sweep_table(limit: Limit) -> Table:
 
 def strategies_table(limit: Limit) -> Table:
     """Policy by size: the cost per agent, and the share of it that one gains by deviating."""
-    return _by_size(
-        limit.strategies,
-        "agents",
-        lambda row: f"{_dollars(limit, row.cost)} {percent(row.gain_share):>6}",
-    )
+
+    def cell(row: Any) -> str:
+        gain = f"({percent(row.gain_share)})"
+        return f"{_dollars(limit, row.cost)} {gain:>7}"
+
+    return _by_size(limit.strategies, "agents", cell)
 
 
 def strategies_heading(limit: Limit) -> str:
     """What `strategies_table` holds."""
     sample = in_sample(limit.schedule).sample
-    return f"Cost in $/day per agent, and the share that one agent gains by deviating; {sample}"
+    return f"$/day per agent (and the share that one agent gains by deviating), {sample}"
 
 
 def _main(limit: Limit) -> str:
