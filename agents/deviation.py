@@ -24,7 +24,8 @@ from marketsim.policies.spread_bidder import SpreadBidder
 from marketsim.policies.spread_outlook import Outlook
 from marketsim.policies.spread_search import best_spread, expected_cost
 
-PROBES = 12  # the most distinct loads whose gain is looked at
+PROBES = 100  # the most distinct loads whose gain is looked at
+SHORTLIST = 12  # how many, where each look is costly
 RESTARTS = 4
 _SMALL = 0.005  # of everyone's energy
 
@@ -78,8 +79,9 @@ def deviation(
         others = _without(groups, agent)
         return run_population(schedule, others).prices if others else unmoved
 
-    def promise(agent: int) -> float:
-        prices = absent(agent) if share(agent) > _SMALL else estimated(agent)
+    @cache
+    def promise(agent: int, closely: bool) -> float:
+        prices = absent(agent) if closely else estimated(agent)
         _, cost = _response(loads[agent], market, prices, 0)
         return Deviation(outcome.agent_cost[agent], cost).share
 
@@ -87,7 +89,10 @@ def deviation(
         kinds, kind_of = distinct(loads)
         members = members_by_kind(kind_of)
         dearest = [int(members[k][outcome.agent_cost[members[k]].argmax()]) for k in probes(kinds)]
-        agent = max(dearest, key=promise) if len(dearest) > 1 else dearest[0]
+        agent = dearest[0]
+        if len(dearest) > 1:
+            likely = sorted(dearest, key=lambda each: -promise(each, False))[:SHORTLIST]
+            agent = max(likely, key=lambda each: promise(each, share(each) > _SMALL))
     views = [estimated(agent)]
     # Others who bid a price take up what the agent leaves, so the two views can differ.
     if len(loads) > 1 and (len(groups) > 1 or share(agent) > _SMALL):

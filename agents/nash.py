@@ -22,7 +22,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from marketsim.agents.camps import FEW_LOADS, Census, Standing, part_of
-from marketsim.agents.deviation import Deviation, probes
+from marketsim.agents.deviation import SHORTLIST, Deviation, probes
 from marketsim.agents.solution import Agents, Solution, posed, solution
 from marketsim.agents.trading import run_population
 from marketsim.arrays import Ints
@@ -39,7 +39,6 @@ from marketsim.scenarios.files import DEFAULT, Source
 ROUNDS = 30
 CLOSE_ENOUGH = 0.001  # the share of its bill that an agent does not trouble to gain
 _MOST_ROUNDS = 10_000
-_LAST_PROBES = 100  # the most distinct loads that are asked what they could still gain
 _NEW_CAMPS = 15  # the most that defectors may add
 # The share of its like who follow a defector: at first, its decay a round, and at least. Chosen on
 # New York and Houston prices.
@@ -89,7 +88,7 @@ def settle(
     best, least = standing, np.inf
     for done in range(1, rounds + 1):
         # Of many loads, each round asks others, so a small gain may be luck: keep the latest.
-        asked = probes(census.loads, shift=done * 0.618 % 1)
+        asked = probes(census.loads, SHORTLIST, done * 0.618 % 1)
         tempted = _most_tempted(standing, asked, every_camp=len(loads) <= 2 * _NEW_CAMPS)
         if tempted.share < least or census.mixed:
             best, least = standing, tempted.share
@@ -99,7 +98,7 @@ def settle(
         followers = max(_FOLLOWERS * _DECAY ** (done - 1), _FEWEST)
         standing = _adjusted(_after_defection(standing, tempted, followers))
         advance(1)
-    tempted = _most_tempted(best, probes(census.loads, _LAST_PROBES), every_camp=True)
+    tempted = _most_tempted(best, probes(census.loads), every_camp=True)
     groups = census.groups(best.camps)
     before = sum(camp.agents for camp in best.camps[: tempted.camp])
     suspect = before + int(best.camps[tempted.camp].counts[: tempted.load].sum())
