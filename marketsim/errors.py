@@ -4,6 +4,8 @@ import difflib
 import importlib.util
 from collections.abc import Iterable
 
+from marketsim.phrases import first_of
+
 
 class InputError(ValueError):
     """Input that marketsim refuses. The command line prints the message and exits 2."""
@@ -15,8 +17,7 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     folded = {candidate.casefold(): candidate for candidate in names}
     if nearest := difflib.get_close_matches(name.casefold(), folded, n=1):
         return f'Did you mean "{folded[nearest[0]]}"?'
-    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-    return f"Choose from {', '.join(names[:20])}{more}."
+    return f"Choose from {first_of(names, 20)}."
 
 
 def require_extra(extra: str, module: str, purpose: str) -> None:

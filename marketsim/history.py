@@ -11,6 +11,7 @@ from marketsim.arrays import Dates, Flags, Floats, Ints
 from marketsim.days import DateLike, Days, to_date
 from marketsim.errors import InputError
 from marketsim.market import Market
+from marketsim.phrases import first_of
 from marketsim.readers.intervals import DAY, HOUR, Intervals, Slots
 from marketsim.readers.zones import clock_change, offset_text
 
@@ -198,9 +199,8 @@ class PriceHistory:
     def _require(self, *names: str) -> None:
         for name in names:
             if name not in self._series:
-                more = f" and {len(self.sources) - 3} more" if len(self.sources) > 3 else ""
                 raise InputError(
-                    f"{', '.join(self.sources[:3])}{more}: there are no {MARKETS[name]} prices "
+                    f"{first_of(self.sources, 3)}: there are no {MARKETS[name]} prices "
                     f"for these dates. Add their file with --prices FILE or --{MARKETS[name]} FILE."
                 )
 

@@ -9,6 +9,7 @@ import numpy as np
 from marketsim.arrays import Dates, Ints
 from marketsim.days import RECENT_DAY_AHEAD, Days
 from marketsim.episodes import PriceSource
+from marketsim.phrases import counted
 
 
 def fingerprints(days: Days) -> Ints:
@@ -38,7 +39,7 @@ class TrainingDays:
     def __str__(self) -> str:
         if not len(self):
             return "fresh draws of the price model"
-        days = f"{len(self):,} day{'s' * (len(self) > 1)}"
+        days = counted(len(self), "day")
         if self.synthetic:
             return f"{days} of synthetic prices"
         return f"{days} from {self.dates[0]} to {self.dates[-1]}"

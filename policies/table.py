@@ -1,9 +1,12 @@
 """Every policy by name. A module is imported when its policy is first made."""
 
 import importlib
+import importlib.util
 import os
 import sys
+import zlib
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from marketsim.errors import InputError, suggest
@@ -70,7 +73,9 @@ def _imported(name: str, options: dict[str, Any]) -> Any:
     if file.is_file() and folder not in sys.path:
         sys.path.append(folder)
     try:
-        module = importlib.import_module(file.stem if where.endswith(".py") else where)
+        module = (
+            _module_at(file.resolve()) if where.endswith(".py") else importlib.import_module(where)
+        )
     except Exception as error:
         raise InputError(
             f'Policy "{name}": importing {where} failed ({type(error).__name__}: {error}). '
@@ -85,3 +90,20 @@ def _imported(name: str, options: dict[str, Any]) -> Any:
         return found(**options) if callable(found) else found
     except TypeError as error:
         raise InputError(f'Policy "{name}": {error}. Give its arguments defaults.') from error
+
+
+def _module_at(file: Path) -> ModuleType:
+    """A file's module: under its own name if that is free, so that its neighbours share it."""
+    usual = importlib.util.find_spec(file.stem) if file.stem.isidentifier() else None
+    if usual and usual.origin and Path(usual.origin).resolve() == file:
+        return importlib.import_module(file.stem)
+    name = f"policy_{zlib.crc32(bytes(file) + file.read_bytes()):08x}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    if name not in sys.modules and spec and spec.loader:
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(sys.modules[name])
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

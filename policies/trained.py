@@ -15,6 +15,7 @@ from marketsim.codec import Codec
 from marketsim.compact import BIDDING, CURVE, LADDER, ORDERING, Compact, Scale, slots_to_fill
 from marketsim.days import Days
 from marketsim.errors import InputError
+from marketsim.phrases import first_of
 from marketsim.policies.plan import fitted_codec
 from marketsim.scenarios import Scenario
 from marketsim.training_days import TrainingDays
@@ -59,10 +60,9 @@ class Shape:
 
 def _listed(windows: set[Window], others: set[Window]) -> str:
     """Windows in words, starting with those that the others lack."""
-    shown = sorted(windows, key=lambda window: (window in others, window))[:_MOST_SHOWN]
+    shown = sorted(windows, key=lambda window: (window in others, window))
     words = [f"{a}-{b}" + f" ({n} slots at max_power)" * (n > 1) for a, b, n in shown]
-    more = f" and {len(windows) - len(shown):,} more" * (len(windows) > len(shown))
-    return f"the window{'s' * (len(windows) > 1)} {', '.join(words)}{more}"
+    return f"the window{'s' * (len(windows) > 1)} {first_of(words, _MOST_SHOWN)}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from marketsim.scenarios.schema import ScenarioFile, validated
 
 DEFAULT = "single-load"
 _FOLDER = Path(__file__).parent
-_PRICE_FILES = ("files", "day_ahead", "real_time")
+PRICE_FILES = ("files", "day_ahead", "real_time")
 _DRAWN = ("random", "sessions")
 _FLEET = 10  # drawn sessions that make the one bidder's load, where a scenario gives no other
 
@@ -85,10 +85,10 @@ def overridden(base: Settings, changes: Settings) -> Settings:
     merged = {key: dict(value) if isinstance(value, dict) else value for key, value in base.items()}
     if "model" in changes:
         merged.pop("prices", None)
-    if changes.get("prices", {}).keys() & _PRICE_FILES:
+    if changes.get("prices", {}).keys() & PRICE_FILES:
         merged.pop("model", None)
         merged.pop("description", None)
-        for key in _PRICE_FILES:
+        for key in PRICE_FILES:
             merged.get("prices", {}).pop(key, None)
     if changes.get("load", {}).keys() & {"file", "subloads"}:
         for key in ("file", "subloads"):
@@ -118,7 +118,7 @@ def build(
         wanted.check_fits(market)  # before any large file is read
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
         origin: PriceHistory | PriceModel
-        if prices.keys() & _PRICE_FILES:
+        if prices.keys() & PRICE_FILES:
             origin = readers.read_prices(*prices.pop("files", ()), **prices, progress=progress)
         elif prices:
             raise InputError(f"{next(iter(prices))} is set, but no prices. Add --prices FILE.")

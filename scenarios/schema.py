@@ -25,8 +25,9 @@ def _beside_the_file(path: str, info: ValidationInfo) -> str:
     return str(found if found.exists() else folder / path.replace("\\", "/"))
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def as_list(value: Any) -> Any:
+    """One value stands for a list of it."""
+    return value if isinstance(value, list) else [value]
 
 
 def _quantiles(value: Any) -> Any:
@@ -46,7 +47,7 @@ def _policies_beside_the_file(mix: dict[str, float], info: ValidationInfo) -> di
 
 
 def _mix(value: Any) -> Any:
-    names = _listed(value)
+    names = as_list(value)
     named = isinstance(names, list) and all(isinstance(name, str) for name in names)
     return dict.fromkeys(names, 1) if named else value
 
@@ -62,7 +63,7 @@ def _date_text(value: Any) -> Any:
 
 
 FilePath = Annotated[str, AfterValidator(_beside_the_file)]
-FilePaths = Annotated[list[FilePath], BeforeValidator(_listed)]
+FilePaths = Annotated[list[FilePath], BeforeValidator(as_list)]
 DateText = Annotated[str, BeforeValidator(_date_text)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]

@@ -15,11 +15,11 @@ from marketsim.days import (
 )
 from marketsim.errors import InputError
 from marketsim.history import PriceHistory
+from marketsim.phrases import counted
 from marketsim.policies.schedule import LAG, REFIT, fit_rows
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison import FEW_DAYS
-from marketsim.studies.terminal import counted
 
 _YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
 _LONGEST = 36_500  # days of history

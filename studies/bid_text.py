@@ -1,12 +1,12 @@
 """A day's bids as words and tables of text, for the terminal and for their page."""
 
 import math
-from collections.abc import Iterable
 
+from marketsim.phrases import counted, first_of
 from marketsim.studies.bid_clock import DayClock
 from marketsim.studies.bid_sheet import BidSheet
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import counted, money, mwh, percent
+from marketsim.studies.terminal import money, mwh, percent
 
 HOW_BIDS_CLEAR = (
     "A segment clears in full if the day-ahead price is at or below its own. "
@@ -54,7 +54,7 @@ def day_ahead_table(sheet: BidSheet) -> Table:
     rows = [
         [
             *([str(slot), period(sheet.clock, slot, slot)] if each is segments[0] else ["", ""]),
-            _listed(each.subloads),
+            first_of(each.subloads, _MOST_SUBLOADS),
             money(each.price) if math.isfinite(each.price) else "any price",
             mwh(each.energy),
             mwh(each.cumulative),
@@ -84,9 +84,3 @@ def period(clock: DayClock, first: int, last: int) -> str:
     if start.utcoffset() != end.utcoffset():
         return f"{date}{start:%H:%M %Z} to {end:%H:%M %Z}"
     return f"{date}{start:%H:%M}-{end:%H:%M %Z}".rstrip()
-
-
-def _listed(numbers: Iterable[int]) -> str:
-    words = list(map(str, numbers))
-    hidden = len(words) - _MOST_SUBLOADS
-    return ", ".join(words[:_MOST_SUBLOADS]) + f" and {hidden:,} more" * (hidden > 0)

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from marketsim.agents.solution import in_sample
+from marketsim.phrases import counted
 from marketsim.policies.table import BASELINE
 from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, ROUNDING, Limit
 from marketsim.studies.tables import Table, days_line
-from marketsim.studies.terminal import counted, money, percent
+from marketsim.studies.terminal import money, percent
 
 CROSSINGS = (
     "The forecast is what the same policy would cost if prices did not answer. Each size is exact "
@@ -139,8 +140,7 @@ def _main(limit: Limit) -> str:
 
 
 def _dollars(limit: Limit, amount: float) -> str:
-    """One car's bill is some cents, so small bills get more digits."""
-    return f"{amount:z.4f}" if limit.sweep["cost"].abs().median() < 10 else money(amount)
+    return money(amount, limit.sweep["cost"].abs().median())
 
 
 def _by_size(rows: pd.DataFrame, corner: str, cell: Callable[[Any], str]) -> Table:

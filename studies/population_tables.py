@@ -1,10 +1,10 @@
 """A population's results as words and tables of text, for the terminal and for its report."""
 
-import math
-
+from marketsim.phrases import counted
 from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.draws import RandomLoads
+from marketsim.studies import tables
 from marketsim.studies.population import PopulationCard
 from marketsim.studies.tables import Table, tick
 from marketsim.studies.terminal import money, percent
@@ -20,7 +20,7 @@ LEGEND = (
 def population_line(card: PopulationCard) -> str:
     """Who was in the market, and how its prices answered them."""
     population, market = card.scenario.population, card.scenario.market
-    agents = f"{population.agents:,} {_kind(card.scenario)} agent{'s' * (population.agents > 1)}"
+    agents = counted(population.agents, f"{_kind(card.scenario)} agent")
     energy = tick(card.scorecard.energy * population.agents)
     refits = " Policies refit on the prices that they caused." * population.feedback
     return (
@@ -32,15 +32,8 @@ def population_line(card: PopulationCard) -> str:
 
 def verdict(card: PopulationCard) -> list[str]:
     """Which run was cheapest, which fell behind the baseline, and whose forecast was worst."""
-    ranked = card.summary.drop("hindsight", errors="ignore") if len(card.runs) > 1 else card.summary
-    ranked = ranked.sort_values("cost", kind="stable")
-    best, row = ranked.index[0], ranked.iloc[0]
-    words = f"{best} {'is cheapest, at' if len(ranked) > 1 else 'costs'} "
-    words += f"${_dollars(card, row['cost'])} per agent a day"
-    if best != BASELINE and math.isfinite(row["saving"]):
-        direction = "less" if row["saving"] >= 0 else "more"
-        words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
-    lines = [f"{words}."]
+    ranked = card.summary.loc[tables.ranked(card.scorecard).index]
+    lines = [tables.cheapest(card.scorecard, "per agent a day")]
     if len(ranked) > 1 and len(behind := ranked.index[ranked["saving"] < 0]):
         lines.append(f"Dearer than {BASELINE} at this size: {', '.join(behind)}.")
     if (ranked["excess"] >= _NOTICEABLE).any():
@@ -59,7 +52,7 @@ def summary_table(card: PopulationCard) -> Table:
     rows = []
     for label, row in card.summary.iterrows():
         cost, low, high, expected = (
-            _dollars(card, row[key])
+            tables.dollars(card.scorecard, row[key])
             for key in ("cost", "cost_low", "cost_high", "price_taker_cost")
         )
         cells = [label, cost, "" if low == high else f"{low} to {high}", percent(row["saving"])]
@@ -76,7 +69,10 @@ def mix_tables(card: PopulationCard) -> list[Table]:
     for label, run in card.runs.items():
         if len(run.counts) > 1:
             groups = zip(run.counts.items(), run.outcome.group_cost.mean(axis=0), strict=True)
-            rows = [[name, f"{count:,}", _dollars(card, cost)] for (name, count), cost in groups]
+            rows = [
+                [name, f"{count:,}", tables.dollars(card.scorecard, cost)]
+                for (name, count), cost in groups
+            ]
             found.append(([f"within {label}", "agents", "cost per\nagent $/day"], rows))
     return found
 
@@ -86,9 +82,3 @@ def _kind(scenario: Scenario) -> str:
     if loads is None:
         return "equal"
     return "randomly drawn" if isinstance(loads, RandomLoads) else "recorded-session"
-
-
-def _dollars(card: PopulationCard, amount: float) -> str:
-    """One car's bill is some cents, so small bills get more digits."""
-    small = abs(card.scorecard.baseline.cost.mean()) < 10 and math.isfinite(amount)
-    return f"{amount:z.4f}" if small else money(amount)

@@ -5,9 +5,10 @@ import datetime
 import pandas as pd
 
 from marketsim.history import MARKETS
+from marketsim.phrases import counted, first_of
 from marketsim.studies.price_summary import PriceSummary
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import counted, money, percent
+from marketsim.studies.terminal import money, percent
 
 BAND_WORDS = "The band runs from the 5th to the 95th percentile, so it holds 90% of the prices."
 _MOST_FILES = 5
@@ -42,8 +43,7 @@ def finding(summary: PriceSummary) -> list[str]:
 def origin(summary: PriceSummary) -> str:
     """The files, their layouts and their clock."""
     history = summary.history
-    hidden = len(history.sources) - _MOST_FILES
-    files = ", ".join(history.sources[:_MOST_FILES]) + f" and {hidden:,} more" * (hidden > 0)
+    files = first_of(history.sources, _MOST_FILES)
     clock = f"in {history.zone}" if history.zone else "as given; --timezone names their zone"
     return f"Read from {files} (layout: {', '.join(history.layouts)}). Times are local, {clock}."
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from marketsim.phrases import counted
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.table import BASELINE
 from marketsim.studies import paper
@@ -10,7 +11,7 @@ from marketsim.studies.price_summary_text import BAND_WORDS, slot_table
 from marketsim.studies.reproduction import Outcome, Reproduction, Study
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import counted, money, mwh, percent
+from marketsim.studies.terminal import money, mwh, percent
 
 FIT_WORDS = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample"}
 _OVER = {"mean": "", "cases": ", in every half-year", "sizes": ", at every L"}

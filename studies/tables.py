@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from marketsim.history import PriceHistory
+from marketsim.phrases import counted, first_of
 from marketsim.policies.schedule import Schedule
 from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
@@ -28,24 +30,38 @@ def days_line(schedule: Schedule) -> str:
     """Which days a schedule scores, and how."""
     dates = schedule.scored.dates
     span = "" if schedule.scored.synthetic else f" from {dates[0]} to {dates[-1]}"
-    days = f"{len(dates):,} day{'s' * (len(dates) > 1)}"
-    return f"{schedule.scenario.name}: {days}{span}, {schedule.sample}"
+    return f"{schedule.scenario.name}: {counted(len(dates), 'day')}{span}, {schedule.sample}"
 
 
 def verdict(card: Scorecard) -> str:
     """Which policy was cheapest, and whether the days can tell it from the next."""
-    ranked = card.summary.drop("hindsight", errors="ignore").sort_values("cost", kind="stable")
-    if ranked.empty:
-        return f"With hindsight, a day costs ${money(card.summary['cost'].iloc[0])}."
-    best, row = ranked.index[0], ranked.iloc[0]
-    words = (
-        f"{best} {'is cheapest, at' if len(ranked) > 1 else 'costs'} ${money(row['cost'])} a day"
-    )
+    best, *others = ranked(card).index
+    close = [name for name in others if not card.saving(best, name)[1] > 0]
+    doubt = f" These days cannot tell it from {', '.join(close)}." * bool(close)
+    return cheapest(card, "a day") + doubt
+
+
+def ranked(card: Scorecard) -> pd.DataFrame:
+    """The summary from cheapest to dearest, without hindsight unless it is alone."""
+    rows = card.summary.drop("hindsight", errors="ignore") if len(card.bills) > 1 else card.summary
+    return rows.sort_values("cost", kind="stable")
+
+
+def cheapest(card: Scorecard, unit: str) -> str:
+    """The cheapest policy's cost and saving, in a sentence."""
+    rows = ranked(card)
+    best, row = rows.index[0], rows.iloc[0]
+    words = f"{best} {'is cheapest, at' if len(rows) > 1 else 'costs'} "
+    words += f"${dollars(card, row['cost'])} {unit}"
     if best != BASELINE and math.isfinite(row["saving"]):
         direction = "less" if row["saving"] >= 0 else "more"
         words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
-    close = [name for name in ranked.index[1:] if not card.saving(best, name)[1] > 0]
-    return f"{words}." + f" These days cannot tell it from {', '.join(close)}." * bool(close)
+    return f"{words}."
+
+
+def dollars(card: Scorecard, amount: float) -> str:
+    """An amount, with the digits that the card's bills call for."""
+    return money(amount, card.baseline.cost.mean())
 
 
 def summary_table(card: Scorecard) -> Table:
@@ -54,11 +70,11 @@ def summary_table(card: Scorecard) -> Table:
     headers += ["day-ahead\nshare", "worst 5%\n$/day"]
     if card.optimal is not None:
         headers += ["regret\n$/day", "95% interval"]
-    rows = []
+    rows, spell = [], partial(dollars, card)
     for name, row in card.summary.iterrows():
-        cells = [name, *_with_interval(row, "cost", money), *_with_interval(row, "saving", percent)]
-        cells += [percent(row["day_ahead_share"], 0), money(row["worst_5pct"])]
-        rows.append(cells + (_with_interval(row, "regret", money) if "regret" in row else []))
+        cells = [name, *_with_interval(row, "cost", spell), *_with_interval(row, "saving", percent)]
+        cells += [percent(row["day_ahead_share"], 0), spell(row["worst_5pct"])]
+        rows.append(cells + (_with_interval(row, "regret", spell) if "regret" in row else []))
     return headers, rows
 
 
@@ -70,8 +86,10 @@ def scenario_table(cards: Sequence[Scorecard]) -> Table:
         prices = "synthetic" if card.schedule.scored.synthetic else "real"
         headers.append(f"{card.schedule.scenario.name}\n{prices}, {card.schedule.fit}")
         for name, row in card.summary.iterrows():
-            margin = money((row["cost_high"] - row["cost_low"]) / 2)
-            rows[name].append(f"{money(row['cost'])} ± {margin} {percent(row['saving']):>6}")
+            margin = dollars(card, (row["cost_high"] - row["cost_low"]) / 2)
+            rows[name].append(
+                f"{dollars(card, row['cost'])} ± {margin} {percent(row['saving']):>6}"
+            )
     return headers, list(rows.values())
 
 
@@ -93,9 +111,8 @@ def left_out_lines(scenario: Scenario) -> list[str]:
         dates["gaps in the prices" if why.startswith("no ") else why].append(str(date))
     lines = []
     for why, listed in dates.items():
-        hidden = len(listed) - _MOST_DATES
-        more = f" and {hidden} more, which `marketsim prices` lists" if hidden > 0 else ""
-        lines.append(f"Left out ({why}): {', '.join(listed[:_MOST_DATES])}{more}")
+        where = ", which `marketsim prices` lists" * (len(listed) > _MOST_DATES)
+        lines.append(f"Left out ({why}): {first_of(listed, _MOST_DATES)}{where}")
     return lines
 
 
@@ -112,16 +129,15 @@ def setting_lines(scenario: Scenario) -> list[str]:
         f"{market.clock_time(1)}-{market.clock_time(2)}."
     ]
     if market.max_segments:
-        lines.append(f"A slot's bid may have {market.max_segments} price(s).")
+        lines.append(f"A slot's bid may have {counted(market.max_segments, 'price')}.")
     if market.slope_da or market.slope_rt:
         lines.append(
             f"Each MWh bought adds {market.slope_da:g} $/MWh to its slot's day-ahead price, and "
             f"{market.slope_rt:g} in real time."
         )
     if isinstance(scenario.prices, PriceHistory):
-        files = scenario.prices.sources
-        more = f" and {len(files) - 5} more files" if len(files) > 5 else ""
-        lines += [f"The prices are from {', '.join(files[:5])}{more}.", *scenario.prices.notes]
+        files = first_of(scenario.prices.sources, 5)
+        lines += [f"The prices are from {files}.", *scenario.prices.notes]
     return [*lines, *filter(None, [scenario.description]), *left_out_lines(scenario)]
 
 

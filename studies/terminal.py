@@ -58,19 +58,17 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int 
         print("  ".join(cells).rstrip())
 
 
-def money(dollars: float) -> str:
-    """Dollars and cents, without the sign of the currency."""
-    return f"{dollars:z,.2f}" if math.isfinite(dollars) else "-"
+def money(dollars: float, usual: float = math.inf) -> str:
+    """Dollars and cents, without the sign of the currency.
+
+    One car's bill is some cents, so there are more digits where the `usual` bill is small.
+    """
+    return f"{dollars:z,.{4 if abs(usual) < 10 else 2}f}" if math.isfinite(dollars) else "-"
 
 
 def percent(share: float, digits: int = 1) -> str:
     """A share as a percentage."""
     return f"{share:z.{digits}%}" if math.isfinite(share) else "-"
-
-
-def counted(count: float, noun: str) -> str:
-    """A number with its noun, as in "1 day" and "1,200 days"."""
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
 
 
 def mwh(energy: float) -> str:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from marketsim.arrays import Flags, Ints
 from marketsim.errors import InputError
+from marketsim.phrases import first_of
 
 HEAD_ROWS = 60  # a header is looked for this far down
 PADDING = " \t\r\n\"'\xa0\u202f\u200b\ufeff\x1a"
@@ -93,10 +94,8 @@ def quoted(text: str, most: int = 60) -> str:
 
 
 def listed(names: Iterable[str], most: int = 20, letters: int = 60) -> str:
-    """The first names, and how many more there are."""
-    every = [quoted(name, letters)[1:-1] for name in names]
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + more
+    """`first_of` a user's names, each short and printable."""
+    return first_of((quoted(name, letters)[1:-1] for name in names), most)
 
 
 @dataclass(frozen=True)

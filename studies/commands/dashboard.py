@@ -15,10 +15,8 @@ from marketsim.studies.commands.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.commands.population_flags import Feedback, PopulationFlags
+from marketsim.studies.commands.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
 from marketsim.studies.dashboard_server import listening, serve
-
-EXAMPLE_SLOPES = (0.003, 0.006)
 
 
 @grouped

@@ -34,6 +34,7 @@ PolicyNames = Annotated[
     flag("--policy", "NAME", "A built-in, module:Class or a trained policy's file. Repeatable."),
 ]
 Json = Annotated[bool, Option("--json", help="Print only JSON, one line a scenario.")]
+Workings = Annotated[bool, Option("--workings", help="Show each policy's last fit.")]
 Report = Annotated[Path | None, flag("--report", "FILE.html", "Write a self-contained page.")]
 History = Annotated[int, flag("--history", "DAYS", "Calendar days in each fit.")]
 Refit = Annotated[int, flag("--refit", "DAYS", "Calendar days between fits.")]

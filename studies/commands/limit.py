@@ -29,7 +29,7 @@ from marketsim.studies.commands.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.commands.population_flags import SlopeFlags
+from marketsim.studies.commands.population_flags import EXAMPLE_SLOPES, SlopeFlags
 from marketsim.studies.comparison import distinctly_named, labelled
 from marketsim.studies.limit import Limit, find_limit
 from marketsim.studies.outputs import check_writable, to_json, write_table
@@ -37,7 +37,6 @@ from marketsim.studies.population import POLICIES
 from marketsim.studies.terminal import note, progress, say, show_table
 
 _LARGEST, _LARGEST_UNBATCHED = 10_000, 100
-_EXAMPLE_SLOPES = 0.003, 0.006
 _PLOTS = (".png", ".svg", ".pdf")
 
 
@@ -120,7 +119,7 @@ def _schedule(
     if not (scenario.market.slope_da or scenario.market.slope_rt):
         if slopes != SlopeFlags():
             raise InputError("Both slopes are 0, so there is no limit. Give one above 0.")
-        scenario = with_slopes(scenario, *_EXAMPLE_SLOPES)
+        scenario = with_slopes(scenario, *EXAMPLE_SLOPES)
         notes.append(
             "The slopes are only examples. Give --slope-da and --slope-rt; `marketsim calibrate` "
             "estimates them from a history with demand."

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from typer import Context, Option
+from typer import Context
 
 from marketsim.agents.trading import population_schedule
 from marketsim.policies.protocol import name_of
@@ -18,6 +18,7 @@ from marketsim.studies.commands.flags import (
     Report,
     ScenarioFlags,
     ScenarioNames,
+    Workings,
     flag,
     grouped,
 )
@@ -40,7 +41,7 @@ def run(
     flags: ScenarioFlags,
     policies: PolicyNames = None,
     fitting: FitFlags,
-    workings: Annotated[bool, Option("--workings", help="Show each policy's last fit.")] = False,
+    workings: Workings = False,
     json: Json = False,
     out: Annotated[Path | None, flag("--out", "FILE", "Write each day's figures.")] = None,
     report: Report = None,

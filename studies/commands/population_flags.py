@@ -9,6 +9,7 @@ from marketsim.scenarios.files import Settings
 from marketsim.scenarios.population import check_count
 from marketsim.studies.commands.flags import flag
 
+EXAMPLE_SLOPES = (0.003, 0.006)  # for commands that would show nothing with none
 Feedback = Annotated[
     bool | None,
     Option("--feedback/--no-feedback", help="Refit on the prices that the agents caused."),

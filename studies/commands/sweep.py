@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 from marketsim.errors import InputError, require_extra
+from marketsim.phrases import counted
 from marketsim.studies.commands.flags import Report, flag
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.scorecard import JSON_VERSION
@@ -18,7 +19,7 @@ from marketsim.studies.sweep.grid import Grid, read_grid
 from marketsim.studies.sweep.job import Job, Result
 from marketsim.studies.sweep.store import Store
 from marketsim.studies.sweep.table import Row, frame, rows_of
-from marketsim.studies.terminal import counted, note, progress, say, show_table
+from marketsim.studies.terminal import note, progress, say, show_table
 
 MAX_WORKERS = 1024
 _MOST_ROWS, _MOST_FAILURES = 100, 20  # on the terminal

@@ -11,9 +11,15 @@ from typing import Any
 from marketsim.errors import InputError
 from marketsim.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import DEFAULT, Settings, build, names, overridden, read_settings
-
-_PRICE_FILES = ("files", "day_ahead", "real_time")
+from marketsim.scenarios.files import (
+    DEFAULT,
+    PRICE_FILES,
+    Settings,
+    build,
+    names,
+    overridden,
+    read_settings,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +122,7 @@ def _labelled(entries: Sequence[Settings], folder: Path) -> dict[str, Settings]:
 
 
 def _paths(table: Settings) -> list[str]:
-    return [path for key in _PRICE_FILES for path in table.get(key, ())]
+    return [path for key in PRICE_FILES for path in table.get(key, ())]
 
 
 def _label(table: Settings, file: str) -> str:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from marketsim.phrases import counted
 from marketsim.policies.table import BASELINE
 from marketsim.studies.charts import INK, colour, new_figure, style
 from marketsim.studies.report import Section, write_report
@@ -18,7 +19,6 @@ from marketsim.studies.sweep import text
 from marketsim.studies.sweep.grid import Grid
 from marketsim.studies.sweep.table import AXES, Row
 from marketsim.studies.tables import tick
-from marketsim.studies.terminal import counted
 
 MOST_PANELS, MOST_POLICIES, MOST_ROWS = 24, 16, 2000
 _SCALES = ("agents", "max_segments", "max_power", "slope_da", "slope_rt", "history", "refit")

@@ -14,7 +14,14 @@ from marketsim.policies.table import PAPER
 from marketsim.readers.text import read_text
 from marketsim.scenarios.files import read_toml
 from marketsim.scenarios.population import MAX_AGENTS
-from marketsim.scenarios.schema import FilePath, FilePaths, PricesSection, Section, validated
+from marketsim.scenarios.schema import (
+    FilePath,
+    FilePaths,
+    PricesSection,
+    Section,
+    as_list,
+    validated,
+)
 from marketsim.studies.population import POLICIES
 
 VERSION = 1
@@ -45,10 +52,6 @@ _KEYS = {  # what a sweep file has in place of the flags that shared messages na
 Value = TypeVar("Value")
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
 def _distinct(values: list[Value]) -> list[Value]:
     return list({repr(value): value for value in values}.values())
 
@@ -60,7 +63,7 @@ def _prices_table(entry: Any) -> Any:
 Axis = Annotated[
     list[Value],
     Field(min_length=1, max_length=MAX_CELLS, fail_fast=True),
-    BeforeValidator(_listed),
+    BeforeValidator(as_list),
     AfterValidator(_distinct),
 ]
 DayCount = Annotated[int, Field(ge=1, le=LONGEST)]

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
+from marketsim.phrases import counted
 from marketsim.policies.table import BASELINE
 from marketsim.studies.sweep.table import AXES, FAILED, Row
 from marketsim.studies.tables import Table
-from marketsim.studies.terminal import counted, money, percent
+from marketsim.studies.terminal import money, percent
 
 _NAMES = ("scenario", "prices", "loads", "fit")  # axes whose values speak for themselves
 _MOST_NOTES = 10
@@ -112,7 +113,4 @@ def _value(row: Row, axis: str) -> str:
 
 
 def _dollars(row: Row, figure: str) -> str:
-    """One car's bill is some cents, so small bills get more digits."""
-    if row[figure] is None:
-        return "-"
-    return f"{row[figure]:z.4f}" if abs(row["cost"]) < 10 else money(row[figure])
+    return "-" if row[figure] is None else money(row[figure], row["cost"])

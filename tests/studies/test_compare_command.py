@@ -65,6 +65,17 @@ def test_a_users_policy_from_the_working_folder(cli, monkeypatch):
     assert '"Late"' in cli("compare", "--policy", "my_bidders:late").refusal
 
 
+def test_two_policy_files_of_one_name_are_kept_apart(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for folder, number in (("early", 1), ("late", -1)):
+        Path(folder).mkdir()
+        code = f"class Mine:\n    def act(self, observation):\n        return [{number}] * 13\n"
+        Path(folder, "twin.py").write_text(code)
+    names = ["--policy", "early/twin.py:Mine", "--policy", "late/twin.py:Mine"]
+    (line,) = cli("compare", *names, "--days", 5, "--json").json
+    assert [row["day_ahead_share"] for row in line["policies"].values()] == pytest.approx([1, 0])
+
+
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
