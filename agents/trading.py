@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.agents.cohorts import Cohort, form_cohorts
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Vectors
-from marketsim.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME, Days
+from marketsim.days import DAY_AHEAD, ONE_DAY, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME, Days
 from marketsim.errors import InputError
 from marketsim.loads import Load
 from marketsim.policies.protocol import Policy, name_of, notes_of
@@ -134,8 +134,7 @@ class Trading:
         self._block_starts = np.array([rows.start for _, rows in schedule.blocks])
         dates = schedule.scored.dates
         self._recent = [
-            np.searchsorted(dates, dates - np.timedelta64(lag, "D"), "right") - 1
-            for *_, lag in _RECENT
+            np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1 for *_, lag in _RECENT
         ]
         self.seat([])
 

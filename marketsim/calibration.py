@@ -5,7 +5,7 @@ from scipy.optimize import least_squares, nnls
 from scipy.stats import norm, rankdata
 
 from marketsim.arrays import Floats
-from marketsim.days import Days
+from marketsim.days import ONE_DAY, Days
 from marketsim.errors import InputError
 from marketsim.price_model import KNOTS, PriceModel, normal_scores
 
@@ -104,7 +104,7 @@ def _persistence(correlation: float) -> float:
 
 def _next_days(days: Days, x: Floats, lag: int = 1) -> float:
     """The correlation of days' mean scores, `lag` days apart."""
-    later = days.dates + np.timedelta64(lag, "D")
+    later = days.dates + lag * ONE_DAY
     level, rows = x.mean(axis=1), np.flatnonzero(np.isin(later, days.dates))
     return _correlation(level[rows], level[np.searchsorted(days.dates, later[rows])])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.days import Days, to_date
+from marketsim.days import ONE_DAY, Days, to_date
 from marketsim.errors import InputError
 from marketsim.policies.playing import play
 from marketsim.policies.schedule import (
@@ -103,7 +103,7 @@ def split(scenario: Scenario, hold_out: str | None = None, days: int | None = No
     first = _first_held_out(known, hold_out)
     if first is None:
         return Split(scenario, whole)
-    earlier = known[known.dates <= first - LAG]
+    earlier = known[known.dates <= first - LAG * ONE_DAY]
     if not len(earlier) or first > known.dates[-1]:
         raise InputError(
             f"Holding out the days from {first} leaves none to "

@@ -9,9 +9,9 @@ from typer import Context
 from marketsim.days import to_date
 from marketsim.errors import InputError
 from marketsim.policies.schedule import HISTORY
-from marketsim.studies import bid_text as text
-from marketsim.studies.bid_sheet import BidSheet
-from marketsim.studies.bidding import able_to_bid, bid_sheet
+from marketsim.studies.bids import text
+from marketsim.studies.bids.bidding import able_to_bid, bid_sheet
+from marketsim.studies.bids.sheet import BidSheet
 from marketsim.studies.commands.flags import (
     History,
     Json,
@@ -56,7 +56,7 @@ def run(
     elif out:
         write_table(out, sheet.table())
     if report:
-        from marketsim.studies.bid_report import write_bids
+        from marketsim.studies.bids.report import write_bids
 
         write_bids(report, sheet, context.obj)
     if json:

@@ -16,7 +16,7 @@ from marketsim.studies.commands.flags import (
     grouped,
 )
 from marketsim.studies.commands.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
-from marketsim.studies.dashboard_server import listening, serve
+from marketsim.studies.population.dashboard_server import listening, serve
 
 
 @grouped

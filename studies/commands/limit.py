@@ -17,7 +17,6 @@ from marketsim.policies.table import resolved
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_count
-from marketsim.studies import limit_tables as words
 from marketsim.studies import tables
 from marketsim.studies.commands.flags import (
     FitFlags,
@@ -31,9 +30,10 @@ from marketsim.studies.commands.flags import (
 )
 from marketsim.studies.commands.population_flags import EXAMPLE_SLOPES, SlopeFlags
 from marketsim.studies.comparison import distinctly_named, labelled
-from marketsim.studies.limit import Limit, find_limit
+from marketsim.studies.limit import text as words
+from marketsim.studies.limit.study import Limit, find_limit
 from marketsim.studies.outputs import check_writable, to_json, write_table
-from marketsim.studies.population import POLICIES
+from marketsim.studies.population.study import POLICIES
 from marketsim.studies.terminal import note, progress, say, show_table
 
 _LARGEST, _LARGEST_UNBATCHED = 10_000, 100
@@ -81,7 +81,7 @@ def run(
     if out:
         write_table(out, pd.concat([limit.table() for limit in limits]))
     if plot or report:
-        from marketsim.studies.limit_report import write_limit, write_plot
+        from marketsim.studies.limit.report import write_limit, write_plot
 
         if plot:
             write_plot(plot, limits[0])

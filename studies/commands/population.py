@@ -9,7 +9,6 @@ from typer import Context
 
 from marketsim.agents.trading import population_schedule
 from marketsim.policies.protocol import name_of
-from marketsim.studies import population_tables as words
 from marketsim.studies import tables
 from marketsim.studies.commands.flags import (
     FitFlags,
@@ -25,7 +24,8 @@ from marketsim.studies.commands.flags import (
 from marketsim.studies.commands.population_flags import Feedback, PopulationFlags
 from marketsim.studies.comparison import distinctly_named, labelled
 from marketsim.studies.outputs import check_writable, to_json, write_table
-from marketsim.studies.population import PopulationCard, days_to_trade, default_runs, study
+from marketsim.studies.population import text as words
+from marketsim.studies.population.study import PopulationCard, days_to_trade, default_runs, study
 from marketsim.studies.terminal import note, progress, say, show_table
 
 _MOST_SUBLOADS = 10  # in the workings of one policy
@@ -65,7 +65,7 @@ def run(
     if out:
         write_table(out, _daily(cards))
     if report:
-        from marketsim.studies.population_report import write_population
+        from marketsim.studies.population.report import write_population
 
         write_population(report, cards, context.obj)
     for card in cards:

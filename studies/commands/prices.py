@@ -7,10 +7,10 @@ from typer import Context
 
 from marketsim.errors import InputError
 from marketsim.market import Market
-from marketsim.studies import price_summary_text as text
 from marketsim.studies.commands.flags import Json, PriceFlags, Report, SlotMinutes, flag, grouped
 from marketsim.studies.outputs import check_writable, to_json, write_table
-from marketsim.studies.price_summary import PriceSummary
+from marketsim.studies.prices import text
+from marketsim.studies.prices.summary import PriceSummary
 from marketsim.studies.terminal import say, show_table
 
 _DIGITS = 9  # enough to read back the same means, and few enough to drop the noise of averaging
@@ -40,7 +40,7 @@ def run(
             raise InputError(f"{out}: no slot is wholly priced. Give a shorter --slot-minutes.")
         write_table(out, summary.history.plain(market.slot_minutes).round(_DIGITS))
     if report:
-        from marketsim.studies.price_summary_report import write_price_summary
+        from marketsim.studies.prices.report import write_price_summary
 
         write_price_summary(report, summary, context.obj)
     if json:

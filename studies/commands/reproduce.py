@@ -7,7 +7,6 @@ from typer import Context
 
 from marketsim import scenarios
 from marketsim.policies.schedule import HISTORY, REFIT
-from marketsim.studies import reproduction_text as text
 from marketsim.studies.commands.flags import (
     History,
     Json,
@@ -22,8 +21,9 @@ from marketsim.studies.commands.flags import (
     grouped,
 )
 from marketsim.studies.outputs import check_writable, to_json, write_table, write_text
-from marketsim.studies.reproduction import Reproduction, reproduce
-from marketsim.studies.reproduction_records import as_json, as_table
+from marketsim.studies.reproduction import text
+from marketsim.studies.reproduction.records import as_json, as_table
+from marketsim.studies.reproduction.study import Reproduction, reproduce
 from marketsim.studies.tables import left_out_lines
 from marketsim.studies.terminal import note, progress, say, show_table
 
@@ -60,7 +60,7 @@ def run(
     elif out:
         write_table(out, as_table(found))
     if report:
-        from marketsim.studies.reproduction_report import write_reproduction
+        from marketsim.studies.reproduction.report import write_reproduction
 
         write_reproduction(report, found, context.obj)
     if json:

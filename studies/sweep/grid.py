@@ -15,7 +15,7 @@ from marketsim.policies.table import PAPER, resolved
 from marketsim.policies.trained import Trained
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.draws import MAX_DRAWS
-from marketsim.studies.population import MIX, default_runs
+from marketsim.studies.population.study import MIX, default_runs
 from marketsim.studies.sweep.bases import Base, read_bases
 from marketsim.studies.sweep.job import Job, Parcels, Setting
 from marketsim.studies.sweep.policy_code import Code, code_of

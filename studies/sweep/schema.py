@@ -22,7 +22,7 @@ from marketsim.scenarios.schema import (
     as_list,
     validated,
 )
-from marketsim.studies.population import POLICIES
+from marketsim.studies.population.study import POLICIES
 
 VERSION = 1
 MAX_CELLS = 100_000

@@ -25,7 +25,7 @@ from marketsim.policies.schedule import Schedule, schedule
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import Population
 from marketsim.studies.comparison import scorecard
-from marketsim.studies.population import study
+from marketsim.studies.population.study import study
 from marketsim.studies.sweep.crew import end_group, receive, send
 from marketsim.studies.sweep.job import Job, Result, Setting
 from marketsim.studies.sweep.policy_code import Code, mirrored

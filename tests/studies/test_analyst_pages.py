@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from marketsim.studies import paper
+from marketsim.studies.reproduction import paper
 
 NODE = "=1+1<script>document.title='ran'</script>"
 

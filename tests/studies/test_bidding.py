@@ -14,9 +14,9 @@ from marketsim.errors import InputError
 from marketsim.layout import from_prices, to_prices
 from marketsim.loads import Load
 from marketsim.market import Market
-from marketsim.studies.bid_clock import day_clock
-from marketsim.studies.bid_short_day import moved, room, widened
-from marketsim.studies.bidding import bid_sheet, in_cents
+from marketsim.studies.bids.bidding import bid_sheet, in_cents
+from marketsim.studies.bids.clock import day_clock
+from marketsim.studies.bids.short_day import moved, room, widened
 
 SPRING, AUTUMN = np.datetime64("2024-03-10"), np.datetime64("2024-11-03")
 NEW_YORK = "America/New_York"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from marketsim.studies.limit import crossing, sizes
+from marketsim.studies.limit.study import crossing, sizes
 
 SLOPES = ("--slope-da", 0.003, "--slope-rt", 0.006)
 

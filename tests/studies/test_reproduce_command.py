@@ -12,9 +12,9 @@ from marketsim.policies.playing import Bills
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, schedule
 from marketsim.policies.scoring import score
 from marketsim.readers import read_load
-from marketsim.studies import paper
-from marketsim.studies.reproduction import averaged, judged
-from marketsim.studies.reproduction_cases import Case, half_years, random_load
+from marketsim.studies.reproduction import paper
+from marketsim.studies.reproduction.cases import Case, half_years, random_load
+from marketsim.studies.reproduction.study import averaged, judged
 from marketsim.studies.scorecard import Scorecard
 
 
@@ -22,8 +22,8 @@ from marketsim.studies.scorecard import Scorecard
 def fewer_cases(monkeypatch):
     monkeypatch.setattr(paper, "RANDOM_LOADS", 2)
     monkeypatch.setattr(paper, "SIZES", {10: "random-10", 100: "random-100"})
-    monkeypatch.setattr("marketsim.studies.reproduction_cases._LARGE_SEGMENT_CASES", 1)
-    monkeypatch.setattr("marketsim.studies.reproduction._SYNTHETIC_DAYS", 100)
+    monkeypatch.setattr("marketsim.studies.reproduction.cases._LARGE_SEGMENT_CASES", 1)
+    monkeypatch.setattr("marketsim.studies.reproduction.study._SYNTHETIC_DAYS", 100)
 
 
 def history(first, last):

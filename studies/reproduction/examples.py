@@ -6,9 +6,9 @@ from marketsim import policies
 from marketsim.policies.plan import fill_cheapest
 from marketsim.policies.schedule import IN_SAMPLE
 from marketsim.staircases import Staircase, staircases
-from marketsim.studies import paper
-from marketsim.studies.bidding import in_cents, submitted
-from marketsim.studies.reproduction_cases import Case
+from marketsim.studies.bids.bidding import in_cents, submitted
+from marketsim.studies.reproduction import paper
+from marketsim.studies.reproduction.cases import Case
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from marketsim.history import MARKETS
 from marketsim.phrases import counted, first_of
-from marketsim.studies.price_summary import PriceSummary
+from marketsim.studies.prices.summary import PriceSummary
 from marketsim.studies.tables import Table
 from marketsim.studies.terminal import money, percent
 

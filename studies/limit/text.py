@@ -9,7 +9,14 @@ import pandas as pd
 from marketsim.agents.solution import in_sample
 from marketsim.phrases import counted
 from marketsim.policies.table import BASELINE
-from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, ROUNDING, Limit
+from marketsim.studies.limit.study import (
+    BEHIND,
+    EQUILIBRIUM,
+    FORECAST_ERRORS,
+    PLANNER,
+    ROUNDING,
+    Limit,
+)
 from marketsim.studies.tables import Table, days_line
 from marketsim.studies.terminal import money, percent
 

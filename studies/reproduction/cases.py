@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.days import Days
+from marketsim.days import ONE_DAY, Days
 from marketsim.loads import Load
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, Schedule, schedule
 from marketsim.scenarios import Scenario
-from marketsim.studies import paper
+from marketsim.studies.reproduction import paper
 
 FEWEST_DAYS = 120  # in a half-year of its own: a month more than walk-forward needs to start
 _SLOTS, _MOST_MWH = 24, 10
@@ -100,7 +100,9 @@ def random_load(size: int, rng: np.random.Generator) -> Load:
 
 def _within(walk: Schedule, days: Days) -> Schedule:
     """The blocks of a schedule, as far as they score these days."""
-    low, high = np.searchsorted(walk.scored.dates, [days.dates[0], days.dates[-1] + 1]).tolist()
+    low, high = np.searchsorted(
+        walk.scored.dates, [days.dates[0], days.dates[-1] + ONE_DAY]
+    ).tolist()
     blocks = tuple(
         (known, slice(max(rows.start, low) - low, min(rows.stop, high) - low))
         for known, rows in walk.blocks

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from marketsim.staircases import Staircase, staircases
-from marketsim.studies import bid_text as text
-from marketsim.studies.bid_sheet import BidSheet
+from marketsim.studies.bids import text
+from marketsim.studies.bids.sheet import BidSheet
 from marketsim.studies.charts import DAY_AHEAD, INK, new_figure, style
-from marketsim.studies.price_summary import day_statistics
-from marketsim.studies.price_summary_report import bands_plot
-from marketsim.studies.price_summary_text import BAND_WORDS
+from marketsim.studies.prices.report import bands_plot
+from marketsim.studies.prices.summary import day_statistics
+from marketsim.studies.prices.text import BAND_WORDS
 from marketsim.studies.report import Section, write_report
 from marketsim.studies.tables import setting_lines, tick
 

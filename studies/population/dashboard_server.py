@@ -18,7 +18,7 @@ _LOCAL_NAMES = (HOST, "localhost")
 # Solara reads these when it is imported. Left alone, it reports usage to a third party, and
 # fetches from a public host any script that its `assets` package lacks.
 _SOLARA = {
-    "SOLARA_APP": "marketsim.studies.dashboard:Page",
+    "SOLARA_APP": "marketsim.studies.population.dashboard:Page",
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
     "SOLARA_ASSETS_PROXY": "true",
@@ -48,7 +48,7 @@ def serve(
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
     import uvicorn
 
-    from marketsim.studies import dashboard
+    from marketsim.studies.population import dashboard
 
     dashboard.show(scenario, fitting)
     from solara.server.starlette import app

@@ -17,10 +17,10 @@ from marketsim.policies.scoring import score
 from marketsim.policies.table import BASELINE
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies import paper
 from marketsim.studies.comparison import FEW_DAYS, scorecard
-from marketsim.studies.reproduction_cases import Case, Period, cases, half_years
-from marketsim.studies.reproduction_examples import ExampleBids, example_bids
+from marketsim.studies.reproduction import paper
+from marketsim.studies.reproduction.cases import Case, Period, cases, half_years
+from marketsim.studies.reproduction.examples import ExampleBids, example_bids
 from marketsim.studies.scorecard import Scorecard
 
 FITS = (IN_SAMPLE, WALK_FORWARD)

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from marketsim.history import MARKETS
 from marketsim.market import Market
-from marketsim.studies import price_summary_text as text
 from marketsim.studies.charts import DAY_AHEAD, GREY, REAL_TIME, new_figure, style
-from marketsim.studies.price_summary import PriceSummary
+from marketsim.studies.prices import text
+from marketsim.studies.prices.summary import PriceSummary
 from marketsim.studies.report import Section, write_report
 from marketsim.studies.tables import tick
 

@@ -3,8 +3,8 @@
 import math
 
 from marketsim.phrases import counted, first_of
-from marketsim.studies.bid_clock import DayClock
-from marketsim.studies.bid_sheet import BidSheet
+from marketsim.studies.bids.clock import DayClock
+from marketsim.studies.bids.sheet import BidSheet
 from marketsim.studies.tables import Table
 from marketsim.studies.terminal import money, mwh, percent
 

@@ -5,7 +5,7 @@ from marketsim.policies.table import BASELINE
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.draws import RandomLoads
 from marketsim.studies import tables
-from marketsim.studies.population import PopulationCard
+from marketsim.studies.population.study import PopulationCard
 from marketsim.studies.tables import Table, tick
 from marketsim.studies.terminal import money, percent
 

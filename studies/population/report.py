@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from marketsim.arrays import Floats
 from marketsim.market import Market
-from marketsim.studies import population_tables as words
 from marketsim.studies import tables
 from marketsim.studies.charts import INK, colour, new_figure, style
 from marketsim.studies.comparison_report import costs_plot
-from marketsim.studies.population import PopulationCard
+from marketsim.studies.population import text as words
+from marketsim.studies.population.study import PopulationCard
 from marketsim.studies.report import Section, write_report
 
 _MOST_DAYS = 365

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from marketsim.days import Days
-from marketsim.studies import paper
-from marketsim.studies.price_summary import day_statistics
-from marketsim.studies.reproduction import FITS, Outcome, Reproduction, Study
-from marketsim.studies.reproduction_examples import ExampleBids
+from marketsim.studies.prices.summary import day_statistics
+from marketsim.studies.reproduction import paper
+from marketsim.studies.reproduction.examples import ExampleBids
+from marketsim.studies.reproduction.study import FITS, Outcome, Reproduction, Study
 from marketsim.studies.scorecard import JSON_VERSION, Scorecard
 
 _FIGURES = ["cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"]

@@ -13,9 +13,9 @@ from marketsim.arrays import Floats
 from marketsim.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.staircases import staircases
-from marketsim.studies.bid_clock import DayClock
-from marketsim.studies.bid_knowledge import Knowledge
-from marketsim.studies.bid_short_day import room
+from marketsim.studies.bids.clock import DayClock
+from marketsim.studies.bids.knowledge import Knowledge
+from marketsim.studies.bids.short_day import room
 from marketsim.studies.scorecard import JSON_VERSION
 
 _SLIVER = 1e-6  # of a subload's energy: what float32 may leave over

@@ -13,10 +13,17 @@ from scipy.interpolate import PchipInterpolator
 from marketsim.agents.solution import in_sample
 from marketsim.arrays import Floats
 from marketsim.policies.table import BASELINE
-from marketsim.studies import limit_tables as words
 from marketsim.studies import tables
 from marketsim.studies.charts import INK, colour, new_figure, style
-from marketsim.studies.limit import BEHIND, EQUILIBRIUM, FORECAST_ERRORS, PLANNER, Limit, sizes
+from marketsim.studies.limit import text as words
+from marketsim.studies.limit.study import (
+    BEHIND,
+    EQUILIBRIUM,
+    FORECAST_ERRORS,
+    PLANNER,
+    Limit,
+    sizes,
+)
 from marketsim.studies.outputs import replacing
 from marketsim.studies.report import Section, write_report
 

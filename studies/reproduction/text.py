@@ -5,10 +5,10 @@ from typing import NamedTuple
 from marketsim.phrases import counted
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.table import BASELINE
-from marketsim.studies import paper
-from marketsim.studies.price_summary import day_statistics
-from marketsim.studies.price_summary_text import BAND_WORDS, slot_table
-from marketsim.studies.reproduction import Outcome, Reproduction, Study
+from marketsim.studies.prices.summary import day_statistics
+from marketsim.studies.prices.text import BAND_WORDS, slot_table
+from marketsim.studies.reproduction import paper
+from marketsim.studies.reproduction.study import Outcome, Reproduction, Study
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.tables import Table
 from marketsim.studies.terminal import money, mwh, percent

@@ -12,14 +12,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from marketsim.loads import Load
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.table import BASELINE
-from marketsim.studies import paper
-from marketsim.studies import reproduction_text as text
-from marketsim.studies.bid_report import staircases_plot
+from marketsim.studies.bids.report import staircases_plot
 from marketsim.studies.charts import DAY_AHEAD, GREY, INK, colour, new_figure, style
-from marketsim.studies.price_summary import day_statistics
-from marketsim.studies.price_summary_report import bands_plot
+from marketsim.studies.prices.report import bands_plot
+from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.report import Section, write_report
-from marketsim.studies.reproduction import Reproduction, Study
+from marketsim.studies.reproduction import paper, text
+from marketsim.studies.reproduction.study import Reproduction, Study
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.tables import setting_lines
 from marketsim.studies.terminal import mwh

@@ -18,10 +18,10 @@ from marketsim.policies.schedule import HISTORY
 from marketsim.policies.table import resolved
 from marketsim.policies.trained import Trained
 from marketsim.scenarios import Scenario
-from marketsim.studies.bid_clock import DayClock, day_clock, wall_time
-from marketsim.studies.bid_knowledge import knowable
-from marketsim.studies.bid_sheet import BidSheet
-from marketsim.studies.bid_short_day import moved, priced_out, room, widened
+from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
+from marketsim.studies.bids.knowledge import knowable
+from marketsim.studies.bids.sheet import BidSheet
+from marketsim.studies.bids.short_day import moved, priced_out, room, widened
 
 _MOST_NOTES = 5
 

@@ -20,7 +20,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import MAX_AGENTS
 from marketsim.studies import tables
 from marketsim.studies.charts import DAY_AHEAD, REAL_TIME, colour, style
-from marketsim.studies.population_report import by_slot, slot_label
+from marketsim.studies.population.report import by_slot, slot_label
 from marketsim.studies.terminal import money
 
 _OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "price-aware")

@@ -7,6 +7,7 @@ import numpy as np
 from marketsim.arrays import Dates
 from marketsim.days import (
     FIRST_MADE_UP_DATE,
+    ONE_DAY,
     REAL_TIME,
     RECENT_DAY_AHEAD,
     RECENT_REAL_TIME,
@@ -22,6 +23,7 @@ from marketsim.scenarios import Scenario
 from marketsim.studies.comparison import FEW_DAYS
 
 _YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
+_LAG = LAG * ONE_DAY
 _LONGEST = 36_500  # days of history
 
 
@@ -58,21 +60,21 @@ def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Kn
     if not _YEARS[0] <= date <= _YEARS[1]:
         raise InputError(f"--date is {date}. Give a date from {_YEARS[0]} to {_YEARS[1]}.")
     # Operators publish by the calendar, and a day that starts late runs into the next date.
-    due = date - (market.start_minute > 0)
+    due = date - ONE_DAY if market.start_minute else date
     if isinstance(model := scenario.source, PriceModel):
-        days = model.simulate(history + 1, scenario.rng("bid"), due - history - 1)
+        days = model.simulate(history + 1, scenario.rng("bid"), due - (history + 1) * ONE_DAY)
     else:
         days = scenario.days
     rows = fit_rows(days, due, history)
     if not len(fit := days[rows]):
         raise InputError(
-            f"Bids for {date} need a whole day of both markets by {due - LAG}, and the first is "
+            f"Bids for {date} need a whole day of both markets by {due - _LAG}, and the first is "
             f"{days.dates[0]}. Give earlier prices, or a later --date."
         )
     dates, day_ahead = days.dates, days.day_ahead
     if isinstance(prices, PriceHistory):
         dates, day_ahead = prices.whole_days("da", market)
-    last = min(due - 1, to_date(scenario.end)) if scenario.end else due - 1
+    last = min(due - ONE_DAY, to_date(scenario.end)) if scenario.end else due - ONE_DAY
     latest = int(np.searchsorted(dates, last, "right")) - 1
     recent = np.zeros((1, 4, market.slots))
     recent[0, RECENT_DAY_AHEAD] = day_ahead[latest]
@@ -88,19 +90,19 @@ def coming_day(scenario: Scenario, history: int) -> np.datetime64:
     so the bids for the date on which it ended were due the day before.
     """
     if isinstance(scenario.prices, PriceModel):
-        return FIRST_MADE_UP_DATE + history + 1
-    date: np.datetime64 = scenario.days.dates[-1] + LAG
+        return FIRST_MADE_UP_DATE + (history + 1) * ONE_DAY
+    date: np.datetime64 = scenario.days.dates[-1] + _LAG
     if isinstance(scenario.prices, PriceHistory):
         table = scenario.prices.between(None, scenario.end).table()
         last_da, last_rt = (table["time"][table[name].notna()].to_numpy() for name in ("da", "rt"))
         closed = np.concatenate([last_da, last_rt + np.timedelta64(1, "h")])
-        date = closed.max().astype("datetime64[D]") + 1
+        date = closed.max().astype("datetime64[D]") + ONE_DAY
     return date
 
 
 def _warnings(fit: Days, due: np.datetime64, history: int) -> tuple[str, ...]:
     warnings = []
-    behind = int((due - LAG - fit.dates[-1]).astype(np.int64))
+    behind = int((due - _LAG - fit.dates[-1]).astype(np.int64))
     if behind >= REFIT:
         warnings.append(
             f"The history is stale: its last whole day is {fit.dates[-1]}, and "

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsim.arrays import Dates, Floats, Ints
+from marketsim.days import ONE_DAY
 from marketsim.market import Market
 from marketsim.readers.intervals import DAY, HOUR
 from marketsim.readers.zones import CHANGING_ZONES, Change, clock_changes
@@ -95,6 +96,6 @@ def _begins(date: np.datetime64, market: Market) -> int:
 
 
 def _may_keep(zone: str, whole: Dates, market: Market) -> bool:
-    changes = clock_changes(zone, _begins(whole[0], market), _begins(whole[-1] + 1, market))
+    changes = clock_changes(zone, _begins(whole[0], market), _begins(whole[-1] + ONE_DAY, market))
     short = [(each.start - 60 * market.start_minute) // DAY for each in changes if each.skips]
     return not np.isin(short, whole.astype(np.int64)).any()

@@ -1,0 +1,1 @@
+"""`marketsim bid`: one day's bids, from what was knowable when they were due."""

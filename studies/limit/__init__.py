@@ -1,0 +1,1 @@
+"""`marketsim limit`: the size at which price-taking breaks."""

@@ -1,0 +1,1 @@
+"""`marketsim population` and `marketsim dashboard`: many loads in one market."""

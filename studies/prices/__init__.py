@@ -1,0 +1,1 @@
+"""`marketsim prices`: what a history holds."""
