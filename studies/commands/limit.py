@@ -69,6 +69,8 @@ def run(
         raise InputError(f"{plot}: a plot is written as {', '.join(_PLOTS)}. Choose one.")
     if plot and len(sources or ()) > 1:
         raise InputError("--plot draws one scenario. Give one, or use --report for several.")
+    if "ppo" in (policies or ()):
+        raise InputError("ppo would train anew at every size. Give a file from `marketsim train`.")
     entries = labelled(policies or (*POLICIES, "price-aware"))
     largest, notes = _largest(agents, entries)
     named: Sequence[str | None] = sources or (None,)
@@ -99,8 +101,6 @@ def run(
 
 
 def _largest(agents: int | None, entries: Mapping[str, str | Policy]) -> tuple[int, list[str]]:
-    if "ppo" in entries:
-        raise InputError("ppo would train anew at every size. Give a file from `marketsim train`.")
     if agents is not None:
         check_count(agents)
         return agents, []

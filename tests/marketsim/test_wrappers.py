@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from marketsim import Days, InputError, Load, Market, scenarios, wrappers
 from marketsim.compact import LADDER
+from marketsim.days import ONE_DAY
 from marketsim.policies.playing import play
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
@@ -155,7 +156,7 @@ def test_observations_hold_neither_the_date_nor_the_future():
         return np.array([env.reset()[0], *(env.step(wait)[0] for _ in range(23))])
 
     real = seen(days)
-    assert np.array_equal(seen(Days(days.dates + 1234, days.prices)), real)
+    assert np.array_equal(seen(Days(days.dates + 1234 * ONE_DAY, days.prices)), real)
     for market, slot, first_step_that_knows in ((0, 20, 1), (1, 9, 11)):
         changed = days.prices.copy()
         changed[0, market, slot] += 500

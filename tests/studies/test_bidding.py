@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import marketsim
 from marketsim import scenarios
+from marketsim.days import ONE_DAY
 from marketsim.errors import InputError
 from marketsim.layout import from_prices, to_prices
 from marketsim.loads import Load
@@ -88,7 +89,7 @@ def test_slots_against_the_minutes_that_pandas_finds_in_the_zone(zone, minutes, 
 )
 def test_the_skipped_hour_gets_nothing_and_no_energy_is_lost(night, policy, power):
     scenario = night((1, 6, 3.0, power), (3, 5, 1.5, power))
-    usual, short = (bid_sheet(scenario, policy, date) for date in (SPRING - 1, SPRING))
+    usual, short = (bid_sheet(scenario, policy, date) for date in (SPRING - ONE_DAY, SPRING))
     used = [
         {*sheet.day_ahead, *(t for each in sheet.real_time for t in each.choices)}
         for sheet in (usual, short)
@@ -146,7 +147,7 @@ def test_the_repeated_hour_is_bid_once_under_its_offset(night):
 
 def test_an_overnight_day_meets_the_change_of_the_next_date(night):
     scenario = night("1-12:11", day_start="20:00")
-    sheet = bid_sheet(scenario, "even-spread", SPRING - 1)
+    sheet = bid_sheet(scenario, "even-spread", SPRING - ONE_DAY)
     starts = [sheet.clock.start(slot) for slot in sheet.day_ahead]
     assert set(np.diff(starts)) == {datetime.timedelta(hours=1)}
     assert sheet.energy.max() == 1

@@ -7,7 +7,7 @@ import pytest
 
 import marketsim
 from marketsim import scenarios
-from marketsim.days import Days
+from marketsim.days import ONE_DAY, Days
 from marketsim.policies.playing import Bills
 from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, schedule
 from marketsim.policies.scoring import score
@@ -27,14 +27,14 @@ def fewer_cases(monkeypatch):
 
 
 def history(first, last):
-    dates = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+    dates = np.arange(np.datetime64(first), np.datetime64(last) + ONE_DAY)
     drawn = scenarios.load().source.simulate(len(dates), np.random.default_rng(1))
     return scenarios.load("ten-loads").on(Days.of(drawn.day_ahead, drawn.real_time, dates))
 
 
 def card(first="2024-01-01", **costs):
     count = len(next(iter(costs.values())))
-    days = schedule(history(first, np.datetime64(first) + count - 1), IN_SAMPLE)
+    days = schedule(history(first, np.datetime64(first) + (count - 1) * ONE_DAY), IN_SAMPLE)
     bills = {name: Bills(np.array(cost, float), np.zeros(count)) for name, cost in costs.items()}
     bills["even-spread"] = Bills(np.full(count, 200.0), np.zeros(count))
     return Scorecard(days, bills, bills["even-spread"], 1.0)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from marketsim import InputError, read_prices, scenarios
+from marketsim.days import ONE_DAY
 from marketsim.studies.training import split
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -47,7 +48,11 @@ def test_on_a_history_it_says_which_days_are_which(rl, cli, prices_csv):
 @pytest.mark.parametrize(("hold_out", "first"), [("30", "2024-06-01"), ("2024-02-01",) * 2])
 def test_training_ends_two_days_before_the_days_held_out(history, hold_out, first):
     days = split(history, hold_out)
-    assert days.test.scored.dates[0] == np.datetime64(first) == days.train.source.dates[-1] + 2
+    assert (
+        days.test.scored.dates[0]
+        == np.datetime64(first)
+        == days.train.source.dates[-1] + 2 * ONE_DAY
+    )
 
 
 def test_holding_nothing_out_is_called_in_sample(history):
