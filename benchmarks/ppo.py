@@ -88,39 +88,43 @@ def each_wrapper() -> None:
         wrappers.VectorScaledObservation,
         wrappers.VectorBaselinedReward,
     )
-    least = policies.optimum(scenarios.load("independent")).cost
-    head("Wrappers", *(f"Seed {seed}" for seed in SEEDS))
+    names = ("independent", "solar-spikes")
+    head("Wrappers", *(f"`{name}`" for name in names))
     for count in range(len(stack) + 1):
-        regrets = (f"{regret(stack[:count], seed) / least:.1%}" for seed in SEEDS)
+        cells = (
+            ", ".join(f"{excess(name, stack[:count], seed):z.1%}" for seed in SEEDS)
+            for name in names
+        )
         added = stack[count - 1].__name__.removeprefix("Vector")
-        line(f"+ `{added}`" if count else "None", *regrets)
+        line(f"+ `{added}`" if count else "None", *cells)
     print(f"\nThe native environment steps {speed_ratio():.0f} times as fast as SB3's own loop.")
 
 
-def native(stack: tuple[Any, ...]) -> Any:
-    """256 copies of `independent`, inside some wrappers."""
+def native(name: str, stack: tuple[Any, ...]) -> Any:
+    """256 copies of a scenario, inside some wrappers."""
     import gymnasium as gym
 
-    envs = gym.make_vec(ID, 256, scenario="independent", autoreset_mode="SameStep")
+    envs = gym.make_vec(ID, 256, scenario=name, autoreset_mode="SameStep")
     for wrap in stack:
         envs = wrap(envs)
     return envs
 
 
-def regret(stack: tuple[Any, ...], seed: int) -> float:
-    """Dollars a day, after a short training. Rewards in dollars are left to SB3 to normalise."""
+def excess(name: str, stack: tuple[Any, ...], seed: int) -> float:
+    """The share paid above `adaptive`, after a short training. SB3 normalises dollar rewards."""
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecNormalize
 
     from marketsim.policies.sb3 import Sb3VecEnv
 
-    envs = native(stack)
+    envs = native(name, stack)
     in_dollars = wrappers.VectorBaselinedReward not in stack
     joined = VecNormalize(Sb3VecEnv(envs), norm_obs=False, norm_reward=in_dollars)
     model = PPO("MlpPolicy", joined, 3e-3, n_steps=32, batch_size=1024, n_epochs=2, seed=seed)
     model.learn(WRAPPER_STEPS)
     agent = wrappers.as_policy(envs, lambda seen: model.predict(seen, deterministic=True)[0])
-    return float(compare("independent", agent, days=10_000).summary["regret"].iloc[0])
+    cost = compare(name, [agent, "adaptive"], days=10_000).summary["cost"]
+    return float(cost["agent"] / cost["adaptive"] - 1)
 
 
 def speed_ratio() -> float:
@@ -134,7 +138,7 @@ def speed_ratio() -> float:
 
     scenario = scenarios.load("independent")
     scale, waiting = wrappers.Scale.of(scenario), np.zeros((256, 3), np.int64)
-    ours = Sb3VecEnv(wrappers.learnable(native(())))
+    ours = Sb3VecEnv(wrappers.learnable(native("independent", ())))
     peer = DummyVecEnv([lambda: wrappers.learnable(gym.make(ID, scenario=scenario), scale)] * 256)
     ours.reset(), peer.reset()
     own, theirs = side_by_side(
