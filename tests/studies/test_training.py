@@ -85,12 +85,12 @@ def test_bad_flags_are_refused_before_training(rl, cli, arguments, words):
 
 
 def test_the_bandit_example_comes_within_a_percent_of_the_optimum():
-    summary = runpy.run_path(EXAMPLES / "rl_researcher.py")["result"].summary
+    summary = runpy.run_path(str(EXAMPLES / "rl_researcher.py"))["result"].summary
     assert summary["regret"]["bandit"] < 0.01 * summary["cost"]["bandit"]
 
 
 def test_the_sb3_example_runs_as_written_and_beats_even_spread(rl, capsys):
-    runpy.run_path(EXAMPLES / "sb3_ppo.py")
+    runpy.run_path(str(EXAMPLES / "sb3_ppo.py"))
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
     costs = {name: float(cost) for name, cost, _ in rows}
     assert costs["my-ppo"] < 0.8 * costs["even-spread"]
