@@ -116,7 +116,9 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         """Start a day, drawn at random or named by `options["date"]`."""
         if seed is not None:
             self.np_random = np.random.default_rng(seed)
-        dates, prices = deal(self.scenario.source, self.np_random, 1, options)
+        dates, prices = deal(
+            self.scenario.source, self.np_random, self._market.prices[None], options
+        )
         self._market.open(None if dates is None else dates[0], prices[0])
         self.agents = list(self.possible_agents)
         info = {} if dates is None else {"date": str(dates[0])}

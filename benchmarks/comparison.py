@@ -20,18 +20,20 @@ from marketsim.studies import compare
 Job = Callable[[], object]
 
 
-def walk_forward(days: int, subloads: int) -> Job:
+def walk_forward(days: int, subloads: int) -> Callable[[], Job]:
     """The eight policies, on a synthetic history with `days` to score."""
     scenario = with_subloads(subloads)
     history = scenario.source.simulate(days + 91, np.random.default_rng(0))
-    return lambda: compare(scenario.replace(prices=history)).summary
+    return lambda: lambda: compare(scenario.replace(prices=history)).summary
 
 
 def stepping(subloads: int) -> Callable[[], Job]:
-    return lambda: vector(gym.make_vec(ENV_ID, NUM_ENVS, scenario=with_subloads(subloads)))
+    scenario = with_subloads(subloads)
+    return lambda: vector(gym.make_vec(ENV_ID, NUM_ENVS, scenario=scenario))
 
 
 def peak_bytes(build: Callable[[], Job]) -> int:
+    """Of setting a job up and running it; its scenario is already read."""
     tracemalloc.start()
     build()()
     peak = tracemalloc.get_traced_memory()[1]
@@ -40,7 +42,7 @@ def peak_bytes(build: Callable[[], Job]) -> int:
 
 
 def growth(label: str, small: Callable[[], Job], large: Callable[[], Job]) -> None:
-    short, long = side_by_side(small(), large(), rounds=5)
+    short, long = side_by_side(small(), large(), rounds=11)
     memory = peak_bytes(large) / peak_bytes(small)
     print(f"{label}: {long / short:.1f}x the time, {memory:.1f}x the memory (target 12x at most)")
 
@@ -60,10 +62,8 @@ def main(data: Path) -> None:
         command(sys.executable, "-c", "import pandas, numba, gymnasium"),
     )
     print(f"compare, five years: {ours:.2f} s, {ours / peer:.2f}x the imports (target 3x at most)")
-    growth("compare, 10x the days", lambda: walk_forward(365, 10), lambda: walk_forward(3650, 10))
-    growth(
-        "compare, 10x the subloads", lambda: walk_forward(365, 10), lambda: walk_forward(365, 100)
-    )
+    growth("compare, 10x the days", walk_forward(365, 10), walk_forward(3650, 10))
+    growth("compare, 10x the subloads", walk_forward(365, 10), walk_forward(365, 100))
     growth("vector environment, 1 to 10 subloads", stepping(1), stepping(10))
     growth("vector environment, 10 to 100 subloads", stepping(10), stepping(100))
 

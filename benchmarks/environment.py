@@ -14,7 +14,8 @@ import numpy as np
 from marketsim import Load, scenarios
 
 ENV_ID = "marketsim/TwoSettlement-v0"
-STEPS, NUM_ENVS = 50_000, 4096
+STEPS, NUM_ENVS = 10_000, 4096
+ROUNDS = 41  # many short turns, so that a noisy machine slows both sides alike
 VECTOR_STEPS = 104  # four whole days, each with its step that resets
 
 
@@ -55,12 +56,14 @@ def with_subloads(count: int) -> scenarios.Scenario:
 
 def main() -> None:
     one_core()
-    ours, peer = side_by_side(single(gym.make(ENV_ID)), single(gym.make("CartPole-v1")))
+    ours, peer = side_by_side(
+        single(gym.make(ENV_ID)), single(gym.make("CartPole-v1")), rounds=ROUNDS
+    )
     print(f"env.step: {STEPS / ours:,.0f} steps/s, {peer / ours:.2f}x CartPole-v1 (target 2x)")
     cartpole = vector(gym.make_vec("CartPole-v1", NUM_ENVS, "vector_entry_point"))
     for count in (1, 10, 100):
         envs = gym.make_vec(ENV_ID, NUM_ENVS, scenario=with_subloads(count))
-        ours, peer = side_by_side(vector(envs), cartpole)
+        ours, peer = side_by_side(vector(envs), cartpole, rounds=ROUNDS if count < 100 else 7)
         speed = np.round(NUM_ENVS * VECTOR_STEPS / ours, -3)
         print(
             f"{NUM_ENVS:,} environments, {count} subloads: {speed:,.0f} steps/s, "

@@ -126,10 +126,12 @@ class Days:
             )
         return row
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Dates, Floats]:
+    def draw(
+        self, rng: np.random.Generator, count: int, out: Floats | None = None
+    ) -> tuple[Dates, Floats]:
         """`count` of the days, at random: their dates and prices."""
         rows = (rng.random(count) * len(self)).astype(np.int64)  # `integers` is slow to call
-        return self.dates[rows], self.prices[rows]
+        return self.dates[rows], self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
 
 
 def _latest(prices: Floats, dates: Dates, lag: int) -> Floats:

@@ -63,7 +63,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     ) -> tuple[Vectors, dict[str, Any]]:
         """Start a day. `info["date"]` names it, if it comes from a history."""
         super().reset(seed=seed)
-        dates, prices = deal(self.source, self.np_random, 1, options)
+        dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
         self.batch.open(dates, prices)
         return self.batch.observations[0].copy(), {} if dates is None else {"date": str(dates[0])}
 
@@ -75,9 +75,8 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         action = np.ascontiguousarray(action, np.float32)
         if action.shape != self._shape:
             raise InputError(f"The action has shape {action.shape}; give {self._shape}.")
-        batch.step_unchecked(action[None])
         return (
-            batch.observations[0].copy(),
+            batch.step_unchecked(action[None]),
             0.0 - batch.costs.item(),
             batch.next_step == batch.steps,
             False,

@@ -14,20 +14,26 @@ from marketsim.errors import InputError
 class PriceSource(Protocol):
     """Anything that deals days of prices: `Days`, or a `PriceModel`."""
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Dates | None, Floats]:
-        """`count` days: their dates if they have any, and a new (count, 4, T) array of prices."""
+    def draw(
+        self, rng: np.random.Generator, count: int, out: Floats | None = None
+    ) -> tuple[Dates | None, Floats]:
+        """`count` days: their dates, if any, and (count, 4, T) prices, perhaps in `out`."""
 
 
 def deal(
-    source: PriceSource, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None
+    source: PriceSource, rng: np.random.Generator, out: Floats, options: Mapping[str, Any] | None
 ) -> tuple[Dates | None, Floats]:
-    """The days for a reset: drawn at random, or those that `options["date"]` names."""
+    """The days for a reset: drawn at random, or those that `options["date"]` names.
+
+    `out` holds the last days' prices, which are no longer needed and may be overwritten.
+    """
+    count = len(out)
     date = None if options is None else options.get("date")
     if date is None:
         for key in options or ():  # wrappers pass options of their own, so only typos are refused
             if key != "date" and get_close_matches(str(key).lower(), ["date"]):
                 raise InputError(f'reset has no option "{key}". Did you mean "date"?')
-        return source.draw(rng, count)
+        return source.draw(rng, count, out)
     if not isinstance(source, Days):
         raise InputError(
             "A price model has no dates to replay. Pass a seed, or give the scenario a history."

@@ -19,6 +19,7 @@ from marketsim.projection import has_nan, order, submit
 from marketsim.settlement import open_day, settle_awards, settle_orders
 
 MAX_CELLS = 100_000_000  # bidders times (W + T): about 4 GB
+_CACHED = 50_000  # numbers of observation
 NAN_ACTION = "The action holds NaN. Every entry must be a number, from -1 to 1."
 
 
@@ -34,10 +35,9 @@ def _step(
     observations: Vectors,
     costs: Floats,
     projected: Flags,
-) -> bool:
-    """One step of bidders who each have a market to themselves. False if it refused a NaN."""
-    if has_nan(actions):
-        return False
+    seen: Vectors,
+) -> None:
+    """One step of bidders who each have a market to themselves. `seen` gets their observations."""
     if step == 0:
         submit(actions, rules, subloads, book, projected)
         clear_alone(rules[SLOPE_DA], subloads, prices, book)
@@ -46,6 +46,42 @@ def _step(
         order(step - 1, actions, subloads, book, accounts, projected)
         price_orders_alone(step - 1, rules[SLOPE_RT], prices, accounts)
         settle_orders(step - 1, subloads, prices, book, accounts, observations, costs)
+    flat = observations.reshape(-1)
+    for i in range(len(flat)):
+        seen[i] = flat[i]
+
+
+@compiled
+def _step_in_runs(
+    step: int,
+    actions: Vectors,
+    rules: Floats,
+    subloads: Subloads,
+    prices: Floats,
+    book: Floats,
+    accounts: Floats,
+    observations: Vectors,
+    costs: Floats,
+    projected: Flags,
+    seen: Vectors,
+) -> bool:
+    """`_step`, for as many bidders at a time as stay in the cache. False if it refused a NaN."""
+    if has_nan(actions):
+        return False
+    size = observations.shape[1]
+    most = max(1, _CACHED // size)
+    if len(actions) <= most:  # slicing would be a third of a single environment's work
+        _step(
+            step, actions, rules, subloads, prices, book, accounts, observations, costs, projected,
+            seen,
+        )  # fmt: skip
+        return True
+    for start in range(0, len(actions), most):
+        run = slice(start, start + most)
+        _step(
+            step, actions[run], rules, subloads, prices[run], book[run], accounts[run],
+            observations[run], costs[run], projected[run], seen[start * size :],
+        )  # fmt: skip
     return True
 
 
@@ -118,13 +154,14 @@ class Batch:
             raise InputError(f"The actions have shape {array.shape}; give {self.action_shape}.")
         return array
 
-    def step(self, actions: ArrayLike) -> None:
-        """Take one action for each bidder, each in a market of their own."""
-        self.step_unchecked(self.checked(actions))
+    def step(self, actions: ArrayLike) -> Vectors:
+        """Take one action for each bidder, each in a market of their own; return what they see."""
+        return self.step_unchecked(self.checked(actions)).reshape(self.observations.shape)
 
-    def step_unchecked(self, actions: Vectors) -> None:
-        """`step`, for a caller that has made sure of the array's shape and of an open day."""
-        if not _step(
+    def step_unchecked(self, actions: Vectors) -> Vectors:
+        """`step`, flat, for a caller that has made sure of the shape and of an open day."""
+        seen = np.empty(self.observations.size, np.float32)
+        if not _step_in_runs(
             self.next_step,
             actions,
             self.rules,
@@ -135,6 +172,8 @@ class Batch:
             self.observations,
             self.costs,
             self.projected,
+            seen,
         ):
             raise InputError(NAN_ACTION)
         self.next_step += 1
+        return seen

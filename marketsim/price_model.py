@@ -97,9 +97,13 @@ class PriceModel:
         prices = [[np.interp(normal_scores(), KNOTS, row) for row in rows] for rows in curves]
         return np.transpose(prices, (0, 2, 1))
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[None, Floats]:
+    def draw(
+        self, rng: np.random.Generator, count: int, out: Floats | None = None
+    ) -> tuple[None, Floats]:
         """`count` unrelated days, each with the recent prices that led up to it."""
-        return None, _paths(_seed(rng), count, _EPISODE, *self._arrays)
+        prices = np.empty((count, 4, len(self.day_ahead))) if out is None else out
+        _fill_paths(prices, _seed(rng), _EPISODE, *self._arrays)
+        return None, prices
 
     def simulate(
         self, days: int, rng: np.random.Generator, start: np.datetime64 = FIRST_MADE_UP_DATE
@@ -109,7 +113,8 @@ class PriceModel:
             raise InputError(f"Simulate 1 to {MAX_DAYS:,} days, not {days:,}.")
         dates = start + np.arange(-2, days) * ONE_DAY  # two more give the first recent prices
         rows = np.arange(2 * len(dates)).reshape(-1, 2)
-        path = _paths(_seed(rng), 1, rows, *self._arrays)[0]
+        path = np.empty((rows.size, len(self.day_ahead)))
+        _fill_paths(path[None], _seed(rng), rows, *self._arrays)
         return Days.of(path[0::2], path[1::2], dates, synthetic=True)[2:]
 
     @cached_property
@@ -156,16 +161,16 @@ def _pick(bits: np.uint64, field: int) -> np.uint64:
 
 
 @compiled
-def _paths(
-    seed: int, count: int, rows: Ints, curves: Floats, weights: Floats, noise: Floats
-) -> Floats:
-    """(count, R, T): `count` runs of consecutive days.
+def _fill_paths(
+    out: Floats, seed: int, rows: Ints, curves: Floats, weights: Floats, noise: Floats
+) -> None:
+    """Fill `out`, which is (count, R, T), with `count` runs of consecutive days.
 
     `rows` is (days, 2): the row that each day's day-ahead and real-time prices go to, or -1 where
     they are not wanted. Unsigned indices spare the inner loop Numba's test for negative ones.
     """
-    slots, depth = curves.shape[1], rows.max() + 1
-    prices, lines = np.empty(count * depth * slots), curves.reshape(-1)
+    count, depth, slots = out.shape
+    prices, lines = out.reshape(-1), curves.reshape(-1)
     (old_level, new_level), (of_level, of_wiggle) = weights[_LEVEL], weights[_SHARE]
     (old_wiggle, new_wiggle), (of_score, of_surprise) = weights[_WIGGLE], weights[_COUPLING]
     old_surprise, new_surprise = weights[_SURPRISE]
@@ -198,7 +203,6 @@ def _paths(
                     line = 2 * ((market * slots + t) * len(KNOTS) + int(position))
                     price = lines[np.uint64(line)] + lines[np.uint64(line + 1)] * position
                     prices[np.uint64(start + t)] = price
-    return prices.reshape(count, depth, slots)
 
 
 @compiled

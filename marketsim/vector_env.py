@@ -43,6 +43,7 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._resets_next = False
+        self._flags = {value: np.full(num_envs, value) for value in (False, True)}  # to copy from
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -54,26 +55,26 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         if seed is not None and np.ndim(seed):
             seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
         super().reset(seed=seed)
-        info = self._open(options)
-        return self.batch.observations.copy(), info
+        return self._open(options)
 
     def step(self, actions: Vectors) -> tuple[Vectors, Floats, Flags, Flags, Info]:
         """Bid, or order for the next slot, in every copy."""
         batch = self.batch
         if self._resets_next:
-            info, rewards, ended = self._open(None), np.zeros(self.num_envs), False
+            (seen, info), rewards, ended = self._open(None), np.zeros(self.num_envs), False
         elif batch.over:
             raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
         else:
-            batch.step(actions)
+            seen = batch.step(actions)
             info = self._info(projected=batch.projected.copy())
             rewards, ended = 0.0 - batch.costs, batch.over
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = np.fromiter(batch.observations.copy(), object, self.num_envs)
-            info = self._info(final_obs=final, final_info=info) | self._open(None)
+            final = self._info(final_obs=np.fromiter(seen, object, self.num_envs), final_info=info)
+            seen, info = self._open(None)
+            info |= final
         self._resets_next = ended and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        terminated, truncated = np.full(self.num_envs, ended), np.zeros(self.num_envs, np.bool_)
-        return batch.observations.copy(), rewards, terminated, truncated, info
+        terminated, truncated = self._flags[ended].copy(), self._flags[False].copy()
+        return seen, rewards, terminated, truncated, info
 
     def render(self) -> Any:
         """One frame for each copy."""
@@ -81,12 +82,13 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
             return None
         return tuple(render(self.batch, row, self.render_mode) for row in range(self.num_envs))
 
-    def _open(self, options: Info | None) -> Info:
-        dates, prices = deal(self.source, self.np_random, self.num_envs, options)
+    def _open(self, options: Info | None) -> tuple[Vectors, Info]:
+        dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
         self.batch.open(dates, prices)
         self._resets_next = False
-        return {} if dates is None else self._info(date=dates.copy())
+        info = {} if dates is None else self._info(date=dates.copy())
+        return self.batch.observations.copy(), info
 
     def _info(self, **values: Any) -> Info:
         """Gymnasium pairs each key with a mask of the copies that have it."""
-        return values | {f"_{key}": np.ones(self.num_envs, np.bool_) for key in values}
+        return values | {f"_{key}": self._flags[True].copy() for key in values}

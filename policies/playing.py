@@ -12,7 +12,7 @@ from marketsim.errors import InputError
 from marketsim.kernel import Batch
 from marketsim.policies.protocol import Policy, name_of
 
-BATCH_CELLS = 500_000  # a batch of more days than this allows would only cost memory
+BATCH_CELLS = 50_000  # a batch of more days than this allows would outgrow the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,12 @@ def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days)
     ends = np.cumsum([count for _, count in turns]).tolist()
     spans = [(policy, slice(end - n, end)) for (policy, n), end in zip(turns, ends, strict=True)]
     actions, cost = np.empty(batch.action_shape, np.float32), np.zeros(len(days))
+    observations = batch.observations.copy()
     while not batch.over:
-        observations = batch.observations.copy()
         for policy, rows in spans:
             act_into(actions[rows], policy, observations[rows])
         try:
-            batch.step(actions)
+            observations = batch.step(actions)
         except InputError as error:
             raise InputError(f'Policy "{name_of(turns[0][0])}": {error}') from None
         cost += batch.costs

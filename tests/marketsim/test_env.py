@@ -210,6 +210,19 @@ def test_vector_copies_draw_different_days_and_a_seed_fixes_them():
     assert (gym.make(ID).reset(seed=3)[0] == first[0]).all()
 
 
+def test_a_batch_too_large_for_one_run_of_the_kernel_matches_small_ones():
+    scenario = history()
+    dates = np.resize(scenario.days.dates, 1800)
+    large, small = (gym.make_vec(ID, count, scenario=scenario) for count in (1800, 9))
+    large.reset(options={"date": dates})
+    small.reset(options={"date": dates[:9]})
+    for _ in range(25):
+        actions = small.action_space.sample()
+        many, few = large.step(np.tile(actions, (200, 1))), small.step(actions)
+        np.testing.assert_array_equal(many[0], np.tile(few[0], (200, 1)))
+        np.testing.assert_array_equal(many[1], np.tile(few[1], 200))
+
+
 def test_spawned_workers_give_the_same_episode():
     how = {"vectorization_mode": "async", "vector_kwargs": {"context": "spawn"}}
     envs, env = gym.make_vec(ID, 2, scenario="ten-loads", **how), gym.make(ID, scenario="ten-loads")
