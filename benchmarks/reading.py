@@ -38,7 +38,7 @@ PEER = "pandas.read_csv"
 READINGS = {
     PEER: "len(pandas.read_csv(path))",
     "one node, by name": "read_prices(path, node='NODE1234').hours",
-    # Every line holds a 1, so here none can be passed over unparsed.
+    # Every line holds a 1, so here a search of the bytes cannot pass any over.
     "one node, worst case": "read_prices(path, node='1').hours",
 }
 
@@ -46,7 +46,7 @@ READINGS = {
 def write_prices(path: Path, megabytes: int) -> int:
     """Write hours of prices at every node until the file is that large; return how many."""
     rng, hours = np.random.default_rng(0), 0
-    with path.open("w") as file:
+    with path.open("w", newline="\r\n") as file:
         file.write(HEADER)
         while file.tell() < megabytes * 1e6:
             utc = datetime.datetime(2024, 4, 13, 4) + datetime.timedelta(hours=hours)

@@ -37,7 +37,8 @@ def clear_together(slope: float, cells: Ints, start: Ints, prices: Floats, book:
 
     Slot t has the bids `cells[start[t] : start[t + 1]]`. Those at the margin share pro rata.
     """
-    offers, energies = np.empty(len(cells)), np.empty(len(cells))
+    most = (start[1:] - start[:-1]).max()
+    offers, energies = np.empty(most), np.empty(most)
     for t in range(len(start) - 1):
         base, count = prices[DAY_AHEAD, t], 0
         for w in cells[start[t] : start[t + 1]]:

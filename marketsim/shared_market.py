@@ -35,6 +35,7 @@ class SharedMarket:
         self.prices = np.zeros((4, market.slots))
         self.awarded, self.purchased = np.zeros((2, market.slots))
         self.next_step = market.slots + 1  # no day is open
+        self._cells, self._joint = np.arange(0), np.empty((AWARD + 1, 0))
 
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
         """Start a day whose (4, T) prices would be these if nobody bought anything."""
@@ -58,11 +59,14 @@ class SharedMarket:
         for batch in self.batches:
             _count_bids(batch.subloads, batch.book, start[1:])
         start = start.cumsum()
-        joint, places = np.empty((AWARD + 1, start[-1])), start.copy()
+        if start[-1] > len(self._cells):  # new memory every day would cost more than clearing
+            self._cells = np.arange(start[-1] + start[-1] // 8)
+            self._joint = np.empty((AWARD + 1, len(self._cells)))
+        joint, places = self._joint, start.copy()
         for batch, copies in zip(self.batches, self.copies, strict=True):
             _gather_bids(batch.subloads, batch.book, copies, joint, places)
         slope = float(self.market.slope_da)
-        clear_together(slope, np.arange(start[-1]), start, self.prices, joint)
+        clear_together(slope, self._cells, start, self.prices, joint)
         places, self.next_step = start.copy(), 1
         for batch in self.batches:
             _return_awards(batch.subloads, batch.book, joint, places, self.awarded)
@@ -83,17 +87,16 @@ class SharedMarket:
             for batch, action in zip(self.batches, actions, strict=True)
         ]
         for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
-            if action is None:
-                batch.accounts[:, ORDER] = 0
-                continue
-            order(t, action, batch.subloads, batch.book, batch.accounts, batch.projected)
-            total += _ordered(batch.accounts, copies)
+            if action is not None:
+                order(t, action, batch.subloads, batch.book, batch.accounts, batch.projected)
+                total += _ordered(batch.accounts, copies)
         self.purchased[t] = total
         self.prices[REAL_TIME, t] += self.market.slope_rt * total
         self.next_step += 1
-        for batch in self.batches:
+        for batch, action in zip(self.batches, checked, strict=True):
             batch.prices[:, REAL_TIME, t] = self.prices[REAL_TIME, t]
-            settle_orders(t, batch.subloads, batch.prices, *_records(batch))
+            trading = batch.subloads[:0] if action is None else batch.subloads
+            settle_orders(t, trading, batch.prices, *_records(batch))
             batch.next_step += 1
 
 

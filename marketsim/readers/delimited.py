@@ -8,20 +8,24 @@ import csv
 import io
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import IO
+from typing import IO, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from marketsim.arrays import Ints
+from marketsim.arrays import Flags, Ints
 from marketsim.errors import InputError
 from marketsim.readers import limits
 from marketsim.readers.sheets import HEAD_ROWS, PADDING, Chunk, Needle, NoTable, Sheet
 from marketsim.readers.text import decoded, wide_encoding
 
+T = TypeVar("T")
 BLOCK_BYTES = 4 * limits.MB
 DELIMITERS = "\t;|,"
 CELL_LINES = 20  # a quoted cell that runs over more lines is taken for a quote left open
@@ -33,7 +37,7 @@ def text_readings(name: str, stream: IO[bytes], advance: Callable[[int], None]) 
     first = next(blocks, b"")
     if b"\0" in first[:1024]:
         raise NoTable(f"{name} is not a table. Give CSV, xlsx, xls, Parquet or a zip of them.")
-    lines = [line.decode() for line in first.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
+    lines = [line.decode().removesuffix("\r") for line in first.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
     counts = {mark: sum(mark in line for line in lines) for mark in DELIMITERS}
     marks = sorted(filter(counts.__getitem__, DELIMITERS), key=lambda mark: -counts[mark])
     sheets = []
@@ -76,16 +80,27 @@ def _blocks(name: str, stream: IO[bytes], advance: Callable[[int], None]) -> Ite
                 f"{name} has a line over the limit of {limits.LINE_BYTES // limits.MB} MB. "
                 "Give a table with a row on each line."
             )
-        if b"\r" in block:
+        if b"\r" in block and _has_lone_return(block):  # rewriting costs more than all the rest
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield block if block.isascii() else decoded(block).encode()
+
+
+def _has_lone_return(block: bytes) -> bool:
+    codes = np.frombuffer(block, np.uint8)
+    return block.endswith(b"\r") or bool(
+        ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any()
+    )
 
 
 def _last_line_end(block: bytes) -> int:
     """Where the last whole line ends, outside any quoted cell."""
     feed = b"\n" if b"\n" in block else b"\r"
     last = cut = block.rfind(feed, 0, len(block) - (feed == b"\r")) + 1
-    quotes = block.count(b'"', 0, cut) if b'"' in block else 0
+    quotes = (
+        int(np.count_nonzero(np.frombuffer(block, np.uint8, cut) == ord('"')))
+        if b'"' in block
+        else 0
+    )
     for _ in range(CELL_LINES):
         if quotes % 2 == 0:
             return cut
@@ -105,15 +120,20 @@ def _chunks(
     needle: Needle | None,
 ) -> Iterator[Chunk]:
     done, width = ends[header], len(head[header])
-    for number, block in enumerate(blocks):
-        if number == 0:
-            block = b"".join(block.split(b"\n", done)[done:])
+    below = (
+        block if number else b"".join(block.split(b"\n", ends[header])[ends[header] :])
+        for number, block in enumerate(blocks)
+    )
+
+    def sifted(block: bytes) -> tuple[bytes, Ints, int]:
+        """The lines worth parsing, their places in the block, and how many lines it ends."""
         feeds = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-        count = len(feeds)
-        lines = np.arange(done + 1, done + count + 1 + (not block.endswith(b"\n")))
-        done += count
-        if needle and (found := _lines_with(needle.text, block, feeds)):
-            block, lines = found[0], lines[found[1]]
+        found = needle and _lines_with(needle, block, feeds, mark, width)
+        kept, places = found or (block, np.arange(len(feeds) + (not block.endswith(b"\n"))))
+        return kept, places, len(feeds)
+
+    for block, places, count in _ahead(sifted, below):
+        lines, done = done + 1 + places, done + count
         if block:
             regular = _regular(block, mark, width, columns)
             if regular and len(regular[0]) == len(lines):
@@ -122,21 +142,55 @@ def _chunks(
                 yield _irregular(name, block, mark, width, columns, lines.tolist())
 
 
-def _lines_with(text: str, block: bytes, feeds: Ints) -> tuple[bytes, Ints] | None:
-    """The lines that hold `text` and their places, unless parsing them all is safer or quicker."""
-    sought, sample = text.encode(), block[: 2**16].lower()
-    if not text.isascii() or '"' in text or sample.count(sought) > 20 + sample.count(b"\n") // 8:
+def _ahead(work: Callable[[bytes], T], blocks: Iterable[bytes]) -> Iterator[T]:
+    """`map`, on two threads while the next block is read: NumPy and Arrow release the GIL."""
+    with ThreadPoolExecutor(2) as threads:
+        pending: deque[Future[T]] = deque()
+        for block in blocks:
+            pending.append(threads.submit(work, block))
+            if len(pending) > 2:
+                yield pending.popleft().result()
+        for future in pending:
+            yield future.result()
+
+
+def _lines_with(
+    needle: Needle, block: bytes, feeds: Ints, mark: str, width: int
+) -> tuple[bytes, Ints] | None:
+    """The lines that may hold the needle, and their places; None if all must be parsed."""
+    if not needle.text.isascii() or '"' in needle.text:
         return None
-    hits = [match.start() for match in re.finditer(re.escape(sought), block.lower())]
-    places = np.unique(np.searchsorted(feeds, hits))
+    text = re.escape(needle.text)
+    word = f"{text}(?<![0-9a-z]{text})(?![0-9a-z])"  # with the text first, the search is fast
+    sample = block[: 2**16].lower()
+    if len(re.findall(word.encode(), sample)) <= 20 + sample.count(b"\n") // 8:
+        hits = [match.start() for match in re.finditer(word.encode(), block.lower())]
+        places = np.unique(np.searchsorted(feeds, hits))
+    else:  # a node's number, such as 1, may be in every line: look in its own columns alone
+        nodes = _regular(block, mark, width, needle.columns)
+        if not nodes or len(nodes[0]) != len(feeds) + (not block.endswith(b"\n")):
+            return None
+        places = np.flatnonzero(np.logical_or.reduce([_holding(needle, cells) for cells in nodes]))
+    if len(places) > len(feeds) // 4:
+        return None
     starts = np.concatenate(([0], feeds + 1, [len(block)]))
     bounds = zip(starts[places].tolist(), starts[places + 1].tolist(), strict=True)
     found = [block[start:end] for start, end in bounds]
     return None if any(line.count(b'"') % 2 for line in found) else (b"".join(found), places)
 
 
+def _holding(needle: Needle, cells: pa.Array) -> Flags:
+    encoded, word = (
+        cells.dictionary_encode(),
+        rf"(^|[^0-9a-z]){re.escape(needle.text)}($|[^0-9a-z])",
+    )
+    found = pc.match_substring_regex(encoded.dictionary, word, ignore_case=True)
+    flags: Flags = np.asarray(found)[np.asarray(encoded.indices)]
+    return flags
+
+
 def _regular(block: bytes, mark: str, width: int, columns: Sequence[int]) -> list[pa.Array] | None:
-    names = [str(column) for column in columns]
+    names = [str(column) for column in dict.fromkeys(columns)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
@@ -158,7 +212,7 @@ def _regular(block: bytes, mark: str, width: int, columns: Sequence[int]) -> lis
 def _irregular(
     name: str, block: bytes, mark: str, width: int, columns: Sequence[int], lines: list[int]
 ) -> Chunk:
-    texts = io.StringIO(block.decode(), newline="\n").readlines()
+    texts = io.StringIO(block.decode(), newline=None).readlines()
     reader = csv.reader(texts, delimiter=mark, skipinitialspace=True)
     rows, numbers, start = [], [], 0
     try:

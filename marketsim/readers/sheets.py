@@ -26,7 +26,7 @@ class NoTable(InputError):
 
 
 class Needle(NamedTuple):
-    """Rows without `text` (in lower case) in one of `columns` are not wanted, and may be left."""
+    """Rows without the word `text` (in lower case) in one of `columns` may be left out."""
 
     text: str
     columns: Sequence[int]

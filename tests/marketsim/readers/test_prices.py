@@ -147,3 +147,12 @@ def test_reading_text_imports_neither_pandas_nor_arrow():
         "import sys, marketsim.readers.text; sys.exit(bool({'pandas', 'pyarrow'} & {*sys.modules}))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("node", "price"), [("1", 1), ("N1", 1), ("n12", 12), ("120", 120)])
+def test_a_node_whose_name_or_number_is_part_of_every_line(tmp_path, node, price):
+    lines = ["datetime_beginning_ept,pnode_id,pnode_name,total_lmp_da,version_nbr"]
+    lines += [f"2024-01-01 {h:02}:00,{n},N{n},{n},1" for h in range(24) for n in range(1, 131)]
+    (tmp_path / "many.csv").write_text("\n".join(lines))
+    history = read_prices(tmp_path / "many.csv", node=node)
+    assert (history.hours, history.mean_da, history.node) == (24, price, f"N{price}")
