@@ -9,7 +9,6 @@ cell an agent, since a crowded grid would slow it. It takes about two minutes.
 import gc
 import multiprocessing
 import resource
-import statistics
 import sys
 import time
 import weakref
@@ -39,26 +38,26 @@ def against_boltzmann() -> None:
         )
 
 
-def one_year(agents: int) -> tuple[float, float, float, bool]:
-    """CPU seconds with set-up, peak GB, late over early steps, and whether the model was freed."""
+def old_against_young() -> None:
+    """A step after ten years over a step in the first weeks, taking turns."""
+    old, young = (MarketModel("ev-fleet", AGENTS, days=11 * YEAR, rng=0) for _ in range(2))
+    for _ in range(10 * YEAR):
+        old.step()
+    late, early = timing.side_by_side(old.step, young.step, rounds=60)
+    print(f"A step after ten years takes {late / early:.2f}x one in the first weeks")
+
+
+def one_year(agents: int) -> tuple[float, float, bool]:
+    """CPU seconds with set-up, peak GB, and whether the model was freed."""
     MarketModel("ev-fleet", 10, days=1, rng=0).run_model()  # loads the compiled code
     start = time.process_time()
-    model, steps = MarketModel("ev-fleet", agents, days=YEAR, rng=0), []
-    while model.running:
-        before = time.process_time()
-        model.step()
-        steps.append(time.process_time() - before)
+    model = MarketModel("ev-fleet", agents, days=YEAR, rng=0)
+    model.run_model()
     seconds, alive = time.process_time() - start, weakref.ref(model)
     del model
     gc.collect()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    growth = statistics.median(steps[-90:]) / statistics.median(steps[:90])
-    return (
-        seconds,
-        peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
-        growth,
-        alive() is None,
-    )
+    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), alive() is None
 
 
 def scaling() -> None:
@@ -66,11 +65,11 @@ def scaling() -> None:
     times = []
     for agents in (AGENTS, 10 * AGENTS):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            seconds, peak, growth, freed = pool.submit(one_year, agents).result()
+            seconds, peak, freed = pool.submit(one_year, agents).result()
         times.append(seconds)
         print(
-            f"{agents:7,} agents, a year: {seconds:.1f} s, {peak:.2f} GB (target: under 2); the "
-            f"last 90 steps take {growth:.2f}x the first 90; {'freed' if freed else 'NOT freed'}"
+            f"{agents:7,} agents, a year: {seconds:.1f} s, {peak:.2f} GB (target: under 2); "
+            f"{'freed' if freed else 'NOT freed'}"
         )
     print(f"Ten times the agents take {times[1] / times[0]:.1f}x the time (target: at most 12)")
 
@@ -79,3 +78,4 @@ if __name__ == "__main__":
     timing.one_core()
     scaling()  # first, since a child's peak memory starts from its parent's
     against_boltzmann()
+    old_against_young()

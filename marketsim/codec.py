@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -76,11 +77,11 @@ class Codec:
         self.subloads["energy"] = load.energy
         self.subloads["cap"] = load.max_power * market.slot_hours
 
-    def action_space(self) -> Box:
+    def action_space(self) -> "Box[Any]":
         """A new space of actions."""
         return Box(-1.0, 1.0, (self.action_size,), np.float32)
 
-    def observation_space(self) -> Box:
+    def observation_space(self) -> "Box[Any]":
         """A new space of observations."""
         low, high = np.zeros((2, self.observation_size), np.float32)
         high += 1

@@ -108,7 +108,8 @@ class Load:
             yield Subload(first, last, energy, power if power < math.inf else None)
 
     def __getitem__(self, subloads: slice | Ints) -> "Load":
-        return Load(*(column[subloads] for column in self._columns()))
+        first, last, energy, max_power = self._columns()
+        return Load(first[subloads], last[subloads], energy[subloads], max_power[subloads])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Load) and self._bytes() == other._bytes()

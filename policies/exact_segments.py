@@ -54,17 +54,18 @@ class ExactSegments(Planned):
         )
         kind, day = kind.ravel(), np.arange(market.slots)
         bidders = Bidders(
-            np.bincount(kind, free.energy[cells]),
+            np.bincount(kind, free.energy[cells]).astype(np.float64),
             kinds[:, 0],
             (kinds[:, 1:2] <= day) & (day <= kinds[:, 2:]),
         )
-        unlimited, floor = free.workings["gain"][cells[example]], float(market.price_floor)
+        unlimited = free.workings["gain"][cells[example]].astype(np.float64)
+        floor = float(market.price_floor)
         choice, miss = choose(
             scenario.days, bidders, unlimited, market.max_segments, floor, self.time_limit
         )
         waiting = np.minimum.reduceat(free.fallback, load.cell_start[:-1]) @ load.energy
-        gap = miss / max(abs(waiting + bidders.energy @ choice.gain), 1e-12)
-        self.gap = float(gap) if gap > _CLOSED else 0.0
+        gap = miss / max(abs(float(waiting + bidders.energy @ choice.gain)), 1e-12)
+        self.gap = gap if gap > _CLOSED else 0.0
 
         bidding = choice.gain[kind] < 0
         chosen, kind = (cells + choice.slot[kind] - slots)[bidding], kind[bidding]

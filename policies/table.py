@@ -62,7 +62,7 @@ def resolved(policy: str | Policy) -> Policy:
     made = made() if isinstance(made, type) else made
     if not callable(getattr(made, "act", None)):
         raise InputError(f"{policy!r} is not a policy. Give it a method act(observation).")
-    return made  # type: ignore[no-any-return]
+    return made
 
 
 def _imported(name: str, options: dict[str, Any]) -> Any:

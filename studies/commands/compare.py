@@ -21,7 +21,7 @@ from marketsim.studies.commands.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.comparison import distinctly_named, labelled, scorecard
+from marketsim.studies.comparison import labelled, scorecard
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.scorecard import Scorecard
 from marketsim.studies.terminal import note, progress, say, show_table
@@ -43,7 +43,7 @@ def run(
     """Compare bidding policies on the same days, out of sample unless told otherwise."""
     check_writable(out, report, inputs=flags.inputs(*sources or ()))
     entries = labelled(policies or PAPER)
-    chosen = distinctly_named([flags.scenario(source) for source in sources or [None]])
+    chosen = flags.scenarios(sources)
     schedules = [fitting.schedule(scenario) for scenario in chosen]
     with progress("Scoring", len(entries) * sum(len(each.blocks) for each in schedules)) as bar:
         cards = [scorecard(each, entries, bar.advance) for each in schedules]

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +18,7 @@ from marketsim.loads import parse_subload
 from marketsim.policies.schedule import HISTORY, REFIT, Schedule, schedule
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Settings, build, overridden, read_settings
+from marketsim.studies.comparison import distinctly_named
 from marketsim.studies.terminal import note, progress
 
 
@@ -136,6 +137,13 @@ class ScenarioFlags:
                 name = scenario.prices.node or Path(self.prices.paths[0]).stem
                 return scenario.replace(name=name or "prices")
         return scenario
+
+    def scenarios(
+        self, sources: Sequence[str] | None, more: Settings | None = None
+    ) -> list[Scenario]:
+        """`scenario` for each of several sources, or for the default, under distinct names."""
+        named: Sequence[str | None] = sources or (None,)
+        return distinctly_named([self.scenario(source, more) for source in named])
 
     def _settings(self) -> Settings:
         subloads = [parse_subload(text) for text in self.load or ()]

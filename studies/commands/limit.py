@@ -1,6 +1,6 @@
 """`marketsim limit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -29,7 +29,7 @@ from marketsim.studies.commands.flags import (
     grouped,
 )
 from marketsim.studies.commands.population_flags import EXAMPLE_SLOPES, SlopeFlags
-from marketsim.studies.comparison import distinctly_named, labelled
+from marketsim.studies.comparison import labelled
 from marketsim.studies.limit import text as words
 from marketsim.studies.limit.study import Limit, find_limit
 from marketsim.studies.outputs import check_writable, to_json, write_table
@@ -73,10 +73,9 @@ def run(
         raise InputError("ppo would train anew at every size. Give a file from `marketsim train`.")
     entries = labelled(policies or (*POLICIES, "price-aware"))
     largest, notes = _largest(agents, entries)
-    named: Sequence[str | None] = sources or (None,)
-    chosen = [flags.scenario(source, slopes.settings()) for source in named]
+    chosen = flags.scenarios(sources, slopes.settings())
     limits = []
-    for schedule, more in [_schedule(each, slopes, fitting) for each in distinctly_named(chosen)]:
+    for schedule, more in [_schedule(each, slopes, fitting) for each in chosen]:
         with progress("Growing the population") as bar:
             limit = find_limit(schedule, entries, largest, sweep_only, bar.update)
         limits.append(replace(limit, notes=(*more, *notes, *limit.notes)))

@@ -22,7 +22,7 @@ from marketsim.studies.commands.flags import (
     grouped,
 )
 from marketsim.studies.commands.population_flags import Feedback, PopulationFlags
-from marketsim.studies.comparison import distinctly_named, labelled
+from marketsim.studies.comparison import labelled
 from marketsim.studies.outputs import check_writable, to_json, write_table
 from marketsim.studies.population import text as words
 from marketsim.studies.population.study import PopulationCard, days_to_trade, default_runs, study
@@ -54,8 +54,7 @@ def run(
     check_writable(out, report, inputs=flags.inputs(*sources or ()))
     entries = labelled(policies) if policies else None
     settings = crowd.settings(feedback)
-    named: Sequence[str | None] = [*sources] if sources else [None]
-    chosen = distinctly_named([flags.scenario(source, settings) for source in named])
+    chosen = flags.scenarios(sources, settings)
     studies = [
         (population_schedule(each, **vars(fitting)), entries or default_runs(each))
         for each in chosen
