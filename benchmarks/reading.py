@@ -39,7 +39,7 @@ READINGS = {
     PEER: "len(pandas.read_csv(path))",
     "one node, by name": "read_prices(path, node='NODE1234').hours",
     # Every line holds a 1, so here a search of the bytes cannot pass any over.
-    "one node, worst case": "read_prices(path, node='1').hours",
+    "one node, numbered 1": "read_prices(path, node='1').hours",
 }
 
 
