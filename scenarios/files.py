@@ -91,6 +91,7 @@ def overridden(base: Settings, changes: Settings) -> Settings:
         for key in PRICE_FILES:
             merged.get("prices", {}).pop(key, None)
     if changes.get("load", {}).keys() & {"file", "subloads"}:
+        merged.pop("description", None)
         for key in ("file", "subloads"):
             merged.get("load", {}).pop(key, None)
         for key in (*_DRAWN, "subloads", "max_power"):
@@ -115,7 +116,6 @@ def build(
         market = Market(**settings.get("market", {}))
         seed, population = settings.get("seed", 0), _population(settings)
         wanted = _load(settings.get("load", {}), population, market)
-        wanted.check_fits(market)  # before any large file is read
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
         origin: PriceHistory | PriceModel
         if prices.keys() & PRICE_FILES:
@@ -145,7 +145,12 @@ def _load(section: Settings, population: Population, market: Market) -> Load:
         wanted, _ = as_subloads(population.loads.sessions(count, np.random.default_rng(0)), market)
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
-    return wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
+    wanted = wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
+    try:
+        wanted.check_fits(market)  # now, before any large file of prices is read
+    except InputError as error:
+        raise InputError(f"{section['file']}, {error}") if "file" in section else error from None
+    return wanted
 
 
 def _population(settings: Settings) -> Population:

@@ -159,7 +159,9 @@ def validated(
     """The keys that a versioned file sets, checked, with its paths made relative to it."""
     found = document.get("version")
     if type(found) is not int or found < 1:
-        raise InputError(f"{path}: the format's version is missing. Begin with version = {version}")
+        raise InputError(
+            f"{path}: the version is missing or not a number. Begin with version = {version}"
+        )
     if found > version:
         raise InputError(
             f"{path}: version {found} is newer than this marketsim reads ({version}). Upgrade it."

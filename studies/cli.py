@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -33,6 +34,8 @@ def script() -> None:
     # Imports make a million objects that live to the end. Collecting them again and again, and
     # once more on the way out, would be a fifth of a short command's time.
     gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name or a ± that the locale cannot spell
     status = main()
     gc.freeze()
     sys.exit(status)

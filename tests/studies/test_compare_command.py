@@ -111,6 +111,11 @@ def test_bad_input_gets_one_line_with_the_cure(cli, prices_csv, words, cure):
     assert cure in cli("compare", *words.split()).refusal
 
 
+def test_a_load_that_cannot_fit_is_refused_by_its_file(cli):
+    Path("loads.csv").write_text("first,last,energy,max_power\n1,2,1,1\n17,22,12,1\n")
+    assert "loads.csv, subload 2" in cli("compare", "--loads", "loads.csv").refusal
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(cli, command):
     assert command in cli().out
