@@ -1,6 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
+
+from marketsim import jit
 
 
 def test_code_compiles_where_no_cache_folder_can_be_written(tmp_path):
@@ -17,3 +20,19 @@ def test_code_compiles_where_no_cache_folder_can_be_written(tmp_path):
     environment = {**os.environ, "HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
     run = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert run.stdout.split() == ["42", "None"], run.stderr
+
+
+def test_an_installed_copy_leaves_nothing_in_site_packages(tmp_path):
+    installed = tmp_path / "site-packages"
+    installed.mkdir()
+    shutil.copy(jit.__file__, installed)
+    (installed / "script.py").write_text(
+        "import numba\nfrom jit import compiled\n"
+        "@compiled\ndef twice(x):\n    return 2 * x\n"
+        "print(twice(21), repr(numba.config.CACHE_DIR))\n"
+    )
+    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-B", installed / "script.py"]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert run.stdout.split() == ["42", "''"], run.stderr
+    assert list((tmp_path / "marketsim").rglob("*.nbi")) and not list(installed.rglob("*.nb?"))
