@@ -81,7 +81,7 @@ def test_periods_hold_every_day_once_and_fits_end_before_their_days(first, last,
     assert (np.concatenate([each.days.dates for each in periods]) == scenario.days.dates).all()
     for walk in (period.schedules[WALK_FORWARD] for period in periods):
         for block, (_, rows) in enumerate(walk.blocks):
-            assert walk.to_fit(block).days.dates[-1] <= walk.scored.dates[rows][0] - 2
+            assert walk.to_fit(block).days.dates[-1] <= walk.scored.dates[rows][0] - 2 * ONE_DAY
 
 
 def test_random_loads_have_the_stated_ranges():
