@@ -24,6 +24,7 @@ from marketsim.policies.adaptive_bids import fit_bids
 from marketsim.policies.adaptive_forecast import fit_forecaster
 from marketsim.policies.adaptive_stopping import depths, order_shares, slots_to_wait_for
 from marketsim.policies.plan import fitted_codec
+from marketsim.policies.workings import cell_table
 from marketsim.scenarios import Scenario
 
 if TYPE_CHECKING:
@@ -78,22 +79,18 @@ class Adaptive:
 
         `price` and `energy` are the bids that follow the last day of the fit.
         """
-        import pandas as pd
-
         load, bids = fitted_codec(self._codec).load, self._bids
         price, energy = bids.after(self._latest)
-        return pd.DataFrame(
+        return cell_table(
+            load,
+            self._mean,
             {
-                "subload": load.cell_subload + 1,
-                "slot": load.cell_slot + 1,
-                "mean_da": self._mean[0, load.cell_slot],
-                "mean_rt": self._mean[1, load.cell_slot],
                 "offset": bids.offset,
                 "peg": bids.peg,
                 "price": price[0],
                 "gain": bids.gain,
                 "energy": energy[0],
-            }
+            },
         )
 
     def _order(

@@ -17,6 +17,7 @@ from marketsim.codec import Codec
 from marketsim.errors import InputError
 from marketsim.jit import compiled
 from marketsim.layout import PRICES, STEP, Subloads
+from marketsim.policies.workings import cell_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,22 +66,13 @@ class Planned(ABC):
 
     def workings(self) -> "pd.DataFrame":
         """One row for each subload and slot of its window: why the policy bids what it does."""
-        import pandas as pd
-
         load, plan = fitted_codec(self._codec).load, self.plan
         first_choices = np.lexsort((plan.fallback, load.cell_subload))[load.cell_start[:-1]]
-        return pd.DataFrame(
-            {
-                "subload": load.cell_subload + 1,
-                "slot": load.cell_slot + 1,
-                "t_b": load.cell_slot[first_choices][load.cell_subload] + 1,
-                "mean_da": self._mean[0, load.cell_slot],
-                "mean_rt": self._mean[1, load.cell_slot],
-                "price": plan.price,
-                **plan.workings,
-                "energy": plan.energy,
-            }
-        )
+        t_b = load.cell_slot[first_choices][load.cell_subload] + 1
+        columns = {"t_b": t_b, "price": plan.price, **plan.workings, "energy": plan.energy}
+        table = cell_table(load, self._mean, columns)
+        table.insert(2, "t_b", table.pop("t_b"))  # beside the slot
+        return table
 
 
 def fitted_codec(codec: Codec | None) -> Codec:

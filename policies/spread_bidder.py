@@ -9,6 +9,7 @@ from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.jit import compiled
 from marketsim.layout import PRICES, STEP, Subloads
 from marketsim.policies.spread import Kinds, Spread, routes_of
+from marketsim.policies.workings import cell_table
 from marketsim.scenarios import Scenario
 
 if TYPE_CHECKING:
@@ -59,21 +60,17 @@ class SpreadBidder:
 
     def workings(self) -> "pd.DataFrame":
         """Each cell's bid, and its real-time order if all bids clear and if no price bid does."""
-        import pandas as pd
-
         load, (kind, bid, fallback, amounts) = self._codec.load, self._routes
         sure = self._by_cell(kind[bid < 0], fallback[bid < 0], amounts[bid < 0])
-        return pd.DataFrame(
+        return cell_table(
+            load,
+            self._mean,
             {
-                "subload": load.cell_subload + 1,
-                "slot": load.cell_slot + 1,
-                "mean_da": self._mean[0, load.cell_slot],
-                "mean_rt": self._mean[1, load.cell_slot],
                 "price": self._prices,
                 "energy": self._shares * self._cell_energy,
                 "rt_least": sure * self._cell_energy,
                 "rt_most": self._by_cell(kind, fallback, amounts) * self._cell_energy,
-            }
+            },
         )
 
     @property

@@ -16,10 +16,9 @@ from marketsim.policies.scoring import score
 from marketsim.policies.table import BASELINE, PAPER, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import Source
-from marketsim.studies.scorecard import Scorecard
+from marketsim.studies.scorecard import Scorecard, few_days_note
 
 Policies = str | Iterable[str | Policy] | Mapping[str, str | Policy]
-FEW_DAYS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +87,14 @@ def compare(
     history, refit: walk-forward's calendar days in each fit, and between fits.
     days:     how many days of a price model to score.
     """
-    one = isinstance(scenario, str | os.PathLike | Scenario)
     sources = [scenario] if isinstance(scenario, str | os.PathLike | Scenario) else scenario
     if not sources:
         raise InputError("There is no scenario to compare on. Give at least one.")
     entries = labelled(policies)
     chosen = distinctly_named([scenarios.load(source) for source in sources])
     schedules = [schedule(each, fit, history, refit, days) for each in chosen]
-    return Comparison({each.scenario.name: scorecard(each, entries) for each in schedules}, not one)
+    cards = {each.scenario.name: scorecard(each, entries) for each in schedules}
+    return Comparison(cards, _several=sources is scenario)
 
 
 def scorecard(
@@ -116,8 +115,7 @@ def scorecard(
         optimal = play(optimum(scenario).policy, scenario.codec, schedule.scored)
     notes = [schedule.note] if schedule.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
-    if len(schedule.scored) < FEW_DAYS:
-        notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
+    notes += few_days_note(len(schedule.scored))
     return Scorecard(
         schedule,
         bills,

@@ -16,6 +16,12 @@ from marketsim.studies.bootstrap import interval, resampled_means, saving
 
 JSON_VERSION = 1
 WORST = 0.05  # the share of days in `worst_5pct`
+FEW_DAYS = 30
+
+
+def few_days_note(days: int, figures: str = "the intervals") -> list[str]:
+    """A warning about these figures, if so many scored days are too few; or else nothing."""
+    return [f"With fewer than {FEW_DAYS} days scored, {figures} are rough."] * (days < FEW_DAYS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from marketsim.phrases import counted
 from marketsim.policies.schedule import LAG, REFIT, fit_rows
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies.comparison import FEW_DAYS
+from marketsim.studies.scorecard import FEW_DAYS
 
 _YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
 _LAG = LAG * ONE_DAY

@@ -20,7 +20,7 @@ from marketsim.policies.protocol import Policy
 from marketsim.policies.schedule import IN_SAMPLE, Schedule
 from marketsim.policies.table import BASELINE
 from marketsim.studies.bootstrap import saving
-from marketsim.studies.comparison import FEW_DAYS
+from marketsim.studies.scorecard import few_days_note
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
 FORECAST_ERRORS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}
@@ -158,8 +158,7 @@ def find_limit(
     days = in_sample(schedule)
     played = [row for size in decades for row in _strategies(days, entries, loads[:size], advance)]
     notes = [*filter(None, [schedule.note]), *notes, *sweep.notes]
-    if len(schedule.scored) < FEW_DAYS:
-        notes.append(f"With fewer than {FEW_DAYS} days scored, these sizes are rough.")
+    notes += few_days_note(len(schedule.scored), "these sizes")
     ends = np.cumsum([len(load) for load in loads]) - 1
     energy = np.concatenate([load.energy for load in loads]).cumsum()[ends].tolist()
     return Limit(schedule, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))

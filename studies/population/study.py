@@ -21,8 +21,7 @@ from marketsim.policies.table import BASELINE, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.bootstrap import saving
-from marketsim.studies.comparison import FEW_DAYS
-from marketsim.studies.scorecard import Scorecard
+from marketsim.studies.scorecard import Scorecard, few_days_note
 
 MIX = "mix"
 POLICIES = (BASELINE, "day-ahead-only", "real-time-only", "design-1", "design-2")
@@ -153,8 +152,7 @@ def study(
         notes.append("Both slopes are 0, so prices do not answer. Give --slope-da and --slope-rt.")
     elif any("hindsight" in run.counts for run in runs.values()):
         notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
-    if len(schedule.scored) < FEW_DAYS:
-        notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
+    notes += few_days_note(len(schedule.scored))
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
     energy = float(baseline.awarded[0])  # it buys everything day-ahead
     card = Scorecard(schedule, bills, baseline, energy, notes=tuple(notes))

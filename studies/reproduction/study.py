@@ -17,11 +17,11 @@ from marketsim.policies.scoring import score
 from marketsim.policies.table import BASELINE
 from marketsim.price_model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies.comparison import FEW_DAYS, scorecard
+from marketsim.studies.comparison import scorecard
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case, Period, cases, half_years
 from marketsim.studies.reproduction.examples import ExampleBids, example_bids
-from marketsim.studies.scorecard import Scorecard
+from marketsim.studies.scorecard import Scorecard, few_days_note
 
 FITS = (IN_SAMPLE, WALK_FORWARD)
 MOST_SEGMENTS = 10  # what CAISO allows
@@ -133,8 +133,7 @@ class Reproduction:
                 f"Walk-forward starts after {self.periods[0].name}, so the two examples are only "
                 "in-sample. Give a shorter --history."
             )
-        if any(len(card.daily) < FEW_DAYS for card in first.values()):
-            notes.append(f"With fewer than {FEW_DAYS} days scored, the intervals are rough.")
+        notes += few_days_note(min(len(card.daily) for card in first.values()))
         if len(self.periods) == 1:
             notes.append("The prices make one period, where the paper has ten half-years.")
         if np.isfinite(self.scenario.load.max_power).any():
