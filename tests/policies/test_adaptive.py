@@ -173,7 +173,7 @@ def test_acting_before_fitting_is_refused():
 
 def test_beats_design_2_on_each_real_history_and_by_8_percent_on_average(shared):
     load = read_load(shared / "data" / "ten-subloads.csv")
-    files = sorted((shared / "data").glob("*-20*[47].csv"))
+    files = [f for iso in ("ercot", "nyiso", "pjm") for f in (shared / "data").glob(f"{iso}-*.csv")]
     assert len(files) == 5
     markets = [Scenario(load, read_prices(file)) for file in files]
     savings = compare(markets, ["design-2", "adaptive"]).saving("adaptive", "design-2").saving
