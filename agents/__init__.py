@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from marketsim.agents.equilibria.nash import equilibrium
+    from marketsim.agents.equilibria.planner import planner
+    from marketsim.agents.equilibria.solution import Solution
     from marketsim.agents.load_agent import LoadAgent
     from marketsim.agents.model import MarketModel
-    from marketsim.agents.nash import equilibrium
     from marketsim.agents.parallel_env import ParallelMarketEnv
-    from marketsim.agents.planning import planner
-    from marketsim.agents.solution import Solution
 
 __all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv", "Solution", "equilibrium", "planner"]
 __getattr__ = lazy_names(
@@ -19,8 +19,8 @@ __getattr__ = lazy_names(
         "LoadAgent": "load_agent",
         "MarketModel": "model",
         "ParallelMarketEnv": "parallel_env",
-        "Solution": "solution",
-        "equilibrium": "nash",
-        "planner": "planning",
+        "Solution": "equilibria.solution",
+        "equilibrium": "equilibria.nash",
+        "planner": "equilibria.planner",
     },
 )

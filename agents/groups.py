@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from marketsim.arrays import Vectors
-from marketsim.loads import Load
+from marketsim.loads.sessions import draw
+from marketsim.loads.subloads import Load
 from marketsim.policies.protocol import Policy
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.draws import draw
 from marketsim.scenarios.population import apportion, check_count
 
 if TYPE_CHECKING:
-    from marketsim.agents.cohorts import Cohort
+    from marketsim.agents.batching import Cohort
 
 DEFAULT_POLICY = "design-2"
 

@@ -9,14 +9,14 @@ import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.agents.cohorts import Cohort, new_instance
+from marketsim.agents.batching import Cohort, new_instance
 from marketsim.agents.groups import DEFAULT_POLICY, Group
 from marketsim.arrays import Floats, Vectors
-from marketsim.codec import Observation
+from marketsim.envs.codec import Observation
 from marketsim.errors import InputError
-from marketsim.loads import Load
+from marketsim.loads.subloads import Load
 from marketsim.policies.protocol import Policy, name_of
-from marketsim.policies.table import resolved
+from marketsim.policies.registry import resolved
 
 if TYPE_CHECKING:
     from marketsim.agents.model import MarketModel

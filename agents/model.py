@@ -12,11 +12,11 @@ import numpy as np
 from marketsim import scenarios
 from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
 from marketsim.agents.load_agent import LoadAgent, enrol
-from marketsim.agents.trading import Trading, population_schedule
+from marketsim.agents.simulation import Trading, population_backtest
 from marketsim.errors import InputError
-from marketsim.market import Market
-from marketsim.policies.schedule import HISTORY, REFIT
-from marketsim.policies.table import resolved
+from marketsim.market.rules import Market
+from marketsim.policies.evaluation.backtest import HISTORY, REFIT
+from marketsim.policies.registry import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
 
@@ -79,7 +79,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         population = replace(chosen.population, feedback=feedback)
         chosen = chosen.replace(population=population, seed=self.seed)
         loads, self._load_notes = ([], []) if agents == 0 else loads_of(chosen, agents)
-        self._trading = Trading(population_schedule(chosen, fit, history, refit, days), feedback)
+        self._trading = Trading(population_backtest(chosen, fit, history, refit, days), feedback)
         for group in groups_of(chosen, loads, policy):
             resolved(group.policy)
             for load in group.loads:
@@ -99,12 +99,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     @property
     def market(self) -> Market:
         """The market's clock, rules and slopes."""
-        return self._trading.schedule.scenario.market
+        return self._trading.backtest.scenario.market
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should be told, starting with the kind of sample."""
-        plan = self._trading.schedule
+        plan = self._trading.backtest
         told = [f"Costs are {plan.sample}.", plan.note, *self._load_notes, *self._trading.notes]
         return [text for text in told if text]
 
@@ -136,7 +136,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
     def _open(self) -> Trading:
         trading = self._trading
-        if trading.day == len(trading.schedule.scored):
+        if trading.day == len(trading.backtest.scored):
             raise RuntimeError(f"All {trading.day:,} days are traded. Step while model.running.")
         if not self._seated:
             groups, self._ledger = enrol([a for a in self.agents if isinstance(a, LoadAgent)])
@@ -146,7 +146,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         return trading
 
     def _settle(self) -> None:
-        trading, today, scored = self._trading, self._trading.day, self._trading.schedule.scored
+        trading, today, scored = self._trading, self._trading.day, self._trading.backtest.scored
         bills = self._ledger.latest = trading.settle()
         self._ledger.total += bills
         self._paid, self._bills = self._paid + float(bills.sum()), self._bills + len(bills)

@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from marketsim import scenarios
-from marketsim.agents.cohorts import distinct, form_cohorts, members_by_kind
+from marketsim.agents.batching import distinct, form_cohorts, members_by_kind
 from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
-from marketsim.agents.trading import announce_crowd
+from marketsim.agents.simulation import announce_crowd
 from marketsim.arrays import Vectors
-from marketsim.codec import Codec
-from marketsim.episodes import deal
+from marketsim.envs.codec import Codec
+from marketsim.envs.rendering import METADATA, checked_mode, render
 from marketsim.errors import InputError, suggest
-from marketsim.kernel import NAN_ACTION, Batch
+from marketsim.kernel.batch import NAN_ACTION, Batch
+from marketsim.kernel.shared_market import SharedMarket
+from marketsim.prices.source import deal
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
-from marketsim.shared_market import SharedMarket
-from marketsim.viewer import METADATA, checked_mode, render
 
 MAX_LEARNERS = 10_000
 

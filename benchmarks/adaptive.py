@@ -14,7 +14,7 @@ import pandas as pd
 from marketsim.readers import read_load, read_prices
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
-from marketsim.studies.bootstrap import interval, resampled_means, saving
+from marketsim.studies.comparison.bootstrap import interval, resampled_means, saving
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 HISTORIES = {

@@ -15,9 +15,9 @@ from typing import Any
 from scoreboard import DATA, REAL, splits
 
 from marketsim import policies, scenarios, wrappers
-from marketsim.policies.ppo import STEPS
+from marketsim.policies.learned.ppo import STEPS
 from marketsim.studies import compare
-from marketsim.studies.training import Split, train_and_score
+from marketsim.studies.training.study import Split, train_and_score
 
 ID = "marketsim/TwoSettlement-v0"
 SEEDS = (1, 2, 3)
@@ -39,7 +39,7 @@ def head(*cells: str) -> None:
 
 def command(*arguments: object) -> Any:
     """The JSON of a marketsim command, run as a user would run it."""
-    code = "import sys; from marketsim.studies.cli import main; sys.exit(main())"
+    code = "import sys; from marketsim.studies.cli.main import main; sys.exit(main())"
     words = [sys.executable, "-c", code, *map(str, arguments), "--json"]
     return json.loads(subprocess.run(words, check=True, stdout=subprocess.PIPE).stdout)
 

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from marketsim import Load, Market, policies, read_prices, scenarios
 from marketsim.agents.groups import Group, loads_of
-from marketsim.agents.trading import run_population
-from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, Schedule, schedule
+from marketsim.agents.simulation import run_population
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD, Backtest, backtest
 from marketsim.readers import read_load
 from marketsim.scenarios import Scenario
 
@@ -29,7 +29,7 @@ HISTORIES = (
 )
 
 
-def excess(days: Schedule, agents: int) -> float:
+def excess(days: Backtest, agents: int) -> float:
     ours, *theirs = (
         run_population(days, [Group(name, [days.scenario.load] * agents)]).cost.mean()
         for name in ("price-aware", "design-2", "even-spread")
@@ -44,7 +44,7 @@ def main(data: Path) -> None:
         history = read_prices(data / f"{name}.csv")
         for label, load in loads.items():
             for fit in (IN_SAMPLE, WALK_FORWARD):
-                days = schedule(Scenario(load, history, MARKET, start=start, end=end), fit)
+                days = backtest(Scenario(load, history, MARKET, start=start, end=end), fit)
                 cells = (f"{excess(days, size):+7.1%}" for size in SIZES)
                 print(f"{name:23}{label:14}{fit:13}", *cells, flush=True)
     fleet = scenarios.load("ev-fleet")

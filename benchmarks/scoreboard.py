@@ -14,17 +14,17 @@ from pathlib import Path
 import timing  # noqa: F401 - one thread
 
 from marketsim import InputError, read_prices, scenarios
-from marketsim.policies.playing import play
+from marketsim.policies.evaluation.playing import play
+from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.protocol import fitted, notes_of
-from marketsim.policies.scoring import score
-from marketsim.policies.table import resolved
+from marketsim.policies.registry import resolved
 from marketsim.readers import read_load
 from marketsim.scenarios import Scenario
-from marketsim.studies.comparison import scorecard
-from marketsim.studies.outputs import write_text
-from marketsim.studies.scorecard import Scorecard
-from marketsim.studies.terminal import money, note, percent
-from marketsim.studies.training import Split, split
+from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.comparison.study import scorecard
+from marketsim.studies.output.files import write_text
+from marketsim.studies.output.terminal import money, note, percent
+from marketsim.studies.training.study import Split, split
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE, DATA = ROOT / "docs" / "scoreboard.md", ROOT.parent / "shared" / "data"
@@ -94,7 +94,7 @@ def table(cards: Sequence[Scorecard], policies: Sequence[str]) -> str:
     """The table, in Markdown."""
     head = ["Policy"]
     for card in cards:
-        name, days = card.schedule.scenario.name, card.schedule.scored
+        name, days = card.backtest.scenario.name, card.backtest.scored
         head.append(f"{name}<br>{len(days):,} {'synthetic' if days.synthetic else 'real'} days")
         head += [f"{name}<br>regret"] * (card.optimal is not None)
     rows = [[f"`{p}`", *(cell for card in cards for cell in cells(card, p))] for p in policies]

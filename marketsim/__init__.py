@@ -12,11 +12,11 @@ import gymnasium
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from marketsim.codec import Codec
-    from marketsim.days import Days
+    from marketsim.envs.codec import Codec
     from marketsim.errors import InputError
-    from marketsim.loads import Load
-    from marketsim.market import Market
+    from marketsim.loads.subloads import Load
+    from marketsim.market.rules import Market
+    from marketsim.prices.days import Days
     from marketsim.readers import read_prices
 
 # Python started inside the checkout finds this folder before the installed package, and the
@@ -26,11 +26,11 @@ __version__ = "0.1.0"
 __all__ = ["Codec", "Days", "InputError", "Load", "Market", "read_prices"]
 
 _MODULES = {
-    "Codec": "codec",
-    "Days": "days",
+    "Codec": "envs.codec",
+    "Days": "prices.days",
     "InputError": "errors",
-    "Load": "loads",
-    "Market": "market",
+    "Load": "loads.subloads",
+    "Market": "market.rules",
     "read_prices": "readers",
 }
 __getattr__ = lazy_names(__name__, _MODULES)

@@ -1,7 +1,7 @@
 """How one load bids."""
 
-from marketsim.policies.optimal import optimum
+from marketsim.policies.bounds.optimum import optimum
 from marketsim.policies.protocol import Policy
-from marketsim.policies.table import make, names
+from marketsim.policies.registry import make, names
 
 __all__ = ["Policy", "make", "names", "optimum"]

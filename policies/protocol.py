@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from numpy.typing import ArrayLike
 
 from marketsim.arrays import Vectors
-from marketsim.days import Days
+from marketsim.prices.days import Days
 
 if TYPE_CHECKING:
     from marketsim.scenarios import Scenario

@@ -2,10 +2,10 @@
 
 from gymnasium.vector import AutoresetMode
 
-from marketsim.env import TwoSettlementEnv
+from marketsim.envs.single import TwoSettlementEnv
+from marketsim.envs.vector import TwoSettlementVectorEnv
 from marketsim.scenarios.files import DEFAULT, Source, load
 from marketsim.scenarios.scenario import Scenario
-from marketsim.vector_env import TwoSettlementVectorEnv
 
 
 class ScenarioEnv(TwoSettlementEnv):

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from marketsim import readers
-from marketsim.days import to_date
 from marketsim.errors import InputError, suggest
-from marketsim.history import PriceHistory
-from marketsim.loads import Load
-from marketsim.market import Market
-from marketsim.price_model import KNOTS, PriceModel
-from marketsim.readers.text import read_text
-from marketsim.scenarios.draws import RandomLoads, SessionLoads, as_subloads, read_recorded
+from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads, read_recorded
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import Market
+from marketsim.prices.days import to_date
+from marketsim.prices.history import PriceHistory
+from marketsim.prices.model import KNOTS, PriceModel
+from marketsim.readers.files.text import read_text
 from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated

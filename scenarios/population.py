@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim.errors import InputError
-from marketsim.scenarios.draws import RandomLoads, SessionLoads
+from marketsim.loads.sessions import RandomLoads, SessionLoads
 
 AGENTS = 100
 MAX_AGENTS = 1_000_000

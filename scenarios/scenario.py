@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.codec import Codec
-from marketsim.days import DateLike, Days, to_date
+from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.history import PriceHistory
-from marketsim.loads import Load
-from marketsim.market import MINUTES_A_DAY, Market
-from marketsim.price_model import PriceModel
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import MINUTES_A_DAY, Market
+from marketsim.prices.days import DateLike, Days, to_date
+from marketsim.prices.history import PriceHistory
+from marketsim.prices.model import PriceModel
 from marketsim.scenarios.population import Population
 
 SAMPLE_DAYS = 3650  # of a price model: to fit on, and by default to score on

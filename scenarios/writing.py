@@ -3,9 +3,9 @@
 import json
 from dataclasses import asdict
 
-from marketsim.loads import Load
-from marketsim.market import Market
-from marketsim.price_model import PriceModel
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import Market
+from marketsim.prices.model import PriceModel
 from marketsim.scenarios.schema import VERSION
 
 

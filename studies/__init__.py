@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from marketsim.studies.comparison import Comparison, compare
+    from marketsim.studies.comparison.study import Comparison, compare
 
 __all__ = ["Comparison", "compare"]
-__getattr__ = lazy_names(__name__, {"Comparison": "comparison", "compare": "comparison"})
+__getattr__ = lazy_names(
+    __name__, {"Comparison": "comparison.study", "compare": "comparison.study"}
+)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 from marketsim import scenarios
-from marketsim.studies.cli import main
+from marketsim.studies.cli.main import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -49,7 +49,7 @@ class Run:
 def cli(capsys, tmp_path, monkeypatch):
     """Runs `marketsim ...` in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("marketsim.studies.terminal._PATIENCE", float("inf"))
+    monkeypatch.setattr("marketsim.studies.output.terminal._PATIENCE", float("inf"))
 
     def run(*arguments):
         capsys.readouterr()

@@ -3,20 +3,20 @@
 import numpy as np
 
 from marketsim.arrays import Floats, Vectors
-from marketsim.codec import Codec
-from marketsim.days import Days
+from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.history import PriceHistory
-from marketsim.kernel import Batch
-from marketsim.layout import BID_ENERGY, BID_PRICE, ROUNDING, from_prices, to_prices
-from marketsim.loads import Load
-from marketsim.market import PRICE_LIMIT
-from marketsim.policies.plan import Planned
-from marketsim.policies.playing import act_into
+from marketsim.kernel.batch import Batch
+from marketsim.kernel.layout import BID_ENERGY, BID_PRICE, ROUNDING, from_prices, to_prices
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import PRICE_LIMIT
+from marketsim.policies.evaluation.backtest import HISTORY
+from marketsim.policies.evaluation.playing import act_into
+from marketsim.policies.learned.trained import Trained
+from marketsim.policies.planned.plan import Planned
 from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
-from marketsim.policies.schedule import HISTORY
-from marketsim.policies.table import resolved
-from marketsim.policies.trained import Trained
+from marketsim.policies.registry import resolved
+from marketsim.prices.days import Days
+from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
 from marketsim.studies.bids.knowledge import knowable
@@ -46,7 +46,7 @@ def bid_sheet(
     bidder, codec = fitted(bidder, scenario.on(days)), scenario.codec
     price, energy, projected = submitted(bidder, codec, known.day)
     if clock.hours < 24:
-        action = codec.encode_cells(*moved(codec.load, clock.lengths, price, energy))
+        action = codec.encode_windows(*moved(codec.load, clock.lengths, price, energy))
         price, energy, _ = _taken(action[None], _opened(codec, known.day))
     if projected:
         notes.append(_projection_note(policy, codec))
@@ -106,7 +106,7 @@ def _taken(actions: Vectors, batch: Batch) -> tuple[Floats, Floats, bool]:
 
 def _tidied(energy: Floats, load: Load) -> Floats:
     """The cells' energies, with the round figures that float32 blurred made round again."""
-    whole = load.energy[load.cell_subload]
+    whole = load.energy[load.subload_of]
     scale = 10.0 ** (3 - np.floor(np.log10(np.maximum(whole, 1e-9))))
     rounded = np.round(energy * scale) / scale
     return np.where(np.abs(rounded - energy) <= ROUNDING * whole, rounded, energy)
@@ -114,7 +114,7 @@ def _tidied(energy: Floats, load: Load) -> Floats:
 
 def _fitting(load: Load, clock: DayClock) -> Load:
     wider = widened(load, clock.lengths)
-    lacking = wider.energy - np.bincount(wider.cell_subload, room(wider, clock.lengths))
+    lacking = wider.energy - np.bincount(wider.subload_of, room(wider, clock.lengths))
     for number, subload in enumerate(load, 1):
         if lacking[number - 1] > ROUNDING * subload.energy:
             raise InputError(

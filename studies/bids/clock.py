@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsim.arrays import Dates, Floats, Ints
-from marketsim.days import ONE_DAY
-from marketsim.market import Market
-from marketsim.readers.intervals import DAY, HOUR
-from marketsim.readers.zones import CHANGING_ZONES, Change, clock_changes
+from marketsim.market.rules import Market
+from marketsim.prices.days import ONE_DAY
+from marketsim.prices.intervals import DAY, HOUR
+from marketsim.prices.zones import CHANGING_ZONES, Change, clock_changes
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 

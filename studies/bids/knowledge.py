@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.arrays import Dates
-from marketsim.days import (
+from marketsim.errors import InputError
+from marketsim.phrases import counted
+from marketsim.policies.evaluation.backtest import LAG, REFIT, fit_rows
+from marketsim.prices.days import (
     FIRST_MADE_UP_DATE,
     ONE_DAY,
     REAL_TIME,
@@ -14,13 +17,10 @@ from marketsim.days import (
     Days,
     to_date,
 )
-from marketsim.errors import InputError
-from marketsim.history import PriceHistory
-from marketsim.phrases import counted
-from marketsim.policies.schedule import LAG, REFIT, fit_rows
-from marketsim.price_model import PriceModel
+from marketsim.prices.history import PriceHistory
+from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies.scorecard import FEW_DAYS
+from marketsim.studies.comparison.scorecard import FEW_DAYS
 
 _YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
 _LAG = LAG * ONE_DAY

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from marketsim.arrays import Floats
-from marketsim.history import PriceHistory
+from marketsim.market.bids import staircases
+from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.staircases import staircases
 from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.knowledge import Knowledge
 from marketsim.studies.bids.short_day import room
-from marketsim.studies.scorecard import JSON_VERSION
+from marketsim.studies.comparison.scorecard import JSON_VERSION
 
 _SLIVER = 1e-6  # of a subload's energy: what float32 may leave over
 
@@ -83,11 +83,11 @@ class BidSheet:
         """The staircase of each slot that has a bid, dearest segment first."""
         load, slots = self.scenario.load, {}
         for slot, staircase in staircases(load, self.price, self.energy).items():
-            cells = np.flatnonzero((load.cell_slot == slot - 1) & (self.energy > 0))
+            cells = np.flatnonzero((load.slot_of == slot - 1) & (self.energy > 0))
             seen, segments, total = self.known.fit.day_ahead[:, slot - 1], [], 0.0
             for price, energy in staircase:
                 own = cells[self.price[cells] == price]
-                parts = {int(load.cell_subload[w]) + 1: float(self.energy[w]) for w in own}
+                parts = {int(load.subload_of[w]) + 1: float(self.energy[w]) for w in own}
                 total, share = total + energy, float((seen <= price).mean())
                 segments.append(Segment(price, _summed(energy), _summed(total), parts, share))
             slots[slot] = segments
@@ -100,8 +100,8 @@ class BidSheet:
         certain = np.where(np.isinf(self.price), self.energy, 0)
         free = room(load, self.clock.lengths) - certain
         for k, subload in enumerate(load):
-            cells = np.arange(*load.cell_start[k : k + 2])
-            cells = cells[self.clock.lengths[load.cell_slot[cells]] > 0]
+            cells = np.arange(*load.window_start[k : k + 2])
+            cells = cells[self.clock.lengths[load.slot_of[cells]] > 0]
             most, sliver = _summed(subload.energy - certain[cells].sum()), _SLIVER * subload.energy
             if most <= sliver:
                 continue
@@ -109,9 +109,9 @@ class BidSheet:
             if self.fallback is not None:
                 for w in cells[np.argsort(self.fallback[cells], kind="stable")]:
                     if left > sliver and free[w] > sliver:
-                        choices[int(load.cell_slot[w]) + 1] = _summed(min(left, free[w]))
+                        choices[int(load.slot_of[w]) + 1] = _summed(min(left, free[w]))
                         left -= free[w]
-            first, last = (load.cell_slot[cells[[0, -1]]] + 1).tolist()
+            first, last = (load.slot_of[cells[[0, -1]]] + 1).tolist()
             remainders.append(Remainder(k + 1, most, (first, last), choices))
         return remainders
 

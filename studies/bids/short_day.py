@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.arrays import Floats
-from marketsim.days import Days
-from marketsim.loads import Load
-from marketsim.market import PRICE_LIMIT
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import PRICE_LIMIT
+from marketsim.prices.days import Days
 
 _DUST = 1e-9  # of a subload's energy
 
 
 def room(load: Load, lengths: Floats) -> Floats:
     """(W,) the MWh that each cell can take, in slots that last `lengths` hours."""
-    hours = lengths[load.cell_slot]
-    return np.where(hours > 0, load.max_power[load.cell_subload], 0.0) * hours
+    hours = lengths[load.slot_of]
+    return np.where(hours > 0, load.max_power[load.subload_of], 0.0) * hours
 
 
 def widened(load: Load, lengths: Floats) -> Load:
     """The load, with later deadlines for subloads that no longer fit; else earlier starts."""
     while True:
-        capacity = np.bincount(load.cell_subload, room(load, lengths))
+        capacity = np.bincount(load.subload_of, room(load, lengths))
         short = capacity < load.energy * (1 - _DUST)
         later = short & (load.last < len(lengths))
         earlier = short & ~later & (load.first > 1)
@@ -47,8 +47,8 @@ def moved(load: Load, lengths: Floats, price: Floats, energy: Floats) -> tuple[F
     excess = np.maximum(energy - most, 0)
     price, energy = price.copy(), energy - excess
     for w in np.flatnonzero(excess):
-        subload, left = load.cell_subload[w], excess[w]
-        cells = np.arange(*load.cell_start[subload : subload + 2])
+        subload, left = load.subload_of[w], excess[w]
+        cells = np.arange(*load.window_start[subload : subload + 2])
         while left > _DUST * load.energy[subload]:
             free = cells[most[cells] - energy[cells] > _DUST * load.energy[subload]]
             if not len(free):

@@ -5,8 +5,8 @@ import math
 from marketsim.phrases import counted, first_of
 from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.sheet import BidSheet
-from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, mwh, percent
+from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output.terminal import money, mwh, percent
 
 HOW_BIDS_CLEAR = (
     "A segment clears in full if the day-ahead price is at or below its own. "

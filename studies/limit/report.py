@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 from scipy.interpolate import PchipInterpolator
 
-from marketsim.agents.solution import in_sample
+from marketsim.agents.equilibria.solution import in_sample
 from marketsim.arrays import Floats
-from marketsim.policies.table import BASELINE
-from marketsim.studies import tables
-from marketsim.studies.charts import INK, colour, new_figure, style
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison import tables
 from marketsim.studies.limit import text as words
 from marketsim.studies.limit.study import (
     BEHIND,
@@ -24,8 +23,9 @@ from marketsim.studies.limit.study import (
     Limit,
     sizes,
 )
-from marketsim.studies.outputs import replacing
-from marketsim.studies.report import Section, write_report
+from marketsim.studies.output.charts import INK, colour, new_figure, style
+from marketsim.studies.output.files import replacing
+from marketsim.studies.output.page import Section, write_report
 
 _DASHES = {EQUILIBRIUM: "--", PLANNER: ":"}
 
@@ -34,7 +34,7 @@ def write_limit(path: Path, limits: Sequence[Limit], command: Sequence[str]) -> 
     """Write the page for one scenario or several."""
     finding, sections = [], []
     for limit in limits:
-        scenario = limit.schedule.scenario
+        scenario = limit.backtest.scenario
         where = f"{scenario.name}: " if len(limits) > 1 else ""
         days, market = words.heading(limit)
         finding += [where + " ".join(words.verdict(limit)), f"{days}. {market}", *limit.notes]
@@ -59,7 +59,7 @@ def write_limit(path: Path, limits: Sequence[Limit], command: Sequence[str]) -> 
                 )
             )
         sections.append(Section(f"{where}What was simulated", tables.setting_lines(scenario)))
-    names = ", ".join(limit.schedule.scenario.name for limit in limits)
+    names = ", ".join(limit.backtest.scenario.name for limit in limits)
     write_report(path, f"The limit of price-taking: {names}", finding, sections, command)
 
 
@@ -88,7 +88,7 @@ def limit_plot(limit: Limit) -> Figure:
             axes.scatter(list(marks), list(marks.values()), 22, look["color"], zorder=3)
         labels.append(label + (f"\nbehind at {found[BEHIND]:,}" if found[BEHIND] else ""))
     _savings_axis(above, limit.sweep["saving"])
-    above.set_title(f"Saving against {BASELINE}, {limit.schedule.sample}")
+    above.set_title(f"Saving against {BASELINE}, {limit.backtest.sample}")
     below.set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
     below.minorticks_off()
     for error in FORECAST_ERRORS.values():
@@ -108,7 +108,7 @@ def strategies_plot(limit: Limit) -> Figure:
             axes.plot(*_curve(dict(zip(rows["agents"], values, strict=True))), **look)
             axes.scatter(rows["agents"], values, 10, look["color"], zorder=3)
     _savings_axis(above, limit.strategies["saving"])
-    above.set_title(f"Saving against {BASELINE}, {in_sample(limit.schedule).sample}")
+    above.set_title(f"Saving against {BASELINE}, {in_sample(limit.backtest).sample}")
     below.set_title("What one agent gains by deviating, as a share of its bill")
     below.yaxis.set_major_formatter(_percent)
     _size_axis(below, limit)

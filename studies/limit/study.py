@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketsim.agents.deviation import deviation
+from marketsim.agents.equilibria.deviation import deviation
+from marketsim.agents.equilibria.nash import ROUNDS, settle
+from marketsim.agents.equilibria.planner import PASSES, coordinate
+from marketsim.agents.equilibria.solution import in_sample
 from marketsim.agents.groups import Group, loads_of, with_slopes
-from marketsim.agents.nash import ROUNDS, settle
-from marketsim.agents.planning import PASSES, coordinate
-from marketsim.agents.solution import in_sample
-from marketsim.agents.trading import run_population
-from marketsim.loads import Load
+from marketsim.agents.simulation import run_population
+from marketsim.loads.subloads import Load
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
 from marketsim.policies.protocol import Policy
-from marketsim.policies.schedule import IN_SAMPLE, Schedule
-from marketsim.policies.table import BASELINE
-from marketsim.studies.bootstrap import saving
-from marketsim.studies.scorecard import few_days_note
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison.bootstrap import saving
+from marketsim.studies.comparison.scorecard import few_days_note
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
 FORECAST_ERRORS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}
@@ -36,11 +36,11 @@ class Limit:
 
     energy:     (A,) MWh a day of the first 1, 2, ... A agents.
     crossings:  for each policy and each question, the size that answers it, or None.
-    sweep:      policy, agents, cost, saving, price_taker_cost, excess; under the schedule's fit.
+    sweep:      policy, agents, cost, saving, price_taker_cost, excess; under the backtest's fit.
     strategies: policy, agents, cost, saving, gain, gain_share; in-sample. It may be empty.
     """
 
-    schedule: Schedule
+    backtest: Backtest
     energy: Sequence[float]
     crossings: dict[str, dict[str, int | None]]
     sweep: pd.DataFrame
@@ -55,7 +55,7 @@ class Limit:
     @cached_property
     def demand(self) -> float:
         """The system's mean MWh a day, or NaN if it is not known."""
-        power = self.schedule.scored.demand
+        power = self.backtest.scored.demand
         known = np.zeros(0) if power is None else power[np.isfinite(power)]
         return float(24 * known.mean()) if known.sum() > 0 else math.nan
 
@@ -67,10 +67,10 @@ class Limit:
     def table(self) -> pd.DataFrame:
         """What `--out` writes: one row a policy and size, of the sweep and of the strategies."""
         parts = (
-            ("sweep", self.schedule.fit, self.sweep),
+            ("sweep", self.backtest.fit, self.sweep),
             ("strategies", IN_SAMPLE, self.strategies),
         )
-        scenario, synthetic = self.schedule.scenario.name, self.schedule.scored.synthetic
+        scenario, synthetic = self.backtest.scenario.name, self.backtest.scored.synthetic
         return pd.DataFrame(
             {"scenario": scenario, "part": part, "fit": fit, "synthetic": synthetic} | row
             for part, fit, rows in parts
@@ -79,7 +79,7 @@ class Limit:
 
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints."""
-        scenario = self.schedule.scenario
+        scenario = self.backtest.scenario
         policies = {
             label: {key: self.size(agents) if agents else None for key, agents in found.items()}
             for label, found in self.crossings.items()
@@ -87,9 +87,9 @@ class Limit:
         return {
             "version": 1,
             "scenario": scenario.name,
-            "days": len(self.schedule.scored),
-            "fit": self.schedule.fit,
-            "synthetic": self.schedule.scored.synthetic,
+            "days": len(self.backtest.scored),
+            "fit": self.backtest.fit,
+            "synthetic": self.backtest.scored.synthetic,
             "slope_da": scenario.market.slope_da,
             "slope_rt": scenario.market.slope_rt,
             "agents": self.largest,
@@ -132,14 +132,14 @@ def crossing(margin: Callable[[int], float], grid: Sequence[int]) -> int | None:
 
 
 def find_limit(
-    schedule: Schedule,
+    backtest: Backtest,
     entries: Mapping[str, str | Policy],
     largest: int,
     sweep_only: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Limit:
     """Grow the scenario's population to `largest` agents. `progress` is told done and total."""
-    loads, notes = loads_of(schedule.scenario, largest)
+    loads, notes = loads_of(backtest.scenario, largest)
     entries = {BASELINE: BASELINE} | dict(entries)
     grid, decades = sizes(largest, (1, 3)), [] if sweep_only else sizes(largest, (1,))
     # In runs of a population, roughly: a crossing takes 3, a deviation 4 and an equilibrium 30.
@@ -152,16 +152,16 @@ def find_limit(
         if progress:
             progress(done, total)
 
-    sweep = _Sweep(schedule, entries, loads, advance)
+    sweep = _Sweep(backtest, entries, loads, advance)
     rows = [sweep.row(label, agents) for label in entries for agents in grid]
     crossings = {label: sweep.crossings(label, grid) for label in entries}
-    days = in_sample(schedule)
+    days = in_sample(backtest)
     played = [row for size in decades for row in _strategies(days, entries, loads[:size], advance)]
-    notes = [*filter(None, [schedule.note]), *notes, *sweep.notes]
-    notes += few_days_note(len(schedule.scored), "these sizes")
+    notes = [*filter(None, [backtest.note]), *notes, *sweep.notes]
+    notes += few_days_note(len(backtest.scored), "these sizes")
     ends = np.cumsum([len(load) for load in loads]) - 1
     energy = np.concatenate([load.energy for load in loads]).cumsum()[ends].tolist()
-    return Limit(schedule, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))
+    return Limit(backtest, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))
 
 
 class _Sweep:
@@ -169,13 +169,13 @@ class _Sweep:
 
     def __init__(
         self,
-        schedule: Schedule,
+        backtest: Backtest,
         entries: Mapping[str, str | Policy],
         loads: Sequence[Load],
         advance: Progress,
     ) -> None:
-        self._schedule, self._entries, self._loads = schedule, entries, loads
-        self._flat = replace(schedule, scenario=with_slopes(schedule.scenario, 0.0, 0.0))
+        self._backtest, self._entries, self._loads = backtest, entries, loads
+        self._flat = replace(backtest, scenario=with_slopes(backtest.scenario, 0.0, 0.0))
         self._advance, self._cost = advance, cache(self._run)
         self.notes: dict[str, None] = {}
 
@@ -211,18 +211,18 @@ class _Sweep:
 
     def _expected(self, label: str, agents: int) -> float:
         """Equal price takers each pay what one alone would."""
-        return self._cost(label, agents if self._schedule.scenario.population.loads else 1, False)
+        return self._cost(label, agents if self._backtest.scenario.population.loads else 1, False)
 
     def _run(self, label: str, agents: int, answered: bool) -> float:
         groups = [Group(self._entries[label], self._loads[:agents])]
-        schedule = self._schedule if answered else self._flat
-        outcome = run_population(schedule, groups, progress=lambda days: self._advance(0))
+        backtest = self._backtest if answered else self._flat
+        outcome = run_population(backtest, groups, progress=lambda days: self._advance(0))
         self.notes |= dict.fromkeys(f"{label}: {text}" for text in outcome.notes)
         return float(outcome.cost.mean())
 
 
 def _strategies(
-    days: Schedule, entries: Mapping[str, str | Policy], loads: Sequence[Load], advance: Progress
+    days: Backtest, entries: Mapping[str, str | Policy], loads: Sequence[Load], advance: Progress
 ) -> list[dict[str, Any]]:
     """For each policy, the equilibrium and the planner: the cost, and the gain from deviating."""
     found = {}

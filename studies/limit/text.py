@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.agents.solution import in_sample
+from marketsim.agents.equilibria.solution import in_sample
 from marketsim.phrases import counted
-from marketsim.policies.table import BASELINE
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison.tables import Table, days_line
 from marketsim.studies.limit.study import (
     BEHIND,
     EQUILIBRIUM,
@@ -17,8 +18,7 @@ from marketsim.studies.limit.study import (
     ROUNDING,
     Limit,
 )
-from marketsim.studies.tables import Table, days_line
-from marketsim.studies.terminal import money, percent
+from marketsim.studies.output.terminal import money, percent
 
 CROSSINGS = (
     "The forecast is what the same policy would cost if prices did not answer. Each size is exact "
@@ -33,10 +33,10 @@ DEVIATIONS = (
 
 def heading(limit: Limit) -> list[str]:
     """Which days were scored and how, and what the market is."""
-    scenario, agents = limit.schedule.scenario, limit.largest
+    scenario, agents = limit.backtest.scenario, limit.largest
     each = "on average" if scenario.population.loads else "each"
     return [
-        days_line(limit.schedule),
+        days_line(limit.backtest),
         f"Up to {counted(agents, 'agent')}, of {_figure(limit.energy[-1] / agents)} MWh a day "
         f"{each}. Slopes, in $/MWh per MWh: {scenario.market.slope_da:g} day-ahead and "
         f"{scenario.market.slope_rt:g} in real time.",
@@ -136,7 +136,7 @@ def strategies_table(limit: Limit) -> Table:
 
 def strategies_heading(limit: Limit) -> str:
     """What `strategies_table` holds."""
-    sample = in_sample(limit.schedule).sample
+    sample = in_sample(limit.backtest).sample
     return f"$/day per agent (and the share that one agent gains by deviating), {sample}"
 
 

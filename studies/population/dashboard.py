@@ -13,15 +13,15 @@ from matplotlib.figure import Figure
 from mesa.visualization import Slider, SolaraViz
 
 from marketsim.agents.model import MarketModel
-from marketsim.agents.trading import Trading, population_schedule
+from marketsim.agents.simulation import Trading, population_backtest
 from marketsim.errors import InputError
-from marketsim.policies.table import BASELINE, resolved
+from marketsim.policies.registry import BASELINE, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import MAX_AGENTS
-from marketsim.studies import tables
-from marketsim.studies.charts import DAY_AHEAD, REAL_TIME, colour, style
+from marketsim.studies.comparison import tables
+from marketsim.studies.output.charts import DAY_AHEAD, REAL_TIME, colour, style
+from marketsim.studies.output.terminal import money
 from marketsim.studies.population.report import by_slot, slot_label
-from marketsim.studies.terminal import money
 
 _OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "price-aware")
 _FIRST_MIX = {BASELINE: 1.0, "design-2": 1.0}
@@ -121,7 +121,7 @@ def _first_model() -> _WatchedMarket:
 def _can_refit(scenario: Scenario, fitting: Mapping[str, Any]) -> bool:
     refitting = scenario.replace(population=replace(scenario.population, feedback=True))
     try:
-        Trading(population_schedule(refitting, **fitting), feedback=True)
+        Trading(population_backtest(refitting, **fitting), feedback=True)
     except InputError:
         return False
     return True
@@ -141,7 +141,7 @@ def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMar
 
 
 def _prices(model: _WatchedMarket, axes: Axes) -> None:
-    unmoved = model.trading.schedule.scored.prices[model.trading.day - 1]
+    unmoved = model.trading.backtest.scored.prices[model.trading.day - 1]
     markets = (("day-ahead", DAY_AHEAD, model.day_ahead), ("real-time", REAL_TIME, model.real_time))
     for (name, shade, moved), before in zip(markets, unmoved, strict=False):
         by_slot(axes, moved, color=shade, label=name)
@@ -166,7 +166,7 @@ def _costs(model: _WatchedMarket, axes: Axes) -> None:
 
 
 def _day(model: _WatchedMarket) -> str:
-    synthetic = model.trading.schedule.scored.synthetic
+    synthetic = model.trading.backtest.scored.synthetic
     return f"synthetic day {model.trading.day}" if synthetic else str(model.date)
 
 
@@ -174,7 +174,7 @@ def _status(model: _WatchedMarket) -> Any:
     market, trading = model.market, model.trading
     mix = ", ".join(f"{count:,} {name}" for name, count in model.counts.items())
     lines = [
-        f"Day {trading.day:,} of {len(trading.schedule.scored):,}: ${money(model.cost)} per agent, "
+        f"Day {trading.day:,} of {len(trading.backtest.scored):,}: ${money(model.cost)} per agent, "
         f"and ${money(model.mean_cost)} a day so far.",
         f"The peak was {money(model.peak)} MW. Prices moved by up to "
         f"{money(model.day_ahead_move)} $/MWh day-ahead and {money(model.real_time_move)} in real "

@@ -11,7 +11,7 @@ from typing import Any
 
 from marketsim.errors import InputError
 from marketsim.scenarios import Scenario
-from marketsim.studies.terminal import say
+from marketsim.studies.output.terminal import say
 
 HOST = "127.0.0.1"
 _LOCAL_NAMES = (HOST, "localhost")

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from marketsim.arrays import Floats
-from marketsim.market import Market
-from marketsim.studies import tables
-from marketsim.studies.charts import INK, colour, new_figure, style
-from marketsim.studies.comparison_report import costs_plot
+from marketsim.market.rules import Market
+from marketsim.studies.comparison import tables
+from marketsim.studies.comparison.report import costs_plot
+from marketsim.studies.output.charts import INK, colour, new_figure, style
+from marketsim.studies.output.page import Section, write_report
 from marketsim.studies.population import text as words
 from marketsim.studies.population.study import PopulationCard
-from marketsim.studies.report import Section, write_report
 
 _MOST_DAYS = 365
 _HERDING = (
@@ -75,7 +75,7 @@ def bills_plot(card: PopulationCard) -> Figure:
     look = {"color": "white", "edgecolor": INK, "marker": "D", "zorder": 3}
     axes.scatter(rows["price_taker_cost"], places, label="a price taker's cost", **look)  # type: ignore[arg-type]
     axes.set_yticks(places, rows.index)
-    axes.set_xlabel(f"$ per agent a day, {card.scorecard.schedule.sample}")
+    axes.set_xlabel(f"$ per agent a day, {card.scorecard.backtest.sample}")
     axes.xaxis.set_major_formatter(tables.tick)
     axes.grid(visible=False, axis="y")
     figure.legend(loc="outside upper right", ncols=2)
@@ -91,7 +91,7 @@ def mean_day_plot(card: PopulationCard) -> Figure:
         by_slot(load, run.power.mean(axis=0), color=colour(label), label=label)
         for axes, prices in zip(markets, run.outcome.prices.mean(axis=0), strict=True):
             by_slot(axes, prices, color=colour(label))
-    unmoved = card.scorecard.schedule.scored.mean
+    unmoved = card.scorecard.backtest.scored.mean
     for axes, prices, name in zip(markets, unmoved, ("Day-ahead", "Real-time"), strict=True):
         label = "without the agents" if axes is markets[0] else ""
         by_slot(axes, prices, color=INK, linestyle=":", label=label)

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from marketsim.agents.groups import Group, Mix, groups_of, loads_of
-from marketsim.agents.trading import Outcome, run_population
+from marketsim.agents.simulation import Outcome, run_population
 from marketsim.arrays import Floats
-from marketsim.codec import Codec
-from marketsim.days import RECENT_DAY_AHEAD
-from marketsim.policies.playing import Bills
+from marketsim.envs.codec import Codec
+from marketsim.policies.evaluation.backtest import Backtest
+from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.protocol import name_of
-from marketsim.policies.schedule import Schedule
-from marketsim.policies.scoring import score
-from marketsim.policies.table import BASELINE, resolved
+from marketsim.policies.registry import BASELINE, resolved
+from marketsim.prices.days import RECENT_DAY_AHEAD
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
-from marketsim.studies.bootstrap import saving
-from marketsim.studies.scorecard import Scorecard, few_days_note
+from marketsim.studies.comparison.bootstrap import saving
+from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 
 MIX = "mix"
 POLICIES = (BASELINE, "day-ahead-only", "real-time-only", "design-1", "design-2")
@@ -67,7 +67,7 @@ class PopulationCard:
     @property
     def scenario(self) -> Scenario:
         """What was run."""
-        return self.scorecard.schedule.scenario
+        return self.scorecard.backtest.scenario
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -116,26 +116,26 @@ def default_runs(scenario: Scenario) -> dict[str, Mix]:
     )
 
 
-def days_to_trade(schedule: Schedule, entries: Mapping[str, Mix]) -> int:
+def days_to_trade(backtest: Backtest, entries: Mapping[str, Mix]) -> int:
     """What the `progress` of a study counts up to."""
-    runs = len(entries) * (1 + _answers(schedule)) + (entries.get(BASELINE) != BASELINE)
-    return runs * len(schedule.scored)
+    runs = len(entries) * (1 + _answers(backtest)) + (entries.get(BASELINE) != BASELINE)
+    return runs * len(backtest.scored)
 
 
 def study(
-    schedule: Schedule,
+    backtest: Backtest,
     entries: Mapping[str, Mix],
     progress: Progress | None = None,
     baseline: Bills | None = None,
 ) -> PopulationCard:
     """Run the scenario's population once for each entry: a policy for all, or a mix.
 
-    `baseline` is an earlier card's for the same schedule and agents, which saves running it again.
+    `baseline` is an earlier card's for the same backtest and agents, which saves running it again.
     """
-    scenario = schedule.scenario
+    scenario = backtest.scenario
     loads, drawn = loads_of(scenario)
     runs = {
-        label: _run(schedule, groups_of(scenario, loads, mix), progress)
+        label: _run(backtest, groups_of(scenario, loads, mix), progress)
         for label, mix in entries.items()
     }
 
@@ -145,49 +145,49 @@ def study(
     if entries.get(BASELINE) == BASELINE:
         baseline = per_agent(runs[BASELINE].outcome)
     elif baseline is None:
-        baseline = per_agent(run_population(schedule, [Group(BASELINE, loads)], progress=progress))
-    notes = [*filter(None, [schedule.note]), *drawn]
+        baseline = per_agent(run_population(backtest, [Group(BASELINE, loads)], progress=progress))
+    notes = [*filter(None, [backtest.note]), *drawn]
     notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
-    if not _answers(schedule):
+    if not _answers(backtest):
         notes.append("Both slopes are 0, so prices do not answer. Give --slope-da and --slope-rt.")
     elif any("hindsight" in run.counts for run in runs.values()):
         notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
-    notes += few_days_note(len(schedule.scored))
+    notes += few_days_note(len(backtest.scored))
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
     energy = float(baseline.awarded[0])  # it buys everything day-ahead
-    card = Scorecard(schedule, bills, baseline, energy, notes=tuple(notes))
+    card = Scorecard(backtest, bills, baseline, energy, notes=tuple(notes))
     return PopulationCard(card, runs)
 
 
-def _answers(schedule: Schedule) -> bool:
-    return bool(schedule.scenario.market.slope_da or schedule.scenario.market.slope_rt)
+def _answers(backtest: Backtest) -> bool:
+    return bool(backtest.scenario.market.slope_da or backtest.scenario.market.slope_rt)
 
 
-def _run(schedule: Schedule, groups: Sequence[Group], progress: Progress | None) -> Run:
-    scenario = schedule.scenario
-    outcome = run_population(schedule, groups, scenario.population.feedback, progress)
+def _run(backtest: Backtest, groups: Sequence[Group], progress: Progress | None) -> Run:
+    scenario = backtest.scenario
+    outcome = run_population(backtest, groups, scenario.population.feedback, progress)
     return Run(
         {name_of(group.policy): len(group.loads) for group in groups},
         outcome,
-        _as_price_takers(schedule, groups, progress) if _answers(schedule) else outcome.cost,
-        outcome.prices - schedule.scored.prices[:, :RECENT_DAY_AHEAD],
+        _as_price_takers(backtest, groups, progress) if _answers(backtest) else outcome.cost,
+        outcome.prices - backtest.scored.prices[:, :RECENT_DAY_AHEAD],
         (outcome.awarded + outcome.purchased) / scenario.market.slot_hours,
     )
 
 
 def _as_price_takers(
-    schedule: Schedule, groups: Sequence[Group], progress: Progress | None
+    backtest: Backtest, groups: Sequence[Group], progress: Progress | None
 ) -> Floats:
     """(N,) dollars per agent, for the same agents in a market with no slopes."""
-    scenario = schedule.scenario
+    scenario = backtest.scenario
     codec = Codec(scenario.load, replace(scenario.market, slope_da=0.0, slope_rt=0.0))
-    flat = replace(schedule, scenario=for_codec(scenario, codec))
+    flat = replace(backtest, scenario=for_codec(scenario, codec))
     if scenario.population.loads is not None:
         return run_population(flat, groups, progress=progress).cost
     # Equal price takers each pay what one alone would, and one alone plays many days at once.
     present = [group for group in groups if group.loads]
     costs = [score(group.policy, flat).cost for group in present]
     if progress:
-        progress(len(schedule.scored))
+        progress(len(backtest.scored))
     mean: Floats = np.average(costs, axis=0, weights=[len(group.loads) for group in present])
     return mean

@@ -1,13 +1,13 @@
 """A population's results as words and tables of text, for the terminal and for its report."""
 
+from marketsim.loads.sessions import RandomLoads
 from marketsim.phrases import counted
-from marketsim.policies.table import BASELINE
+from marketsim.policies.registry import BASELINE
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.draws import RandomLoads
-from marketsim.studies import tables
+from marketsim.studies.comparison import tables
+from marketsim.studies.comparison.tables import Table, tick
+from marketsim.studies.output.terminal import money, percent
 from marketsim.studies.population.study import PopulationCard
-from marketsim.studies.tables import Table, tick
-from marketsim.studies.terminal import money, percent
 
 _NOTICEABLE = 0.0005  # what rounds to 0.1%
 LEGEND = (

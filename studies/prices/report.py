@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from marketsim.history import MARKETS
-from marketsim.market import Market
-from marketsim.studies.charts import DAY_AHEAD, GREY, REAL_TIME, new_figure, style
+from marketsim.market.rules import Market
+from marketsim.prices.history import MARKETS
+from marketsim.studies.comparison.tables import tick
+from marketsim.studies.output.charts import DAY_AHEAD, GREY, REAL_TIME, new_figure, style
+from marketsim.studies.output.page import Section, write_report
 from marketsim.studies.prices import text
 from marketsim.studies.prices.summary import PriceSummary
-from marketsim.studies.report import Section, write_report
-from marketsim.studies.tables import tick
 
 _COLOURS = {"da": DAY_AHEAD, "rt": REAL_TIME}
 _FEW_DAYS = 14  # up to here, every price is drawn rather than each day's mean

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketsim.days import Days
-from marketsim.history import MARKETS, PriceHistory
-from marketsim.market import Market
-from marketsim.studies.scorecard import JSON_VERSION
+from marketsim.market.rules import Market
+from marketsim.prices.days import Days
+from marketsim.prices.history import MARKETS, PriceHistory
+from marketsim.studies.comparison.scorecard import JSON_VERSION
 
 BAND = (0.05, 0.95)  # the paper's 90% band
 

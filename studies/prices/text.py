@@ -4,11 +4,11 @@ import datetime
 
 import pandas as pd
 
-from marketsim.history import MARKETS
 from marketsim.phrases import counted, first_of
+from marketsim.prices.history import MARKETS
+from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output.terminal import money, percent
 from marketsim.studies.prices.summary import PriceSummary
-from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, percent
 
 BAND_WORDS = "The band runs from the 5th to the 95th percentile, so it holds 90% of the prices."
 _MOST_FILES = 5

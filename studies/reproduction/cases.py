@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.days import ONE_DAY, Days
-from marketsim.loads import Load
-from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, Schedule, schedule
+from marketsim.loads.subloads import Load
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD, Backtest, backtest
+from marketsim.prices.days import ONE_DAY, Days
 from marketsim.scenarios import Scenario
 from marketsim.studies.reproduction import paper
 
@@ -17,18 +17,18 @@ _LARGE_SEGMENT_CASES = 5
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """A half-year, with its in-sample schedule and, if any of its days can have one, walk-forward.
+    """A half-year, with its in-sample backtest and, if any of its days can have one, walk-forward.
 
     Walk-forward runs through the whole history, so its fits reach back into the period before.
     """
 
     name: str
-    schedules: dict[str, Schedule]
+    backtests: dict[str, Backtest]
 
     @property
     def days(self) -> Days:
         """Its whole days."""
-        return self.schedules[IN_SAMPLE].scored
+        return self.backtests[IN_SAMPLE].scored
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +39,15 @@ class Case:
     load: Load
     period: Period
 
-    def schedule(self, fit: str) -> Schedule:
-        """The period's schedule, for this load."""
-        shared = self.period.schedules[fit]
+    def backtest(self, fit: str) -> Backtest:
+        """The period's backtest, for this load."""
+        shared = self.period.backtests[fit]
         return replace(shared, scenario=shared.scenario.replace(load=self.load))
 
 
 def half_years(scenario: Scenario, history: int, refit: int) -> list[Period]:
     """The scenario's days, cut on 1 January and 1 July. A short piece joins its neighbour."""
-    days, walk = scenario.days, schedule(scenario, None, history, refit)
+    days, walk = scenario.days, backtest(scenario, None, history, refit)
     halves = days.dates.astype("datetime64[M]").astype(np.int64) // 6
     cuts = [0]
     for row in (np.flatnonzero(np.diff(halves)) + 1).tolist():
@@ -56,12 +56,12 @@ def half_years(scenario: Scenario, history: int, refit: int) -> list[Period]:
     periods = []
     for number, (start, stop) in enumerate(zip(cuts, [*cuts[1:], len(days)], strict=True), 1):
         own = days[start:stop]
-        schedules = {IN_SAMPLE: schedule(scenario.on(own), IN_SAMPLE)}
+        backtests = {IN_SAMPLE: backtest(scenario.on(own), IN_SAMPLE)}
         if walk.fit == WALK_FORWARD and walk.scored.dates[0] <= own.dates[-1]:
-            schedules[WALK_FORWARD] = _within(walk, own)
+            backtests[WALK_FORWARD] = _within(walk, own)
         ends = dict.fromkeys(f"{1970 + h // 2} H{h % 2 + 1}" for h in halves[[start, stop - 1]])
         name = f"half-year {number}" if days.synthetic else " to ".join(ends)
-        periods.append(Period(name, schedules))
+        periods.append(Period(name, backtests))
     return periods
 
 
@@ -85,7 +85,7 @@ def cases(scenario: Scenario, periods: list[Period]) -> dict[str, list[Case]]:
         ]
     large = [  # only in-sample: walking forward would solve hundreds of large MILPs
         replace(
-            case, period=Period(case.period.name, {IN_SAMPLE: case.period.schedules[IN_SAMPLE]})
+            case, period=Period(case.period.name, {IN_SAMPLE: case.period.backtests[IN_SAMPLE]})
         )
         for case in studies["random-100"][:_LARGE_SEGMENT_CASES]
     ]
@@ -98,8 +98,8 @@ def random_load(size: int, rng: np.random.Generator) -> Load:
     return Load.of(*((*ends.tolist(), int(rng.integers(_MOST_MWH)) + 1) for ends in windows))
 
 
-def _within(walk: Schedule, days: Days) -> Schedule:
-    """The blocks of a schedule, as far as they score these days."""
+def _within(walk: Backtest, days: Days) -> Backtest:
+    """The blocks of a backtest, as far as they score these days."""
     low, high = np.searchsorted(
         walk.scored.dates, [days.dates[0], days.dates[-1] + ONE_DAY]
     ).tolist()

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from marketsim import policies
-from marketsim.policies.plan import fill_cheapest
-from marketsim.policies.schedule import IN_SAMPLE
-from marketsim.staircases import Staircase, staircases
+from marketsim.market.bids import Staircase, staircases
+from marketsim.policies.evaluation.backtest import IN_SAMPLE
+from marketsim.policies.planned.plan import fill_cheapest
 from marketsim.studies.bids.bidding import in_cents, submitted
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case
@@ -27,7 +27,7 @@ class ExampleBids:
 
 def example_bids(case: Case) -> dict[str, ExampleBids]:
     """The bids of Design I and Design II, as the market takes them."""
-    scenario, bids = case.schedule(IN_SAMPLE).to_fit(0), {}
+    scenario, bids = case.backtest(IN_SAMPLE).to_fit(0), {}
     for name in paper.EXAMPLE_BIDS:
         policy = policies.make(name).fit(scenario)
         price, energy, _ = submitted(policy, scenario.codec, scenario.days[:1])

@@ -6,7 +6,7 @@ Its costs are mean dollars a day, in-sample, on PJM prices that marketsim does n
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from marketsim.policies.table import BASELINE
+from marketsim.policies.registry import BASELINE
 
 CITATION = 'H. Mohsenian-Rad, "Optimal Demand Bidding for Time-Shiftable Loads"'
 ONE_MARKET = ("day-ahead-only", "real-time-only")

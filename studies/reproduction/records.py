@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.days import Days
+from marketsim.prices.days import Days
+from marketsim.studies.comparison.scorecard import JSON_VERSION, Scorecard
 from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.examples import ExampleBids
 from marketsim.studies.reproduction.study import FITS, Outcome, Reproduction, Study
-from marketsim.studies.scorecard import JSON_VERSION, Scorecard
 
 _FIGURES = ["cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"]
 
@@ -97,7 +97,7 @@ def _card(card: Scorecard) -> dict[str, Any]:
     keys = ("cost", "ci95", "saving", "saving_ci95")
     policies = card.to_json()["policies"]
     figures = {name: {key: row[key] for key in keys} for name, row in policies.items()}
-    return {**_span(card.schedule.scored), "policies": figures}
+    return {**_span(card.backtest.scored), "policies": figures}
 
 
 def _bids(bids: ExampleBids) -> dict[str, Any]:

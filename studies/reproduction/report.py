@@ -9,19 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from marketsim.loads import Load
-from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
-from marketsim.policies.table import BASELINE
+from marketsim.loads.subloads import Load
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD
+from marketsim.policies.registry import BASELINE
 from marketsim.studies.bids.report import staircases_plot
-from marketsim.studies.charts import DAY_AHEAD, GREY, INK, colour, new_figure, style
+from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.comparison.tables import setting_lines
+from marketsim.studies.output.charts import DAY_AHEAD, GREY, INK, colour, new_figure, style
+from marketsim.studies.output.page import Section, write_report
+from marketsim.studies.output.terminal import mwh
 from marketsim.studies.prices.report import bands_plot
 from marketsim.studies.prices.summary import day_statistics
-from marketsim.studies.report import Section, write_report
 from marketsim.studies.reproduction import paper, text
 from marketsim.studies.reproduction.study import Reproduction, Study
-from marketsim.studies.scorecard import Scorecard
-from marketsim.studies.tables import setting_lines
-from marketsim.studies.terminal import mwh
 
 _SAVERS = paper.POLICIES[1:]
 _MOST_WINDOWS = 30
@@ -176,7 +176,7 @@ def _draw_limits(axes: Axes, card: Scorecard, limits: dict[int, str]) -> None:
     shade = colour("exact-segments")
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.plot(list(limits), extra, "o-", color=shade, markersize=4, label="exact-segments")
-    if card.schedule.fit == WALK_FORWARD:  # in-sample, the curve is an optimum and not an estimate
+    if card.backtest.fit == WALK_FORWARD:  # in-sample, the curve is an optimum and not an estimate
         band: dict[str, Any] = {"alpha": 0.15, "linewidth": 0, "label": "95% interval"}
         axes.fill_between(list(limits), low, high, color=shade, **band)
     heuristic, words = text.extra_cost(card, "design-2-single"), "the paper's heuristic"

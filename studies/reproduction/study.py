@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from marketsim import policies
-from marketsim.days import FIRST_MADE_UP_DATE, Days
 from marketsim.errors import InputError
-from marketsim.market import Market
-from marketsim.policies.playing import Bills
-from marketsim.policies.schedule import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD, Schedule
-from marketsim.policies.scoring import score
-from marketsim.policies.table import BASELINE
-from marketsim.price_model import PriceModel
+from marketsim.market.rules import Market
+from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD, Backtest
+from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.evaluation.scoring import score
+from marketsim.policies.registry import BASELINE
+from marketsim.prices.days import FIRST_MADE_UP_DATE, Days
+from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies.comparison import scorecard
+from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
+from marketsim.studies.comparison.study import scorecard
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case, Period, cases, half_years
 from marketsim.studies.reproduction.examples import ExampleBids, example_bids
-from marketsim.studies.scorecard import Scorecard, few_days_note
 
 FITS = (IN_SAMPLE, WALK_FORWARD)
 MOST_SEGMENTS = 10  # what CAISO allows
@@ -174,12 +174,12 @@ def reproduce(
         for key, listed in planned.items()
         for fit in FITS
         for case in listed
-        if fit in case.period.schedules
+        if fit in case.period.backtests
     ]
     studies = {key: Study(key, {}) for key in planned}
     for done, (key, fit, case) in enumerate(runs, 1):
         run = _under_limits if key in paper.SEGMENT_STUDIES else _of_the_paper
-        studies[key].cards.setdefault(fit, {})[case] = run(case.schedule(fit))
+        studies[key].cards.setdefault(fit, {})[case] = run(case.backtest(fit))
         if progress:
             progress(done, len(runs))
     return Reproduction(scenario, days, periods, studies)
@@ -193,7 +193,7 @@ def averaged(cards: Sequence[Scorecard]) -> Scorecard:
     """
     if len(cards) == 1:
         return cards[0]
-    scored = [card.schedule.scored for card in cards]
+    scored = [card.backtest.scored for card in cards]
     dates, first = np.unique(np.concatenate([days.dates for days in scored]), return_index=True)
     rows = np.searchsorted(dates, np.concatenate([days.dates for days in scored]))
     weights = np.concatenate([np.full(len(d), len(dates) / len(cards) / len(d)) for d in scored])
@@ -204,7 +204,7 @@ def averaged(cards: Sequence[Scorecard]) -> Scorecard:
         bills[name] = Bills(cost.astype(np.float64), awarded.astype(np.float64))
     prices = np.concatenate([days.prices for days in scored])[first]
     days = Days(dates, prices, synthetic=scored[0].synthetic)
-    together = replace(cards[0].schedule, known=days, scored=days, blocks=())
+    together = replace(cards[0].backtest, known=days, scored=days, blocks=())
     energy = float(np.mean([card.energy for card in cards]))
     return Scorecard(together, bills, bills[BASELINE], energy)
 
@@ -224,16 +224,16 @@ def _margin(claim: paper.Claim, card: Scorecard) -> tuple[float, float, float]:
     return card.saving(*claim.closest(costs))
 
 
-def _of_the_paper(schedule: Schedule) -> Scorecard:
-    return scorecard(schedule, {name: name for name in paper.POLICIES})
+def _of_the_paper(backtest: Backtest) -> Scorecard:
+    return scorecard(backtest, {name: name for name in paper.POLICIES})
 
 
-def _under_limits(schedule: Schedule) -> Scorecard:
+def _under_limits(backtest: Backtest) -> Scorecard:
     """Both forms of design-2, and the optimum under each limit on segments."""
-    card = scorecard(schedule, {name: name for name in (BASELINE, *paper.DESIGN_2)})
-    scenario, bills = schedule.scenario, dict(card.bills)
+    card = scorecard(backtest, {name: name for name in (BASELINE, *paper.DESIGN_2)})
+    scenario, bills = backtest.scenario, dict(card.bills)
     for most in range(1, min(len(scenario.load), MOST_SEGMENTS) + 1):
-        limited = replace(schedule, scenario=scenario.replace(market=Market(max_segments=most)))
+        limited = replace(backtest, scenario=scenario.replace(market=Market(max_segments=most)))
         policy = policies.make("exact-segments", time_limit=SOLVER_SECONDS)
         bills[paper.exact(most)] = score(policy, limited)
     return replace(card, bills=bills)

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from marketsim.phrases import counted
-from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD
-from marketsim.policies.table import BASELINE
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output.terminal import money, mwh, percent
 from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.prices.text import BAND_WORDS, slot_table
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.study import Outcome, Reproduction, Study
-from marketsim.studies.scorecard import Scorecard
-from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, mwh, percent
 
 FIT_WORDS = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample"}
 _OVER = {"mean": "", "cases": ", in every half-year", "sizes": ", at every L"}

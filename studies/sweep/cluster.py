@@ -19,7 +19,7 @@ from typing import Any
 
 from marketsim import __version__
 from marketsim.errors import InputError
-from marketsim.studies.sweep import crew
+from marketsim.studies.sweep import workers
 from marketsim.studies.sweep.dispatch import ClusterLostError
 from marketsim.studies.sweep.job import Parcels
 
@@ -35,7 +35,7 @@ class ClusterPool:
     def __init__(self, address: str, most: int | None, parcels: Parcels) -> None:
         self._address, self._most, self._parcels = address, most, parcels
         self._sweep, self._shipped = secrets.token_hex(8), dict[str, Any]()
-        self._run, self._dismiss = _by_name(crew.run_for), _by_name(crew.dismiss)
+        self._run, self._dismiss = _by_name(workers.run_for), _by_name(workers.dismiss)
         with contextlib.ExitStack() as stack:
             self._client = _connected(address, stack)
             self._check_workers()

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Protocol
 
 from marketsim import __version__
-from marketsim.policies.playing import Bills
-from marketsim.policies.table import BASELINE
-from marketsim.studies.sweep.crew import Crew, DeathError
+from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.registry import BASELINE
 from marketsim.studies.sweep.grid import Cell
 from marketsim.studies.sweep.job import Job, Parcels, Result
+from marketsim.studies.sweep.workers import Crew, DeathError
 
 _POLL = 0.5  # seconds between looks at the pool's size
 

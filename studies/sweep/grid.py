@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from marketsim.agents.groups import loads_of
-from marketsim.agents.trading import Trading
+from marketsim.agents.simulation import Trading
 from marketsim.errors import InputError
-from marketsim.policies.schedule import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
-from marketsim.policies.table import PAPER, resolved
-from marketsim.policies.trained import Trained
+from marketsim.loads.sessions import MAX_DRAWS
+from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
+from marketsim.policies.learned.trained import Trained
+from marketsim.policies.registry import PAPER, resolved
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.draws import MAX_DRAWS
 from marketsim.studies.population.study import MIX, default_runs
-from marketsim.studies.sweep.bases import Base, read_bases
 from marketsim.studies.sweep.job import Job, Parcels, Setting
 from marketsim.studies.sweep.policy_code import Code, code_of
 from marketsim.studies.sweep.schema import read_sweep, with_keys
+from marketsim.studies.sweep.variants import Base, read_bases
 from marketsim.studies.sweep.worker import schedule_of
 
 OUT_OF_SAMPLE = "out-of-sample"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from marketsim import __version__
-from marketsim.market import Market
-from marketsim.policies.playing import Bills
+from marketsim.market.rules import Market
+from marketsim.policies.evaluation.playing import Bills
 
 
 def digest(value: Any) -> str:

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from marketsim.errors import InputError
-from marketsim.policies.table import make, names
-from marketsim.readers.text import unreadable
+from marketsim.policies.registry import make, names
+from marketsim.readers.files.text import unreadable
 
 MAX_BYTES = 256 * 2**20  # of one policy's files
 _INSTALLED = ("site-packages", "dist-packages")

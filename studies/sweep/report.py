@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from marketsim.phrases import counted
-from marketsim.policies.table import BASELINE
-from marketsim.studies.charts import INK, colour, new_figure, style
-from marketsim.studies.report import Section, write_report
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison.tables import tick
+from marketsim.studies.output.charts import INK, colour, new_figure, style
+from marketsim.studies.output.page import Section, write_report
 from marketsim.studies.sweep import text
 from marketsim.studies.sweep.grid import Grid
 from marketsim.studies.sweep.table import AXES, Row
-from marketsim.studies.tables import tick
 
 MOST_PANELS, MOST_POLICIES, MOST_ROWS = 24, 16, 2000
 _SCALES = ("agents", "max_segments", "max_power", "slope_da", "slope_rt", "history", "refit")

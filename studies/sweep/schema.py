@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from marketsim.errors import InputError
-from marketsim.market import PRICE_LIMIT
-from marketsim.policies.schedule import LONGEST
-from marketsim.policies.table import PAPER
-from marketsim.readers.text import read_text
+from marketsim.market.rules import PRICE_LIMIT
+from marketsim.policies.evaluation.backtest import LONGEST
+from marketsim.policies.registry import PAPER
+from marketsim.readers.files.text import read_text
 from marketsim.scenarios.files import read_toml
 from marketsim.scenarios.population import MAX_AGENTS
 from marketsim.scenarios.schema import (

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from marketsim.errors import InputError
-from marketsim.readers.text import unreadable
+from marketsim.readers.files.text import unreadable
 from marketsim.studies.sweep.job import Result
 
 FORMAT, VERSION = "marketsim-sweep", 1

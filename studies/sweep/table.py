@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.policies.schedule import IN_SAMPLE
+from marketsim.policies.evaluation.backtest import IN_SAMPLE
 from marketsim.studies.sweep.grid import Cell
 from marketsim.studies.sweep.job import Result
 from marketsim.studies.sweep.schema import with_keys

@@ -7,10 +7,10 @@ from statistics import fmean
 from typing import Any
 
 from marketsim.phrases import counted
-from marketsim.policies.table import BASELINE
+from marketsim.policies.registry import BASELINE
+from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output.terminal import money, percent
 from marketsim.studies.sweep.table import AXES, FAILED, Row
-from marketsim.studies.tables import Table
-from marketsim.studies.terminal import money, percent
 
 _NAMES = ("scenario", "prices", "loads", "fit")  # axes whose values speak for themselves
 _MOST_NOTES = 10

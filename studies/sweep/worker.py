@@ -18,28 +18,28 @@ from typing import IO, Any, NoReturn
 import numpy as np
 
 from marketsim import __version__
-from marketsim.agents.trading import population_schedule
+from marketsim.agents.simulation import population_backtest
 from marketsim.errors import InputError
-from marketsim.policies.playing import Bills
-from marketsim.policies.schedule import Schedule, schedule
+from marketsim.policies.evaluation.backtest import Backtest, backtest
+from marketsim.policies.evaluation.playing import Bills
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import Population
-from marketsim.studies.comparison import scorecard
+from marketsim.studies.comparison.study import scorecard
 from marketsim.studies.population.study import study
-from marketsim.studies.sweep.crew import end_group, receive, send
 from marketsim.studies.sweep.job import Job, Result, Setting
 from marketsim.studies.sweep.policy_code import Code, mirrored
+from marketsim.studies.sweep.workers import end_group, receive, send
 
 _IDLE = 60.0  # seconds; on a cluster, nothing else says that a client was killed
 _LONGEST_ERROR = 1000  # characters
 
 
-def schedule_of(setting: Setting, parcels: Mapping[str, Any]) -> Schedule:
+def schedule_of(setting: Setting, parcels: Mapping[str, Any]) -> Backtest:
     """A setting's days, as `compare` or `population` would choose them."""
     crowd = Population(setting.agents or 1, {}, parcels[setting.drawn], setting.feedback)
     parts = parcels[setting.load], parcels[setting.prices], setting.market, setting.name
     scenario = Scenario(*parts, seed=setting.seed, population=crowd)
-    choose = population_schedule if setting.agents else schedule
+    choose = population_backtest if setting.agents else backtest
     return choose(scenario, setting.fit, setting.history, setting.refit, setting.days)
 
 

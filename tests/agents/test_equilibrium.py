@@ -6,12 +6,12 @@ from scipy.optimize import minimize
 
 from marketsim import Days, InputError, Load, Market, read_prices, scenarios
 from marketsim.agents import equilibrium, planner
-from marketsim.agents.camps import Census, Standing, part_of
-from marketsim.agents.deviation import deviation
+from marketsim.agents.equilibria.deviation import deviation
+from marketsim.agents.equilibria.strategies import Census, Standing, part_of
 from marketsim.agents.groups import Group
-from marketsim.agents.trading import run_population
-from marketsim.policies.schedule import schedule
-from marketsim.policies.spread_search import best_spread
+from marketsim.agents.simulation import run_population
+from marketsim.policies.evaluation.backtest import backtest
+from marketsim.policies.price_aware.search import best_routing
 from marketsim.scenarios import Scenario
 
 A, B = np.array([30.0, 24, 33]), np.array([27.0, 29, 28])
@@ -98,7 +98,7 @@ def test_the_planner_of_unlike_agents_against_slsqp():
 
 @pytest.mark.parametrize("agents", [1, 4, 400])
 def test_the_gain_from_leaving_even_spread_against_slsqp(agents):
-    days, load = schedule(tiny(), "in-sample"), Load.of("1-3:5")
+    days, load = backtest(tiny(), "in-sample"), Load.of("1-3:5")
     groups = [Group("even-spread", [load] * agents)]
     found = deviation(days, groups, run_population(days, groups))
     even = np.array([[5 / 3] * 3, [0] * 3])
@@ -111,12 +111,12 @@ def test_the_searches_market_of_camps_against_the_population():
     scenario = noisy()
     census = Census(scenario, [load for load, count in UNLIKE.items() for _ in range(count)])
     camps = [
-        census.camp(counts, best_spread(census.outlook, census.kinds(counts)))
+        census.camp(counts, best_routing(census.objective, census.kinds(counts)))
         for counts in (*census.by_load(), census.counts)
     ]
-    assert len({price for camp in camps for price in camp.spread.prices} - {np.inf}) > 3
+    assert len({price for camp in camps for price in camp.routing.prices} - {np.inf}) > 3
     standing = Standing(census, camps)
-    outcome = run_population(schedule(scenario, "in-sample"), census.groups(camps))
+    outcome = run_population(backtest(scenario, "in-sample"), census.groups(camps))
     bills = [standing.bill(i, camp.flows) / camp.agents for i, camp in enumerate(camps)]
     assert bills == pytest.approx(outcome.group_cost.mean(axis=0), rel=1e-5)
     assert pytest.approx(outcome.purchased, abs=1e-3) == standing.total[1].T
@@ -145,7 +145,7 @@ def test_rounds_of_best_responses_close_the_gain_that_the_planner_leaves_open():
 def test_on_pjm_the_planner_beats_price_aware_and_the_equilibrium_is_within_a_percent(shared):
     history, load = read_prices(shared / "data/pjm-western-2024.csv"), Load.of("17-22:5")
     scenario = Scenario(load, history, Market(slope_da=0.003, slope_rt=0.006), end="2024-06-30")
-    aware = run_population(schedule(scenario, "in-sample"), [Group("price-aware", [load] * 1000)])
+    aware = run_population(backtest(scenario, "in-sample"), [Group("price-aware", [load] * 1000)])
     selfish = equilibrium(scenario, 1000)
     assert planner(scenario, 1000).cost < aware.cost.mean() < selfish.cost
     assert selfish.gain_share < 0.01

@@ -13,8 +13,8 @@ HERE = Path(__file__).parent
 cases = runpy.run_path(str(HERE / "cases.py"))
 RELEASE = json.loads(gzip.decompress(cases["RECORD"].read_bytes()))
 WORDING = {"notes", "real_time_rule", "left_out_reasons", "terms"}  # it may change
-# The local searches of `price-aware`, the equilibrium and the planner end elsewhere when a processor
-# rounds otherwise. Their costs agree closely, and the rest of what they find need only be there.
+# The local searches of `price-aware`, the equilibrium and the planner end elsewhere when a
+# processor rounds otherwise. Their costs agree closely; the rest need only be there.
 SEARCHES = ("limit ", "price-aware", "equilibrium")
 UNSTEADY = {"gain", "gain_share", "real_time_share", "camps", "bids"}
 

@@ -10,7 +10,7 @@ from scipy.stats import ks_2samp, spearmanr
 
 from marketsim import InputError, Load, Market, scenarios
 from marketsim.agents.groups import groups_of, loads_of
-from marketsim.scenarios.draws import Sessions, as_subloads, read_recorded
+from marketsim.loads.sessions import Sessions, as_subloads, read_recorded
 from marketsim.scenarios.population import apportion
 
 RANDOM = "[population.random]\narrival = [6, 12]\nstay = 4\nenergy = [1, 3]\n"

@@ -7,8 +7,8 @@ import pytest
 
 import marketsim
 from marketsim import policies, scenarios
-from marketsim.kernel import Batch
-from marketsim.policies.schedule import schedule
+from marketsim.kernel.batch import Batch
+from marketsim.policies.evaluation.backtest import backtest
 
 ECHO = """
 class Echo:
@@ -95,7 +95,7 @@ def test_following_the_sheet_by_hand_costs_what_walk_forward_does(
 
 def test_adaptive_bids_as_it_does_in_walk_forward(bid, prices_csv):
     scenario = scenarios.load("ten-loads").replace(prices=marketsim.read_prices(prices_csv))
-    walk, date = schedule(scenario), "2024-04-15"
+    walk, date = backtest(scenario), "2024-04-15"
     policy = policies.make("adaptive").fit(walk.to_fit(2))
     batch = Batch(scenario.codec, 1)
     day = walk.scored.between(date, date)

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import marketsim
 from marketsim import scenarios
-from marketsim.days import ONE_DAY
 from marketsim.errors import InputError
-from marketsim.layout import from_prices, to_prices
-from marketsim.loads import Load
-from marketsim.market import Market
+from marketsim.kernel.layout import from_prices, to_prices
+from marketsim.loads.subloads import Load
+from marketsim.market.rules import Market
+from marketsim.prices.days import ONE_DAY
 from marketsim.studies.bids.bidding import bid_sheet, in_cents
 from marketsim.studies.bids.clock import day_clock
 from marketsim.studies.bids.short_day import moved, room, widened
@@ -97,7 +97,7 @@ def test_the_skipped_hour_gets_nothing_and_no_energy_is_lost(night, policy, powe
     assert 3 in used[0] - used[1]
     assert (short.clock.hours, short.scenario.load) == (23, scenario.load)
     assert short.energy.max() <= (power or 3)
-    certain = np.bincount(scenario.load.cell_subload, short.energy * np.isinf(short.price))
+    certain = np.bincount(scenario.load.subload_of, short.energy * np.isinf(short.price))
     for each in short.real_time:
         assert 3 not in each.window
         certain[each.subload - 1] += sum(each.choices.values()) or each.energy
@@ -126,7 +126,7 @@ def test_moved_bids_keep_their_energy_and_fit_their_room(data):
     power, lengths = data.draw(st.sampled_from([1.0, 2.5, None])), np.ones(24)
     lengths[2] = data.draw(st.sampled_from([0, 0.5]))
     load = widened(Load.of((first, first + width - 1, width, power)), lengths)
-    cells = int(load.cell_start[-1])
+    cells = int(load.window_start[-1])
     energy = np.array(data.draw(st.lists(st.floats(0, 1), min_size=cells, max_size=cells)))
     energy *= width / cells
     _, after = moved(load, lengths, np.arange(cells) + 1.0, energy)

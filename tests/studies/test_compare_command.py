@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from marketsim.studies import outputs
-from marketsim.studies.cli import COMMANDS
+from marketsim.studies.cli.main import COMMANDS
+from marketsim.studies.output import files as outputs
 
 
 def test_the_table_says_what_was_scored(cli, prices_csv):

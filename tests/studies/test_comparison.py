@@ -4,7 +4,7 @@ import pytest
 from marketsim import Days, InputError, Load, policies, scenarios
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
-from marketsim.studies.bootstrap import interval, resampled_means
+from marketsim.studies.comparison.bootstrap import interval, resampled_means
 
 
 def history(days, dates=None, seed=0):

@@ -17,7 +17,7 @@ needs_extra = pytest.mark.skipif(
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    code = "import sys; from marketsim.studies.cli import main; sys.exit(main())"
+    code = "import sys; from marketsim.studies.cli.main import main; sys.exit(main())"
     flags = ["dashboard", "--port", "0", "--no-browser", "--agents", "200", "--days", "4"]
     with subprocess.Popen(
         [sys.executable, "-c", code, *flags],

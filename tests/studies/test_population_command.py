@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from marketsim import Days, scenarios
-from marketsim.calibration import slopes
+from marketsim.prices.calibration import slopes
 
 SLOPES = ("--slope-da", 0.003, "--slope-rt", 0.006)
 TOWN = """version = 1
@@ -118,7 +118,7 @@ def test_bad_flags_get_one_line(cli, flags, words):
 
 def test_the_commands_do_not_import_mesa():
     code = (
-        "import sys, marketsim.studies.commands.compare, marketsim.studies.commands.population;"
+        "import sys; from marketsim.studies.cli.commands import compare, population;"
         "sys.exit('mesa' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

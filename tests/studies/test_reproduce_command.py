@@ -7,15 +7,15 @@ import pytest
 
 import marketsim
 from marketsim import scenarios
-from marketsim.days import ONE_DAY, Days
-from marketsim.policies.playing import Bills
-from marketsim.policies.schedule import IN_SAMPLE, WALK_FORWARD, schedule
-from marketsim.policies.scoring import score
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD, backtest
+from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.evaluation.scoring import score
+from marketsim.prices.days import ONE_DAY, Days
 from marketsim.readers import read_load
+from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case, half_years, random_load
 from marketsim.studies.reproduction.study import averaged, judged
-from marketsim.studies.scorecard import Scorecard
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def history(first, last):
 
 def card(first="2024-01-01", **costs):
     count = len(next(iter(costs.values())))
-    days = schedule(history(first, np.datetime64(first) + (count - 1) * ONE_DAY), IN_SAMPLE)
+    days = backtest(history(first, np.datetime64(first) + (count - 1) * ONE_DAY), IN_SAMPLE)
     bills = {name: Bills(np.array(cost, float), np.zeros(count)) for name, cost in costs.items()}
     bills["even-spread"] = Bills(np.full(count, 200.0), np.zeros(count))
     return Scorecard(days, bills, bills["even-spread"], 1.0)
@@ -59,7 +59,7 @@ def test_half_years_share_out_the_reference_walk_forward(shared):
     prices = marketsim.read_prices(shared / "data" / "pjm-western-2024.csv")
     load = read_load(shared / "data" / "ten-subloads.csv")
     periods = half_years(scenarios.Scenario(load, prices), 90, 7)
-    bills = [score("design-2", Case("", load, each).schedule(WALK_FORWARD)) for each in periods]
+    bills = [score("design-2", Case("", load, each).backtest(WALK_FORWARD)) for each in periods]
     expected = pd.read_csv(shared / "reference" / "walk-forward.csv", index_col="prices")
     costs, row = Bills.joined(bills).cost, expected.loc["pjm-western-2024.csv"]
     assert (len(periods), len(costs)) == (2, row["days"])
@@ -79,7 +79,7 @@ def test_periods_hold_every_day_once_and_fits_end_before_their_days(first, last,
     periods = half_years(scenario, 10, 7)
     assert [period.name for period in periods] == names
     assert (np.concatenate([each.days.dates for each in periods]) == scenario.days.dates).all()
-    for walk in (period.schedules[WALK_FORWARD] for period in periods):
+    for walk in (period.backtests[WALK_FORWARD] for period in periods):
         for block, (_, rows) in enumerate(walk.blocks):
             assert walk.to_fit(block).days.dates[-1] <= walk.scored.dates[rows][0] - 2 * ONE_DAY
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from marketsim import InputError, read_prices, scenarios
-from marketsim.days import ONE_DAY
-from marketsim.studies.training import split
+from marketsim.prices.days import ONE_DAY
+from marketsim.studies.training.study import split
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

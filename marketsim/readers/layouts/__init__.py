@@ -1,15 +1,15 @@
-"""The layouts of price files. Each module's `plan` knows its header, or returns None."""
+"""The layouts of price files. Each module's `recognise` knows its header, or returns None."""
 
 from marketsim.readers.layouts import caiso, ercot, gridstatus, isone, miso, nyiso, own, pjm
 
 # Tried in this order: `own` guesses, so it comes last.
 LAYOUTS = (
-    pjm.plan,
-    nyiso.plan,
-    ercot.plan,
-    caiso.plan,
-    isone.plan,
-    miso.plan,
-    gridstatus.plan,
-    own.plan,
+    pjm.recognise,
+    nyiso.recognise,
+    ercot.recognise,
+    caiso.recognise,
+    isone.recognise,
+    miso.recognise,
+    gridstatus.recognise,
+    own.recognise,
 )

@@ -4,13 +4,13 @@ Stamps are in GMT and rows in no order. The price's components are further rows.
 a column named MW, PRC or VALUE, by report. Operating hour 25 is the repeated hour.
 """
 
-from marketsim.readers.plans import Plan, Request, has_any
-from marketsim.readers.sheets import Header, NoTable, Rows, listed
-from marketsim.readers.zones import PACIFIC
+from marketsim.prices.zones import PACIFIC
+from marketsim.readers.layouts.roles import Reading, Request, has_any
+from marketsim.readers.tables.sheets import Header, NoTable, Rows, listed
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for an OASIS table of prices."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read an OASIS table of prices."""
     columns = header.roles(
         price="mw prc value lmp",
         market="marketrunid",
@@ -25,7 +25,7 @@ def plan(header: Header, request: Request) -> Plan | None:
         return None
     if not has_any(columns, "component") and header.keys[columns["price"]] == "mw":
         return None  # another report, whose MW are megawatts
-    return Plan(
+    return Reading(
         "CAISO", header, columns | times, PACIFIC, in_utc, if_finer="rt", hour_25=True, tidy=_totals
     )
 

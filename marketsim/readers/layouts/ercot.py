@@ -7,15 +7,15 @@ load zone twice: its price, and the price weighted by energy (types LZEW and LZ_
 
 import numpy as np
 
-from marketsim.readers.plans import Plan, Request
-from marketsim.readers.sheets import Header, Rows
-from marketsim.readers.zones import CENTRAL
+from marketsim.prices.zones import CENTRAL
+from marketsim.readers.layouts.roles import Reading, Request
+from marketsim.readers.tables.sheets import Header, Rows
 
 WEIGHTED = "_ew"
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for a table of settlement point prices."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read a table of settlement point prices."""
     columns = header.roles(
         date="deliverydate",
         hour_ending="deliveryhour hourending",
@@ -27,7 +27,7 @@ def plan(header: Header, request: Request) -> Plan | None:
     )
     if not {"date", "hour_ending", "price"} <= set(columns):
         return None
-    return Plan(
+    return Reading(
         "ERCOT",
         header,
         columns,

@@ -3,12 +3,12 @@
 Each row has its interval's start and end, with offsets. Most name their market in a column.
 """
 
-from marketsim.readers.plans import Plan, Request, has_any
-from marketsim.readers.sheets import Header
+from marketsim.readers.layouts.roles import Reading, Request, has_any
+from marketsim.readers.tables.sheets import Header
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for a gridstatus table of prices."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read a gridstatus table of prices."""
     columns = header.roles(
         da="dayaheadlmp dayaheadspp",
         rt="realtimelmp realtimespp",
@@ -29,5 +29,7 @@ def plan(header: Header, request: Request) -> Plan | None:
         times = header.roles(time=f"intervalstart{clock}", end=f"intervalend{clock}")
         if "time" in times:
             times |= header.roles(utc="intervalstartutc") if clock == "local" else {}
-            return Plan("gridstatus", header, columns | times, in_utc=clock == "utc", if_finer="rt")
+            return Reading(
+                "gridstatus", header, columns | times, in_utc=clock == "utc", if_finer="rt"
+            )
     return None

@@ -9,18 +9,18 @@ import re
 
 import numpy as np
 
-from marketsim.readers.dates import DateOrder
-from marketsim.readers.plans import Plan, Request, market_in
-from marketsim.readers.sheets import Header, Rows
-from marketsim.readers.stamps import stamps
-from marketsim.readers.zones import EASTERN, clock_change
+from marketsim.prices.zones import EASTERN, clock_change
+from marketsim.readers.layouts.roles import Reading, Request, market_in
+from marketsim.readers.tables.sheets import Header, Rows
+from marketsim.readers.times.dates import DateOrder
+from marketsim.readers.times.stamps import stamps
 
 ZONES = r"ISO ?NE[ _]?CA|ME|NH|VT|CT|RI|SEMA(SS)?|WCMA(SS)?|NEMA(SSBOST)?"
 SMD_ONLY = {"hrend", "dademd", "daec", "dacc", "damlc", "rtmlc", "drybulb"}
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for an SMD sheet or an LMP report."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read an SMD sheet or an LMP report."""
     columns = header.roles(date="date", hour_ending="hrend hourending hour")
     if len(columns) < 2:
         return None
@@ -28,13 +28,13 @@ def plan(header: Header, request: Request) -> Plan | None:
         columns |= header.roles(
             price="locationalmarginalprice", node="locationname locationid", node_id="locationid"
         )
-        return Plan("ISO-NE", header, columns, EASTERN, market=market_in(" ".join(header.title)))
+        return Reading("ISO-NE", header, columns, EASTERN, market=market_in(" ".join(header.title)))
     prices = header.roles(da="dalmp", rt="rtlmp")
     if not prices or not SMD_ONLY & set(header.keys):
         return None
     columns |= prices | header.roles(demand="rtdemand demand", node="zone location node")
     node = _zone(header, request)
-    return Plan("ISO-NE", header, columns, EASTERN, node=node, tidy=_without_made_up_hour)
+    return Reading("ISO-NE", header, columns, EASTERN, node=node, tidy=_without_made_up_hour)
 
 
 def _zone(header: Header, request: Request) -> str | None:

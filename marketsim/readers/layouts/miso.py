@@ -10,27 +10,27 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim.errors import InputError
-from marketsim.readers.plans import Plan, Request, market_in
-from marketsim.readers.sheets import Header, Rows
-from marketsim.readers.stamps import is_dated
-from marketsim.readers.zones import EASTERN_STANDARD
+from marketsim.prices.zones import EASTERN_STANDARD
+from marketsim.readers.layouts.roles import Reading, Request, market_in
+from marketsim.readers.tables.sheets import Header, Rows
+from marketsim.readers.times.stamps import is_dated
 
 HOURS = tuple(f"he{hour}" for hour in range(1, 25))
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for an LMP report."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read an LMP report."""
     if "mkthourest" in header.keys and "lmp" in header.keys:
         columns = header.roles(time="mkthourest", price="lmp", node="pnodename")
         market = market_in(" ".join(header.title))
-        return Plan("MISO", header, columns, EASTERN_STANDARD, market=market, if_finer="rt")
+        return Reading("MISO", header, columns, EASTERN_STANDARD, market=market, if_finer="rt")
     if "he24" not in header.keys:
         return None
     hours = header.roles(**{name: f"{name} he0{name[2:]}" for name in HOURS})
     columns = header.roles(node="node", component="value", date="marketday")
     if len(hours) < len(HOURS) or not {"node", "component"} <= set(columns):
         return None
-    return Plan(
+    return Reading(
         "MISO",
         header,
         columns | hours,

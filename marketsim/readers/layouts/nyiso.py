@@ -5,13 +5,13 @@ apart: `damlbmp` or `rtlbmp`. Hourly stamps begin their hour. Those of the `real
 an interval that began at the stamp before, and some are off the 5-minute grid.
 """
 
-from marketsim.readers.plans import Plan, Request, has_any
-from marketsim.readers.sheets import Header
-from marketsim.readers.zones import EASTERN
+from marketsim.prices.zones import EASTERN
+from marketsim.readers.layouts.roles import Reading, Request, has_any
+from marketsim.readers.tables.sheets import Header
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for an LBMP table."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read an LBMP table."""
     columns = header.roles(
         time="timestamp easterndatehour",
         end="rtdendtimestamp",
@@ -24,4 +24,4 @@ def plan(header: Header, request: Request) -> Plan | None:
     )
     if not has_any(columns, "time", "end") or not has_any(columns, "price", "da", "rt"):
         return None
-    return Plan("NYISO", header, columns, EASTERN, if_finer="rt", ragged=True)
+    return Reading("NYISO", header, columns, EASTERN, if_finer="rt", ragged=True)

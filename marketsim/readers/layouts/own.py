@@ -6,17 +6,17 @@ Columns are known by the words in their names. Where two could have one role, th
 import re
 
 from marketsim.errors import InputError
-from marketsim.readers.plans import (
+from marketsim.readers.layouts.roles import (
     CLOCK_ROLES,
     PRICE_ROLES,
     TIME_ROLES,
-    Plan,
+    Reading,
     Request,
     has_any,
     market_in,
 )
-from marketsim.readers.sheets import Header, Rows, key, listed, quoted, words
-from marketsim.readers.stamps import is_dated, offset_of
+from marketsim.readers.tables.sheets import Header, Rows, key, listed, quoted, words
+from marketsim.readers.times.stamps import is_dated, offset_of
 
 
 def _set(text: str) -> frozenset[str]:
@@ -52,8 +52,8 @@ SIMPLE = {
 }
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for any table with a time and a price."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read any table with a time and a price."""
     named = named_columns(header, request)
     if not _may_be_header(header, named, request.node):
         return None
@@ -87,9 +87,9 @@ def plan(header: Header, request: Request) -> Plan | None:
     clock_words = set(words(header.names[clock]))
     plain = set(header.keys) - {""} <= PLAIN
     if plain and "time" in header.keys:
-        return Plan("plain", header, columns, side="likely start")
+        return Reading("plain", header, columns, side="likely start")
     by_column = "price" in prices and header.keys[prices["price"]] == key(request.node or " ") != ""
-    return Plan(
+    return Reading(
         "table",
         header,
         columns,

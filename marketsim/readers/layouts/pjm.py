@@ -4,13 +4,13 @@ Stamps begin their interval, in UTC and in Eastern time. A corrected price is a 
 the old one stays, with `row_is_current` false.
 """
 
-from marketsim.readers.plans import Plan, Request, has_any
-from marketsim.readers.sheets import Header, Rows
-from marketsim.readers.zones import EASTERN
+from marketsim.prices.zones import EASTERN
+from marketsim.readers.layouts.roles import Reading, Request, has_any
+from marketsim.readers.tables.sheets import Header, Rows
 
 
-def plan(header: Header, request: Request) -> Plan | None:
-    """The plan for a Data Miner table."""
+def recognise(header: Header, request: Request) -> Reading | None:
+    """How to read a Data Miner table."""
     columns = header.roles(
         time="datetimebeginningutc datetimebeginningept",
         da="totallmpda totallmpdayahead",
@@ -22,7 +22,7 @@ def plan(header: Header, request: Request) -> Plan | None:
     if "time" not in columns or not has_any(columns, "da", "rt"):
         return None
     in_utc = header.keys[columns["time"]].endswith("utc")
-    return Plan("PJM", header, columns, EASTERN, in_utc, tidy=_current)
+    return Reading("PJM", header, columns, EASTERN, in_utc, tidy=_current)
 
 
 def _current(rows: Rows, request: Request) -> Rows:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from marketsim.loads import Load
+from marketsim.loads.subloads import Load
 from marketsim.readers import read_load, read_sessions
 
 LOAD = Load.of((17, 22, 1234.5, 600), (1, 8, 4))

@@ -143,9 +143,8 @@ def test_limits(save, truth, refusal, monkeypatch, tmp_path):
 
 
 def test_reading_text_imports_neither_pandas_nor_arrow():
-    code = (
-        "import sys, marketsim.readers.text; sys.exit(bool({'pandas', 'pyarrow'} & {*sys.modules}))"
-    )
+    code = "import sys, marketsim.readers.files.text;"
+    code += "sys.exit(bool({'pandas', 'pyarrow'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

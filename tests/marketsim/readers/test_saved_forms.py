@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from marketsim.errors import InputError
-from marketsim.readers import delimited, read_prices
-from marketsim.readers.text import read_text
+from marketsim.readers import read_prices
+from marketsim.readers.files.text import read_text
+from marketsim.readers.tables import delimited
 
 DAYS = ["2023-06-12", "2023-06-13"]
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from marketsim.policies.designs import Design2
+from marketsim.policies.planned.designs import Design2
 
 SIGNALS = Path({signals!r})
 FITS = []
@@ -53,7 +53,7 @@ class Careless(Design2):
         return super().fit(scenario.on(scenario.days[start : start + 5]))
 '''
 
-TRAINED = Path(__file__).parents[2] / "policies" / "policy-version-1.json"
+TRAINED = Path(__file__).parents[2] / "policies" / "learned" / "policy-version-1.json"
 ITS_SCENARIO = """version = 1
 load = { file = "loads.csv" }
 market = { slot_minutes = 240 }
@@ -108,7 +108,7 @@ class Lab:
 
     def start(self, *arguments):
         """`marketsim sweep grid.toml ...`, as a shell would start it."""
-        code = "from marketsim.studies.cli import script; script()"
+        code = "from marketsim.studies.cli.main import script; script()"
         process = subprocess.Popen(
             [sys.executable, "-c", code, "sweep", "grid.toml", *map(str, arguments)],
             cwd=self.folder,

@@ -40,7 +40,7 @@ BLIND = [
 ]
 OWN = """
 from pathlib import Path
-from marketsim.policies.designs import Design2
+from marketsim.policies.planned.designs import Design2
 
 class Mine(Design2):
     def fit(self, scenario):

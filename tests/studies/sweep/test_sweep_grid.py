@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from marketsim import Market, __version__, readers
+from marketsim.prices.training_days import fingerprints
 from marketsim.studies.sweep.dispatch import Backlog
 from marketsim.studies.sweep.grid import read_grid
 from marketsim.studies.sweep.table import rows_of
 from marketsim.studies.sweep.worker import answer
-from marketsim.training_days import fingerprints
 
 ROOT = Path(__file__).parents[3]
 FILES = {
@@ -117,7 +117,9 @@ def test_default_policies_are_those_of_compare_and_population(lab):
 
 def test_modules_of_one_name_in_two_folders_stay_apart(lab):
     for folder, parent in (("a", "RealTimeOnly"), ("b", "DayAheadOnly")):
-        lab.write(f"{folder}/own.py", f"from marketsim.policies.baselines import {parent} as P")
+        lab.write(
+            f"{folder}/own.py", f"from marketsim.policies.planned.baselines import {parent} as P"
+        )
     grid = read_grid(lab.grid('policies = ["a/own.py:P", "b/own.py:P"]\ndays = 5'))
     assert [row["day_ahead_share"] for row in rows_of(grid.cells, results(grid))] == [0, 1]
 

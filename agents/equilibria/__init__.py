@@ -1,0 +1,1 @@
+"""What selfish agents arrive at, and what a planner could do."""

@@ -1,0 +1,238 @@
+"""A population trading through a backtest's days, one after another."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from marketsim.agents.batching import Cohort, form_cohorts
+from marketsim.agents.groups import Group
+from marketsim.arrays import Floats, Vectors
+from marketsim.errors import InputError
+from marketsim.kernel.shared_market import SharedMarket
+from marketsim.loads.subloads import Load
+from marketsim.policies.evaluation.backtest import (
+    HISTORY,
+    LAG,
+    REFIT,
+    WALK_FORWARD,
+    Backtest,
+    backtest,
+)
+from marketsim.policies.protocol import Policy, name_of, notes_of
+from marketsim.prices.days import (
+    DAY_AHEAD,
+    ONE_DAY,
+    REAL_TIME,
+    RECENT_DAY_AHEAD,
+    RECENT_REAL_TIME,
+    Days,
+)
+from marketsim.prices.model import PriceModel
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.population import check_count
+
+DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
+_RECENT = ((DAY_AHEAD, RECENT_DAY_AHEAD, 1), (REAL_TIME, RECENT_REAL_TIME, LAG))
+
+Actions = TypeVar("Actions", bound=Vectors | None)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What A agents in G groups did on the N scored days.
+
+    cost:               (N,) dollars per agent.
+    group_cost:         (N, G) dollars per agent of each group; NaN for an empty one.
+    agent_cost:         (A,) each agent's mean daily bill.
+    prices:             (N, 2, T) day-ahead and real-time prices, as the agents moved them.
+    awarded, purchased: (N, T) MWh bought by all of them, day-ahead and in real time.
+    policies:           each group's policy as it was last fitted, to some of its loads or all.
+    notes:              what the policies say that a reader should know.
+    """
+
+    cost: Floats
+    group_cost: Floats
+    agent_cost: Floats
+    prices: Floats
+    awarded: Floats
+    purchased: Floats
+    policies: tuple[Policy, ...]
+    notes: tuple[str, ...]
+
+
+def population_backtest(
+    scenario: Scenario,
+    fit: str | None = None,
+    history: int = HISTORY,
+    refit: int = REFIT,
+    days: int | None = None,
+) -> Backtest:
+    """`backtest`, with the defaults that the scenario's population calls for."""
+    population = scenario.population
+    if days is None and population.loads and isinstance(scenario.prices, PriceModel):
+        days = DRAWN_DAYS
+    if fit is None and population.feedback:
+        fit = WALK_FORWARD
+    return backtest(scenario, fit, history, refit, days)
+
+
+def announce_crowd(cohorts: Sequence[Cohort], loads: Iterable[Load]) -> None:
+    """Tell the policies that ask for it the joined load of all the agents in the market."""
+    asking = [p for cohort in cohorts for p in cohort.policies if hasattr(p, "expect_crowd")]
+    if asking:
+        crowd = Load.joined(loads)
+        for policy in asking:
+            policy.expect_crowd(crowd)
+
+
+def run_population(
+    backtest: Backtest,
+    groups: Sequence[Group],
+    feedback: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> Outcome:
+    """Trade every scored day, under the slopes of the backtest's scenario.
+
+    With `feedback`, policies are refitted on the prices that the agents caused. `progress` is
+    told how many more days are done.
+    """
+    sizes = np.array([len(group.loads) for group in groups])
+    check_count(int(sizes.sum()))
+    trading, days = Trading(backtest, feedback), len(backtest.scored)
+    trading.seat(groups)
+    spans = list(map(slice, sizes.cumsum() - sizes, sizes.cumsum()))
+    paid, totals = np.zeros((days, len(groups))), np.zeros(sizes.sum())
+    for day in range(days):
+        trading.open()
+        trading.bid()
+        trading.clear()
+        for _ in range(backtest.scored.slots):
+            trading.trade()
+        costs = trading.settle()
+        paid[day] = [costs[span].sum() for span in spans]
+        totals += costs
+        if progress:
+            progress(1)
+    return Outcome(
+        paid.sum(axis=1) / sizes.sum(),
+        paid / np.where(sizes, sizes, np.nan),
+        totals / days,
+        trading.prices,
+        trading.awarded,
+        trading.purchased,
+        tuple({cohort.group: cohort.bidders[0] for cohort in trading.cohorts}.values()),
+        tuple(trading.notes),
+    )
+
+
+class Trading:
+    """`seat` the agents; then each day is `open`, `bid`, `clear`, T `trade`s and `settle`.
+
+    day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
+    as in `Outcome`.
+    """
+
+    def __init__(self, backtest: Backtest, feedback: bool = False) -> None:
+        if feedback and backtest.fit != WALK_FORWARD:
+            raise InputError(
+                f"Feedback refits as the days pass, and a fit that is {backtest.fit} is made once. "
+                f"Use --fit {WALK_FORWARD}, or --no-feedback."
+            )
+        self.backtest, self.feedback, self.day = backtest, feedback, 0
+        days, slots = len(backtest.scored), backtest.scored.slots
+        self.prices = np.zeros((days, 2, slots))
+        self.awarded, self.purchased = np.zeros((2, days, slots))
+        self.notes: dict[str, None] = {}
+        self._block_starts = np.array([rows.start for _, rows in backtest.blocks])
+        dates = backtest.scored.dates
+        self._recent = [
+            np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1 for *_, lag in _RECENT
+        ]
+        self.seat([])
+
+    def seat(self, groups: Sequence[Group]) -> None:
+        """Let these agents trade from the next day on."""
+        market = self.backtest.scenario.market
+        self.cohorts = form_cohorts(groups, market)
+        batches, copies = [c.batch for c in self.cohorts], [c.copies for c in self.cohorts]
+        self.market = SharedMarket(market, batches, copies)
+        self._agents = sum(len(group.loads) for group in groups)
+        announce_crowd(self.cohorts, (load for group in groups for load in group.loads))
+        self._fitted_for = -1
+
+    def open(self) -> None:
+        """Refit where that is due, and start the next day."""
+        scored = self.backtest.scored
+        block = int(self._block_starts.searchsorted(self.day, "right")) - 1
+        if block != self._fitted_for:
+            self._fit(block)
+        prices = scored.prices[self.day].copy()
+        for (market, recent, _), rows in zip(_RECENT, self._recent, strict=True):
+            # The latest prices may be those of a day that was left out, which nobody moved.
+            row = rows[self.day]
+            if row >= 0 and (scored.prices[row, market] == prices[recent]).all():
+                prices[recent] = self.prices[row, market]
+        self.market.open(scored.dates[self.day], prices)
+
+    def bid(self) -> None:
+        """Take every agent's day-ahead bids."""
+        self._submit(self.market.bid, [cohort.act() for cohort in self.cohorts])
+
+    def clear(self) -> None:
+        """Cross the bids with supply."""
+        self.market.clear()
+
+    def trade(self) -> None:
+        """Take every agent's orders for the next slot, and price them together."""
+        self._submit(self.market.trade, [cohort.order() for cohort in self.cohorts])
+
+    def settle(self) -> Floats:
+        """End the day, and give (A,) each agent's bill in dollars."""
+        self.prices[self.day] = self.market.prices[:RECENT_DAY_AHEAD]
+        self.awarded[self.day] = self.market.awarded
+        self.purchased[self.day] = self.market.purchased
+        self.day += 1
+        costs = np.empty(self._agents)
+        for cohort in self.cohorts:
+            costs[cohort.members] = cohort.costs()
+        return costs
+
+    def _submit(self, to_market: Callable[[list[Actions]], None], actions: list[Actions]) -> None:
+        try:
+            to_market(actions)
+        except InputError as error:
+            pairs = zip(self.cohorts, actions, strict=True)
+            culprit = next(
+                cohort for cohort, action in pairs if action is not None and np.isnan(action).any()
+            )
+            raise InputError(f'Policy "{name_of(culprit.group.policy)}": {error}') from None
+
+    def _fit(self, block: int) -> None:
+        backtest = self.backtest
+        unmoved = backtest.to_fit(block)
+        seen = self._as_caused(unmoved) if self.feedback else unmoved
+        for cohort in self.cohorts:
+            policy = cohort.policies[0]
+            foresees = getattr(policy, "sees_the_future", False)
+            if self._fitted_for >= 0 and (foresees or getattr(policy, "fits_once", False)):
+                continue
+            if foresees:
+                cohort.fit(backtest.scenario.on(backtest.scored))
+            elif hasattr(policy, "expect_crowd"):
+                cohort.fit(unmoved)  # it adds the crowd's impact itself
+            else:
+                cohort.fit(seen)
+            self.notes |= dict.fromkeys(notes_of(cohort.bidders[0], backtest.scored))
+        self._fitted_for = block
+
+    def _as_caused(self, scenario: Scenario) -> Scenario:
+        """The scenario of a fit, with the prices that the agents caused where they traded."""
+        days, traded = scenario.days, self.backtest.scored.dates[: self.day]
+        prices, rows = days.prices.copy(), traded.searchsorted(days.dates)
+        moved = np.flatnonzero(rows < len(traded))
+        moved = moved[traded[rows[moved]] == days.dates[moved]]
+        prices[moved, :RECENT_DAY_AHEAD] = self.prices[rows[moved]]
+        caused: Days = replace(days, prices=prices)
+        return scenario.on(caused)

@@ -1,0 +1,1 @@
+"""The kernel's Gymnasium faces, and the meaning of their vectors."""

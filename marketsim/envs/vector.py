@@ -1,0 +1,94 @@
+"""Many copies of the environment as one batch of the kernel."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from marketsim.arrays import Flags, Floats, Vectors
+from marketsim.envs.codec import Codec
+from marketsim.envs.rendering import METADATA, checked_mode, render
+from marketsim.errors import InputError
+from marketsim.kernel.batch import Batch
+from marketsim.prices.source import PriceSource, deal
+
+Info = dict[str, Any]
+
+
+class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
+    """`num_envs` independent `TwoSettlementEnv`s, in any of Gymnasium's autoreset modes.
+
+    All days have T + 1 steps, so the copies start and end together.
+    """
+
+    metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        codec: Codec,
+        source: PriceSource,
+        num_envs: int,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.codec, self.source, self.num_envs = codec, source, num_envs
+        self.batch = Batch(codec, num_envs)
+        self.render_mode = checked_mode(render_mode)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
+        self.single_action_space = codec.action_space()
+        self.single_observation_space = codec.observation_space()
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._resets_next = False
+        self._flags = {value: np.full(num_envs, value) for value in (False, True)}  # to copy from
+
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Vectors, Info]:
+        """Start a day in every copy. `options["date"]` is one date, or one for each copy."""
+        mask = np.asarray((options or {}).get("reset_mask", True))
+        if not mask.all():
+            raise InputError("The copies' days end together. Reset all of them, or none.")
+        if seed is not None and np.ndim(seed):
+            seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        super().reset(seed=seed)
+        return self._open(options)
+
+    def step(self, actions: Vectors) -> tuple[Vectors, Floats, Flags, Flags, Info]:
+        """Bid, or order for the next slot, in every copy."""
+        batch = self.batch
+        if self._resets_next:
+            (seen, info), rewards, ended = self._open(None), np.zeros(self.num_envs), False
+        elif batch.over:
+            raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
+        else:
+            seen = batch.step(actions)
+            info = self._info(projected=batch.projected.copy())
+            rewards, ended = 0.0 - batch.costs, batch.over
+        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._info(final_obs=np.fromiter(seen, object, self.num_envs), final_info=info)
+            seen, info = self._open(None)
+            info |= final
+        self._resets_next = ended and self.autoreset_mode is AutoresetMode.NEXT_STEP
+        terminated, truncated = self._flags[ended].copy(), self._flags[False].copy()
+        return seen, rewards, terminated, truncated, info
+
+    def render(self) -> Any:
+        """One frame for each copy."""
+        if self.render_mode is None:
+            return None
+        return tuple(render(self.batch, row, self.render_mode) for row in range(self.num_envs))
+
+    def _open(self, options: Info | None) -> tuple[Vectors, Info]:
+        dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
+        self.batch.open(dates, prices)
+        self._resets_next = False
+        info = {} if dates is None else self._info(date=dates.copy())
+        return self.batch.observations.copy(), info
+
+    def _info(self, **values: Any) -> Info:
+        """Gymnasium pairs each key with a mask of the copies that have it."""
+        return values | {f"_{key}": self._flags[True].copy() for key in values}

@@ -1,0 +1,1 @@
+"""The one market kernel. A step reads project, clear, use, bill, publish."""

@@ -1,0 +1,1 @@
+"""What is to be bought: subloads, their limits, and charging sessions."""

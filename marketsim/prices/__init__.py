@@ -1,0 +1,1 @@
+"""Prices: histories, whole days, and the price model."""

@@ -1,0 +1,140 @@
+"""Whole days of prices, slot by slot: what episodes replay and policies are fitted on."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketsim.arrays import Dates, Flags, Floats, Ints
+from marketsim.errors import InputError
+from marketsim.market.rules import PRICE_LIMIT
+
+# The rows of a day's prices. The recent ones are the latest known when the day's bids are due.
+DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME = range(4)
+FIRST_MADE_UP_DATE = np.datetime64("2001-01-01")
+ONE_DAY = np.timedelta64(1, "D")
+
+DateLike = str | datetime.date | np.datetime64
+
+
+def to_date(value: DateLike, where: str = "date") -> np.datetime64:
+    """A calendar day from a date or its ISO spelling."""
+    try:
+        return np.datetime64(datetime.datetime.fromisoformat(str(value).strip()).date(), "D")
+    except ValueError:
+        raise InputError(f'{where}: "{value}" is not a date. Write it as YYYY-MM-DD.') from None
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """N days in order of date, not always consecutive. Build them with `Days.of`.
+
+    dates:     (N,) datetime64[D].
+    prices:    (N, 4, T) $/MWh: the day's day-ahead and real-time prices, then those of the
+               latest day up to D-1 (day-ahead) and D-2 (real-time); zeros if there is none.
+    demand:    (N, T) system demand in MW, NaN where unknown, or None.
+    synthetic: whether a price model made them.
+    """
+
+    dates: Dates
+    prices: Floats
+    demand: Floats | None = None
+    synthetic: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        day_ahead: ArrayLike,
+        real_time: ArrayLike,
+        dates: ArrayLike | None = None,
+        *,
+        demand: ArrayLike | None = None,
+        synthetic: bool = False,
+    ) -> Self:
+        """Days from two (N, T) tables of prices. Without `dates` they are consecutive."""
+        a, b = np.asarray(day_ahead, np.float64), np.asarray(real_time, np.float64)
+        if a.ndim != 2 or a.shape != b.shape:
+            raise InputError(
+                f"Prices have shapes {a.shape} and {b.shape}. Give two (days, slots) tables."
+            )
+        if not (np.abs([a, b]) <= PRICE_LIMIT).all():
+            raise InputError(
+                f"A price is NaN or beyond ±{PRICE_LIMIT:,.0f} $/MWh. Leave that day out."
+            )
+        made_up = FIRST_MADE_UP_DATE + np.arange(len(a)) * ONE_DAY
+        when = np.asarray(made_up if dates is None else dates, "datetime64[D]")
+        if when.shape != (len(a),) or not (when[1:] > when[:-1]).all():
+            raise InputError("Give one date for each row of prices, in increasing order.")
+        prices = np.stack([a, b, _latest(a, when, 1), _latest(b, when, 2)], axis=1)
+        system = None if demand is None else np.asarray(demand, np.float64)
+        return cls(when, prices, system, synthetic)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: slice | Ints | Flags) -> "Days":
+        """Some of the days, as a copy: what a policy is handed holds nothing of the others."""
+        demand = None if self.demand is None else self.demand[rows].copy()
+        return Days(self.dates[rows].copy(), self.prices[rows].copy(), demand, self.synthetic)
+
+    def __repr__(self) -> str:
+        span = f", {self.dates[0]} to {self.dates[-1]}" if len(self) else ""
+        return f"<{len(self)} days of {self.slots} slots{span}>"
+
+    @property
+    def slots(self) -> int:
+        """T."""
+        return int(self.prices.shape[2])
+
+    @property
+    def day_ahead(self) -> Floats:
+        """(N, T), the paper's a[t]."""
+        return self.prices[:, DAY_AHEAD]
+
+    @property
+    def real_time(self) -> Floats:
+        """(N, T), the paper's b[t]."""
+        return self.prices[:, REAL_TIME]
+
+    @cached_property
+    def mean(self) -> Floats:
+        """(2, T): E a[t] and E b[t]."""
+        means: Floats = self.prices[:, :RECENT_DAY_AHEAD].mean(axis=0)
+        return means
+
+    @cached_property
+    def by_day_ahead(self) -> Ints:
+        """(T, N): for each slot, the days from cheapest to dearest day-ahead."""
+        return np.ascontiguousarray(np.argsort(self.day_ahead.T, axis=1))
+
+    def between(self, start: DateLike | None, end: DateLike | None) -> "Days":
+        """The days from `start` to `end`, both included; None leaves that side open."""
+        low = None if start is None else np.searchsorted(self.dates, to_date(start))
+        high = None if end is None else np.searchsorted(self.dates, to_date(end), "right")
+        return self[low:high]
+
+    def row(self, date: DateLike) -> int:
+        """Where `date` is among the days."""
+        day = to_date(date)
+        row = int(np.abs(self.dates - day).argmin())
+        if self.dates[row] != day:
+            raise InputError(
+                f"{day} is not a whole day of these prices. The nearest is {self.dates[row]}."
+            )
+        return row
+
+    def draw(
+        self, rng: np.random.Generator, count: int, out: Floats | None = None
+    ) -> tuple[Dates, Floats]:
+        """`count` of the days, at random: their dates and prices."""
+        rows = (rng.random(count) * len(self)).astype(np.int64)  # `integers` is slow to call
+        return self.dates[rows], self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
+
+
+def _latest(prices: Floats, dates: Dates, lag: int) -> Floats:
+    """For each day, the prices of the latest day at least `lag` days before it, or zeros."""
+    rows = np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1
+    return np.where(rows[:, None] >= 0, prices[rows], 0.0)

@@ -1,0 +1,258 @@
+"""A history of prices at one node: every interval that was given, and the days that they make."""
+
+import datetime
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from marketsim.arrays import Dates, Flags, Floats, Ints
+from marketsim.errors import InputError
+from marketsim.market.rules import Market
+from marketsim.phrases import first_of
+from marketsim.prices.days import DateLike, Days, to_date
+from marketsim.prices.intervals import DAY, HOUR, Intervals, Slots
+from marketsim.prices.zones import clock_change, offset_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MARKETS = {"da": "day-ahead", "rt": "real-time"}
+HOURLY = Market()
+
+
+@dataclass(frozen=True, eq=False)
+class PriceHistory:
+    """What `read_prices` returns: day-ahead prices, real-time prices or both, and perhaps demand.
+
+    node:    where the prices apply, if the files or the caller said.
+    zone:    the IANA name of the local time, if a layout, the caller or the offsets told it.
+    sources: the files that gave prices.
+    layouts: the layouts that they had.
+    notes:   what the user should be told about the reading.
+    """
+
+    _series: dict[str, Intervals] = field(repr=False)  # "da", "rt", "demand"; none is empty
+    _has_offsets: bool = field(default=False, repr=False)
+    node: str | None = None
+    zone: str | None = None
+    sources: tuple[str, ...] = ()
+    layouts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # nothing in it ever changes
+
+    @property
+    def markets(self) -> tuple[str, ...]:
+        """Which of "da" and "rt" have prices."""
+        return tuple(name for name in MARKETS if name in self._series)
+
+    @property
+    def span(self) -> tuple[datetime.date, datetime.date] | None:
+        """The first and last local dates that have a price; None if the history is empty."""
+        if not self.markets:
+            return None
+        first, last = np.array(self._day_range(0), "datetime64[D]").tolist()
+        return first, last
+
+    @property
+    def hours(self) -> int:
+        """How many hours are wholly priced in every market that the history has."""
+        return len(self._priced_hours)
+
+    @property
+    def mean_da(self) -> float | None:
+        """The mean day-ahead price over `hours`; None if there is none."""
+        return self._mean("da")
+
+    @property
+    def mean_rt(self) -> float | None:
+        """The mean real-time price over `hours`; None if there is none."""
+        return self._mean("rt")
+
+    def between(self, start: DateLike | None, end: DateLike | None) -> "PriceHistory":
+        """The local dates from `start` to `end`, both included; None leaves that side open."""
+        low = -np.inf if start is None else int(to_date(start).astype(np.int64)) * DAY
+        high = np.inf if end is None else int(to_date(end).astype(np.int64)) * DAY + DAY
+        kept = {name: s[(s.start >= low) & (s.start < high)] for name, s in self._series.items()}
+        return replace(self, _series={name: s for name, s in kept.items() if len(s)})
+
+    def days(self, market: Market = HOURLY) -> Days:
+        """The days with exactly one pair of prices for each slot of the wall clock."""
+        if not self.markets:
+            return Days.of(*np.empty((2, 0, market.slots)))
+        self._require(*MARKETS)
+        dates, slots = self._slots(market, *self._series)
+        whole = _whole(slots["da"]) & _whole(slots["rt"])
+        demand = slots["demand"].value[whole] if "demand" in slots else None
+        day_ahead, real_time = slots["da"].value[whole], slots["rt"].value[whole]
+        return Days.of(day_ahead, real_time, dates[whole], demand=demand)
+
+    def whole_days(self, name: str, market: Market = HOURLY) -> tuple[Dates, Floats]:
+        """The whole days of one market, "da" or "rt", alone: (N,) dates and (N, T) prices."""
+        if name not in MARKETS:
+            raise InputError(f'"{name}" is not a market. Give "da" or "rt".')
+        if not self.markets:
+            return np.empty(0, "datetime64[D]"), np.empty((0, market.slots))
+        self._require(name)
+        dates, slots = self._slots(market, name)
+        whole = _whole(slots[name])
+        return dates[whole], slots[name].value[whole]
+
+    def left_out(self, market: Market = HOURLY) -> dict[datetime.date, str]:
+        """Each date in the span that is not whole in every market that the history has, and why."""
+        if not self.markets:
+            return {}
+        dates, slots = self._slots(market, *self.markets)
+        whole = np.logical_and.reduce([_whole(grid) for grid in slots.values()])
+        return {
+            dates[row].item(): self._why(int(dates[row].astype(np.int64)), row, slots, market)
+            for row in np.flatnonzero(~whole).tolist()
+        }
+
+    def table(self, minutes: int = 60) -> "pd.DataFrame":
+        """One row for each period of `minutes` that has a value, in order of time.
+
+        The columns are time (the local start), utc_offset (a Timedelta, if known), da, rt and
+        demand. A value is NaN unless its period is wholly covered. A repeated hour is two rows.
+        """
+        import pandas as pd
+
+        length = 60 * Market(slot_minutes=minutes).slot_minutes
+        start, offset, values = self._aligned(
+            {name: series.averaged(length) for name, series in self._series.items()}
+        )
+        columns: dict[str, Any] = {"time": start.astype("datetime64[s]")}
+        if self._has_offsets:
+            columns["utc_offset"] = offset.astype("timedelta64[s]")
+        for name in (*MARKETS, "demand"):
+            columns[name] = values.get(name, np.full(len(start), np.nan))
+        return pd.DataFrame(columns)
+
+    def plain(self, minutes: int | None = None) -> "pd.DataFrame":
+        """The plain form, `time,da,rt[,demand]`: `to_csv(index=False)` writes a file to read back.
+
+        By default nothing is averaged: there is a row for each finest interval, and a column
+        `minutes` if they differ in length. Give `minutes` for rows of that length instead.
+        """
+        import pandas as pd
+
+        if minutes is None:
+            edges = [edge for s in self._series.values() for edge in (s.start, s.end)]
+            cuts = np.unique(np.concatenate([np.empty(0, np.int64), *edges]))
+            series = {name: s.cut(cuts) for name, s in self._series.items()}
+        else:
+            length = 60 * Market(slot_minutes=minutes).slot_minutes
+            series = {name: s.averaged(length) for name, s in self._series.items()}
+        start, offset, values = self._aligned(series)
+        lengths = cuts[np.searchsorted(cuts, start) + 1] - start if minutes is None else length
+        columns: dict[str, Any] = {"time": self._stamps(start, offset)}
+        if not _evident(start, np.broadcast_to(lengths, start.shape), values):
+            columns["minutes"] = lengths / 60
+        for name in MARKETS:
+            columns[name] = values.get(name, np.full(len(start), np.nan))
+        return pd.DataFrame(columns | values)
+
+    def _stamps(self, start: Ints, offset: Ints) -> list[str]:
+        times = np.datetime_as_string(
+            start.astype("datetime64[s]"), "s" if (start % 60).any() else "m"
+        )
+        # Offsets of zero throughout would read back as UTC, whose local time is unknown.
+        shown = self._has_offsets and offset.any()
+        suffix = {value: offset_text(value) if shown else "" for value in set(offset.tolist())}
+        pairs = zip(times.tolist(), offset.tolist(), strict=True)
+        return [time.replace("T", " ") + suffix[value] for time, value in pairs]
+
+    def _aligned(self, series: dict[str, Intervals]) -> tuple[Ints, Ints, dict[str, Floats]]:
+        """Series on common rows, in order of time: the rows' starts and offsets, and the values."""
+        every = Intervals.joined(series.values())
+        _, first, row = np.unique(every.key, return_index=True, return_inverse=True)
+        start, offset = every.start[first], every.offset[first]
+        if self._has_offsets:
+            order = np.argsort(start - offset, kind="stable")
+        else:
+            order = np.lexsort((start, -offset, start // HOUR))
+        values, done = {}, 0
+        for name, intervals in series.items():
+            column = np.full(len(first), np.nan)
+            column[row[done : done + len(intervals)]] = intervals.value
+            values[name], done = column[order], done + len(intervals)
+        return start[order], offset[order], values
+
+    @cached_property
+    def _priced_hours(self) -> Floats:
+        """(hours, markets): the hourly prices, where every market has one."""
+        if not self.markets:
+            return np.empty((0, 0))
+        values = self._aligned({m: self._series[m].averaged(HOUR) for m in self.markets})[2]
+        prices = np.column_stack(list(values.values()))
+        priced: Floats = prices[~np.isnan(prices).any(axis=1)]
+        return priced
+
+    def _mean(self, name: str) -> float | None:
+        if name not in self.markets or not self.hours:
+            return None
+        return float(self._priced_hours[:, self.markets.index(name)].mean())
+
+    def _require(self, *names: str) -> None:
+        for name in names:
+            if name not in self._series:
+                raise InputError(
+                    f"{first_of(self.sources, 3)}: there are no {MARKETS[name]} prices "
+                    f"for these dates. Add their file with --prices FILE or --{MARKETS[name]} FILE."
+                )
+
+    def _day_range(self, shift: int) -> tuple[int, int]:
+        """The first date with a price, and the last day with one if days begin `shift` late."""
+        first = min(int(self._series[name].start.min()) for name in self.markets)
+        last = max(int(self._series[name].end.max()) for name in self.markets) - 1
+        return first // DAY, max(first, last - shift) // DAY
+
+    def _slots(self, market: Market, *names: str) -> tuple[Dates, dict[str, Slots]]:
+        shift = 60 * market.start_minute
+        first, last = self._day_range(shift)
+        shape = (last - first + 1, market.slots)
+        slots = {name: self._series[name].on_slots(first * DAY + shift, shape) for name in names}
+        return np.arange(first, last + 1).astype("datetime64[D]"), slots
+
+    def _why(self, day: int, row: int, slots: dict[str, Slots], market: Market) -> str:
+        if any(grid.twice[row].any() for grid in slots.values()):
+            return "clock change: the day has 25 hours"
+        gaps = {name: np.flatnonzero(np.isnan(grid.value[row])) for name, grid in slots.items()}
+        empty = [name for name, grid in slots.items() if not grid.covered[row].any()]
+        if empty:
+            return "no prices" if len(empty) == len(slots) else f"no {MARKETS[empty[0]]} prices"
+        begins = day * DAY + 60 * market.start_minute
+        for change in filter(None, (clock_change(self.zone, day + late) for late in (0, 1))):
+            slot = (change.start - begins) // (60 * market.slot_minutes)
+            if change.skips and all(slot in missing for missing in gaps.values()):
+                return "clock change: the day has 23 hours"
+        return "; ".join(
+            f"no whole {MARKETS[name]} price for {len(missing)} of {market.slots} slots, "
+            f"the first at {market.clock_time(int(missing[0]) + 1)}"
+            for name, missing in gaps.items()
+            if len(missing)
+        )
+
+
+def _whole(slots: Slots) -> Flags:
+    whole: Flags = np.isfinite(slots.value.sum(axis=1))
+    return whole
+
+
+def _evident(start: Ints, lengths: Ints, values: dict[str, Floats]) -> bool:
+    """Whether a reader can tell the rows' length from their spacing alone, in each column."""
+    if (lengths == HOUR).all() and all(
+        (np.diff(start[~np.isnan(column)]) == HOUR).any() for column in values.values()
+    ):
+        return True
+    steady = len(start) > 1 and (lengths == lengths[0]).all() and lengths[0] < HOUR
+    given = (start[~np.isnan(column)] for column in values.values())
+    return bool(steady) and all(
+        len(times) > 1
+        and not ((np.diff(times) > lengths[0]) & (np.diff(times) <= HOUR)).any()
+        and (np.diff(times) == lengths[0]).any()
+        for times in given
+    )

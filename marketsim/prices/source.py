@@ -1,0 +1,44 @@
+"""Where an environment's next days come from."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, Protocol
+
+import numpy as np
+
+from marketsim.arrays import Dates, Floats
+from marketsim.errors import InputError
+from marketsim.prices.days import Days
+
+
+class PriceSource(Protocol):
+    """Anything that deals days of prices: `Days`, or a `PriceModel`."""
+
+    def draw(
+        self, rng: np.random.Generator, count: int, out: Floats | None = None
+    ) -> tuple[Dates | None, Floats]:
+        """`count` days: their dates, if any, and (count, 4, T) prices, perhaps in `out`."""
+
+
+def deal(
+    source: PriceSource, rng: np.random.Generator, out: Floats, options: Mapping[str, Any] | None
+) -> tuple[Dates | None, Floats]:
+    """The days for a reset: drawn at random, or those that `options["date"]` names.
+
+    `out` holds the last days' prices, which are no longer needed and may be overwritten.
+    """
+    count = len(out)
+    date = None if options is None else options.get("date")
+    if date is None:
+        for key in options or ():  # wrappers pass options of their own, so only typos are refused
+            if key != "date" and get_close_matches(str(key).lower(), ["date"]):
+                raise InputError(f'reset has no option "{key}". Did you mean "date"?')
+        return source.draw(rng, count, out)
+    if not isinstance(source, Days):
+        raise InputError(
+            "A price model has no dates to replay. Pass a seed, or give the scenario a history."
+        )
+    rows = [source.row(date)] * count if np.ndim(date) == 0 else [source.row(d) for d in date]
+    if len(rows) != count:
+        raise InputError(f"{len(rows)} dates for {count} environments. Give one, or one for each.")
+    return source.dates[rows], source.prices[rows]

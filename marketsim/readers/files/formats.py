@@ -1,0 +1,39 @@
+"""Which format a file has, told from its first bytes and never from its name."""
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+from marketsim.readers import limits
+from marketsim.readers.files.sources import ZIP, Source, in_memory
+from marketsim.readers.tables.delimited import text_readings
+from marketsim.readers.tables.frames import frame_sheet, parquet_sheet
+from marketsim.readers.tables.sheets import Sheet
+from marketsim.readers.tables.workbooks import workbook_sheets
+
+XLS, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+
+
+def sheets_in(
+    source: Source, advance: Callable[[float], None] = lambda share: None
+) -> Generator[list[Sheet], None, None]:
+    """For each table in a file, the ways to read it: several if its delimiter is in doubt.
+
+    `advance` is told each share of the file that has been read.
+    """
+    with source.opened() as stream:
+        start = stream.read(4)
+        stream.seek(0)
+        if start in (ZIP, XLS):
+            limits.check_size(source.name, source.size, limits.WHOLE_BYTES)
+            for sheet in workbook_sheets(source.name, in_memory(source, stream)):
+                yield [sheet]
+                advance(1 / len(sheet.tabs))
+        elif start == PARQUET:
+            yield [parquet_sheet(source.name, in_memory(source, stream), advance)]
+        else:
+            yield text_readings(source.name, stream, lambda n: advance(n / max(source.size, n)))
+
+
+def sheets_of_frame(name: str, frame: Any) -> Generator[list[Sheet], None, None]:
+    """A DataFrame, in the form of `sheets_in`."""
+    yield [frame_sheet(name, frame)]

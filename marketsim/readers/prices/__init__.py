@@ -1,0 +1,1 @@
+"""From tables to one history of prices."""

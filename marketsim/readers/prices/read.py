@@ -1,0 +1,104 @@
+"""`read_prices`: any mix of files, folders, archives and DataFrames, as one history."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from marketsim.errors import InputError, suggest
+from marketsim.prices.history import PriceHistory
+from marketsim.prices.zones import zone_named
+from marketsim.readers.files.formats import sheets_of_frame
+from marketsim.readers.files.sources import Allowance, Source, distinctly_named, sources_at
+from marketsim.readers.layouts.roles import ROLES, Request
+from marketsim.readers.prices.merging import merged
+from marketsim.readers.prices.walk import Meter, Walk
+from marketsim.readers.tables.sheets import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Prices: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Iterable[Prices]"
+
+
+def read_prices(
+    *sources: Prices,
+    day_ahead: Prices = (),
+    real_time: Prices = (),
+    node: str | None = None,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> PriceHistory:
+    """Read one node's prices. The layout and the market are told from the content.
+
+    sources:    paths, folders, globs, zip archives, DataFrames, or lists of them.
+    day_ahead, real_time: more sources, to be read as that market alone.
+    node:       the node's name or number, where there are several.
+    timezone:   the local zone, such as "America/Chicago". Times with an offset, and operators'
+                times, are moved to it; other times are taken to be in it.
+    columns:    column names by role, such as {"da": "Price A", "hour_ending": "HE"}.
+    date_order: "mdy" or "dmy", for dates like 01/02/2024.
+    progress:   called with the bytes read so far and the total.
+
+    Raises InputError, naming the place and the cure, rather than guess.
+    """
+    request = _request(node, columns, date_order)
+    zone = zone_named(timezone) if timezone else None
+    given = [
+        (item, market)
+        for market, group in ((None, sources), ("da", day_ahead), ("rt", real_time))
+        for item in _each(group)
+    ]
+    if not given:
+        raise InputError("No prices were given. Add --prices FILE.")
+    allowance = Allowance()
+    files = distinctly_named(
+        [allowance.admit(item) for item, _ in given if isinstance(item, Source)]
+    )
+    meter, remaining = Meter(sum(file.size for file in files), progress), iter(files)
+    walk = Walk(request)
+    for number, (item, market) in enumerate(given, 1):
+        if isinstance(item, Source):
+            walk.add_source(next(remaining), market, allowance, meter)
+        else:
+            name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
+            walk.add(partial(sheets_of_frame, name, item), (), market)
+    meter.move_to(meter.total)
+    return merged(walk.finished(), request.node, zone, request.notes)
+
+
+def _request(node: str | None, columns: Mapping[str, str] | None, order: str | None) -> Request:
+    named = {
+        role.strip().lower().replace("-", "_"): str(name).strip()
+        for role, name in (columns or {}).items()
+    }
+    for role in named.keys() - ROLES:
+        raise InputError(f"--column: {quoted(role)} is not a role. {suggest(role, ROLES)}")
+    if order and order.lower() not in ("dmy", "mdy"):
+        raise InputError(f"--date-order is {quoted(order)}. Give dmy or mdy.")
+    return Request(
+        None if node is None else str(node).strip() or None, named, order and order.lower()
+    )
+
+
+def _each(given: Any) -> Iterator[Any]:
+    """The files and DataFrames among what was given."""
+    pandas = sys.modules.get("pandas")
+    if isinstance(given, str | os.PathLike):
+        yield from sources_at(given)
+    elif pandas and isinstance(given, pandas.DataFrame | pandas.Series):
+        yield pandas.DataFrame(given)
+    elif (
+        isinstance(given, Iterable)
+        and not isinstance(given, bytes | Mapping)
+        and not hasattr(given, "read")
+    ):
+        for item in given:
+            yield from _each(item)
+    elif given is not None:
+        raise InputError(
+            f"Prices cannot be read from a {type(given).__name__}. Give paths or DataFrames."
+        )

@@ -1,0 +1,213 @@
+"""The walk through the files of one request: which hold prices, and of which market."""
+
+import contextlib
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from marketsim.errors import InputError, suggest
+from marketsim.prices.history import MARKETS
+from marketsim.readers.files.formats import sheets_in
+from marketsim.readers.files.sources import Allowance, Source, unpacked
+from marketsim.readers.layouts.own import named_columns
+from marketsim.readers.layouts.roles import Reading, Request, market_in
+from marketsim.readers.prices.node_prices import (
+    NodePrices,
+    check_rows,
+    node_prices_in,
+    nodes_in,
+    reading_of,
+)
+from marketsim.readers.tables.sheets import (
+    NoTable,
+    Sheet,
+    find_header,
+    likely_header,
+    listed,
+    quoted,
+)
+
+Opener = Callable[[], Generator[list[Sheet], None, None]]
+
+
+@dataclass
+class Meter:
+    """Tells `report` of the bytes read, never going back or past the total."""
+
+    total: int
+    report: Callable[[int, int], None] | None
+    done: float = 0.0
+
+    def move_to(self, done: float) -> None:
+        """Report that `done` bytes are read."""
+        self.done = min(max(self.done, done), self.total)
+        if self.report:
+            self.report(round(self.done), self.total)
+
+
+@dataclass
+class Walk:
+    """The tables read so far, and what is needed to explain it if they are not enough."""
+
+    request: Request
+    tables: list[NodePrices] = field(default_factory=list)
+    rows: int = 0
+    roles_found: set[str] = field(default_factory=set)
+    last_header: list[str] = field(default_factory=list)
+    other_nodes: dict[str, None] = field(default_factory=dict)
+    without_node: list[str] = field(default_factory=list)
+    refusals: list[NoTable] = field(default_factory=list)
+
+    def add_source(
+        self, source: Source, market: str | None, allowance: Allowance, meter: Meter
+    ) -> None:
+        """Read a file, or each file in an archive."""
+        before, refused, missed = len(self.tables), len(self.refusals), len(self.without_node)
+        for file, share in unpacked(source, allowance):
+            size = share * source.size
+            end = meter.done + size
+
+            def advance(part: float, size: float = size, end: float = end) -> None:
+                meter.move_to(min(end, meter.done + part * size))
+
+            try:
+                if not file.may_be_table:
+                    raise NoTable(f"{file.name} is not CSV, xlsx, xls, Parquet or zip. Give those.")
+                with file.refusing_damage():
+                    self.add(partial(sheets_in, file, advance), file.places, market, file.named)
+            except NoTable as refusal:
+                if file.named:
+                    raise
+                self.refusals.insert(refused if file.may_be_table else len(self.refusals), refusal)
+                self.request.notes.add(file.name, "skipped, as no table of prices was found")
+            meter.move_to(end)
+        if source.named and len(self.tables) == before and len(self.without_node) == missed:
+            raise next(iter(self.refusals[refused:]), NoTable(f"{source.name} is empty. Check it."))
+
+    def add(
+        self, opener: Opener, places: tuple[str, ...], market: str | None, named: bool = True
+    ) -> None:
+        """Read the tables of one file. `places` are its name and those of what it is in."""
+        found, unknown, planned = [], [], []
+        with contextlib.closing(opener()) as sheets:
+            for readings in sheets:
+                reading = find_header(readings, lambda header: reading_of(header, self.request))
+                if reading is None:
+                    unknown.append(readings[0])
+                    continue
+                sheet = reading.header.sheet
+                planned.append((sheet.file, bool(reading.node) or "node" in reading.columns))
+                self.roles_found |= set(named_columns(reading.header, self.request))
+                self.last_header = reading.header.names
+                names = (sheet.tab, " ".join(reading.header.title), *places)
+                found += [(table, names) for table in self._node_prices(reading)]
+        if not planned:
+            raise self._unrecognised(unknown)
+        name = planned[0][0]
+        if not found and self.request.node and any(has_nodes for _, has_nodes in planned):
+            self.without_node.append(name)
+            if len(self.without_node) <= 3:
+                self._collect_nodes(opener)
+            return
+        if not found:
+            raise NoTable(f"{name} has a header but no rows of prices. Check the download.")
+        for sheet in unknown:
+            self.request.notes.add(
+                sheet.name, "skipped, as no table of prices was found", _is_large(sheet)
+            )
+        tables = [self._with_market(table, market, names) for table, names in found]
+        if market and not any(tables):
+            other = MARKETS["rt" if market == "da" else "da"]
+            raise InputError(
+                f"{name} holds {other} prices, but was given as --{MARKETS[market]}. "
+                f"Give it with --{other} or --prices."
+            )
+        for table in filter(None, tables):
+            self.tables.append(replace(table, named=named))
+            self.rows += len(table.lines)
+        check_rows(name, self.rows // len(MARKETS))
+
+    def finished(self) -> list[NodePrices]:
+        """The tables, if they are what was asked for."""
+        node, notes = self.request.node, self.request.notes
+        if node and self.without_node and not any(table.node for table in self.tables):
+            near = [name for name in self.other_nodes if node.casefold() in name.casefold()]
+            offer = f"Choose from {listed(near)}." if near else suggest(node, self.other_nodes)
+            raise InputError(
+                f"{listed(self.without_node, 3, 200)}: there is no node {quoted(node)}. "
+                + (offer if self.other_nodes else "Check that the file has rows.")
+            )
+        if not self.tables:
+            raise self.refusals[0]
+        self._check_named(self.tables[-1].name)
+        for name in self.without_node:
+            notes.add(name, "skipped, as the node is not there")
+        for table in self.tables if node else []:
+            notes.add(table.name, "names no node, and was taken to be of --node", not table.node)
+        return self.tables
+
+    def _node_prices(self, reading: Reading) -> list[NodePrices]:
+        try:
+            return node_prices_in(reading, self.request)
+        except InputError:
+            self._check_named(reading.header.sheet.name)  # a mistyped name is the likelier cause
+            raise
+
+    def _check_named(self, file: str) -> None:
+        for role, name in self.request.columns.items():
+            if role not in self.roles_found:
+                raise InputError(_no_column(role, name, file, self.last_header))
+
+    def _with_market(
+        self, table: NodePrices, flagged: str | None, names: tuple[str, ...]
+    ) -> NodePrices | None:
+        """The table with "price" under its market: by content, else by flag, else by `names`.
+
+        A `flagged` table gives only that market's prices: None if it has none.
+        """
+        values = dict(table.values)
+        if "price" in values:
+            hint = next(filter(None, map(market_in, names)), None)
+            market = table.market or flagged or table.usual_market or hint
+            if market and hint and hint != market and not flagged:
+                note = f"read as {MARKETS[market]} by its content, though its name says otherwise"
+                self.request.notes.add(table.name, note)
+            if market:
+                values.setdefault(market, values.pop("price"))
+        if flagged:
+            values = {name: v for name, v in values.items() if name in (flagged, "demand")}
+        return replace(table, values=values) if not flagged or flagged in values else None
+
+    def _collect_nodes(self, opener: Opener) -> None:
+        with contextlib.closing(opener()) as sheets:
+            for readings in sheets:
+                reading: Reading | None = find_header(
+                    readings, lambda h: reading_of(h, self.request)
+                )
+                if reading:
+                    self.other_nodes |= dict.fromkeys(filter(None, nodes_in(reading)))
+                    if "node" in reading.columns:
+                        return
+
+    def _unrecognised(self, sheets: list[Sheet]) -> NoTable:
+        sheet = max(sheets, key=lambda sheet: sum(bool(c) for row in sheet.head for c in row))
+        header = likely_header(sheet)
+        for role in self.request.columns.keys() - named_columns(header, self.request):
+            return NoTable(_no_column(role, self.request.columns[role], sheet.name, header.names))
+        if header.names and header.names[0].lstrip().startswith(("<", "{", "[")):
+            return NoTable(f"{sheet.name} is XML, JSON or a web page. Download the CSV form.")
+        return NoTable(
+            f"{sheet.name}: no time and price were found among the columns "
+            f"{listed(filter(None, header.names), 12)}. Head them time,da,rt, or name them with "
+            "--column time=NAME --column da=NAME --column rt=NAME."
+        )
+
+
+def _is_large(sheet: Sheet) -> bool:
+    """Whether a sheet looks like data, and not like the notes that come with it."""
+    return sum(any(cell[:1].isdigit() for cell in row) for row in sheet.head) > 20
+
+
+def _no_column(role: str, name: str, file: str, names: list[str]) -> str:
+    offer = suggest(name, filter(None, names))
+    return f"{file}: --column {role}={quoted(name)} names no column. {offer}"

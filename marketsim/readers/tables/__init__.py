@@ -1,0 +1,1 @@
+"""Grids of cells, whatever held them, and the numbers in them."""

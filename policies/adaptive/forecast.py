@@ -1,0 +1,206 @@
+"""The adaptive policy's forecast of real-time prices, before and during a day.
+
+With a[s] the cleared day-ahead curve, the forecast of b[s] just before slot t <= s is
+
+    f[t, s] = a[s] + S[s] (m[s] + k[s - t] . z[t])
+
+S[s]  the size of a spread, in $/MWh: the mean of |a[s]|, the day's mean |a| and the history's
+      median |a|, times the slot's own unrest. Spreads are measured in it, so that cheap and dear
+      days, and markets, are alike.
+m[s]  the spread to expect before the day begins: a constant, a term in how far a[s] is from its
+      usual value, one in how far the whole day is, and a bias for the slot. The biases are kept
+      only as far as they stand out from their own noise (James-Stein).
+z[t]  the surprises (b - a) / S - m so far, with spikes damped by asinh: the last, the one before
+      it, and their fading mean.
+k[h]  how much of each is left h slots later.
+
+m and k are ridge regressions, pooled over the slots, in which errors are capped (Huber). The cap
+widens with the history, which then holds enough spikes to say what they cost on average.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.prices.days import Days
+
+# One set of settings for every market: docs/adaptive.md says how they were chosen.
+ERROR_CAP = 4.0  # mean absolute spreads, up to CAP_DAYS of history; then growing as its root
+CAP_DAYS = 90
+LEVEL_RIDGE = 200.0  # the ridges count as that many slots in which nothing was to be learned
+PERSISTENCE_RIDGE = 10.0
+BIAS_HURDLE = 2.0  # times the variance that noise alone would give the slots' biases
+MEMORY = 0.85  # the weight that a surprise keeps in the fading mean after an hour
+NEWS = 0.25  # the share of a forecast's variation that an hour's wait can turn to account
+
+_TINY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """S and m: what the day-ahead curve alone says.
+
+    usual:   (T,) mean day-ahead prices, $/MWh.
+    typical: the median |a|, $/MWh.
+    unrest:  (T,) each slot's factor in S, around 1.
+    weights: (3,) of the terms of m.
+    bias:    (T,) in units of S.
+    """
+
+    usual: Floats
+    typical: float
+    unrest: Floats
+    weights: Floats
+    bias: Floats
+
+    def scale(self, day_ahead: Floats) -> Floats:
+        """(N, T) S."""
+        size = np.abs(day_ahead)
+        scale: Floats = (size + size.mean(axis=1, keepdims=True) + self.typical) * (self.unrest / 3)
+        return scale
+
+    def terms(self, day_ahead: Floats, scale: Floats) -> Floats:
+        """(N, T, 3): what `weights` multiplies."""
+        excess = day_ahead - self.usual
+        terms = np.ones((*scale.shape, 3))
+        terms[..., 1] = excess / scale
+        terms[..., 2] = excess.mean(axis=1, keepdims=True) / scale
+        return terms
+
+    def spread(self, day_ahead: Floats, scale: Floats) -> Floats:
+        """(N, T) m."""
+        return self.terms(day_ahead, scale) @ self.weights + self.bias
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """N days' forecasts, at any moment of the day.
+
+    opening:     (N, T) $/MWh, f before any real-time price is known.
+    scale:       (N, T) S.
+    news:        (N, T) $/MWh, the standard deviation of what may yet be learned about a slot.
+    surprises:   (N, T) damped.
+    persistence: (T, 3) k.
+    """
+
+    opening: Floats
+    scale: Floats
+    news: Floats
+    surprises: Floats
+    persistence: Floats
+
+    def before(self, t: int) -> Floats:
+        """(N, T) f[t], for slot `t` counted from 0. It reads only earlier slots' surprises."""
+        slots = self.opening.shape[1]
+        signals = self.surprises[:, :t] @ _lags(slots)[t, :t]
+        forecast = self.opening.copy()
+        forecast[:, t:] += self.scale[:, t:] * (signals @ self.persistence[: slots - t].T)
+        return forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A fitted forecast. `noise` is the mean absolute spread, and like `news` in units of S."""
+
+    baseline: Baseline
+    noise: float
+    persistence: Floats
+    news: float
+
+    def forecasts(self, day_ahead: Floats, real_time: Floats) -> Forecasts:
+        """The forecasts for days with these (N, T) prices."""
+        scale = self.baseline.scale(day_ahead)
+        opening = day_ahead + scale * self.baseline.spread(day_ahead, scale)
+        surprises = _damped((real_time - opening) / scale, self.noise)
+        return Forecasts(opening, scale, self.news * scale, surprises, self.persistence)
+
+
+def fit_forecaster(days: Days) -> Forecaster:
+    """The forecast that a history of one day or more supports."""
+    day_ahead, spread = days.day_ahead, days.real_time - days.day_ahead
+    # The second term stands in where most day-ahead prices are zero.
+    typical = max(np.median(np.abs(day_ahead)), 0.1 * np.abs(spread).mean(), _TINY)
+    baseline = Baseline(
+        days.mean[0], float(typical), np.ones(days.slots), np.zeros(3), np.zeros(days.slots)
+    )
+    baseline = replace(baseline, unrest=_unrest(spread / baseline.scale(day_ahead)))
+    scale = baseline.scale(day_ahead)
+    spread = spread / scale
+    noise = float(_deviations(spread).mean())
+    cap = ERROR_CAP * noise * max(len(days) / CAP_DAYS, 1) ** 0.5
+
+    weights, bias = _fit_spread(baseline.terms(day_ahead, scale), spread, noise, cap)
+    baseline = replace(baseline, weights=weights, bias=bias)
+    surprises = spread - baseline.spread(day_ahead, scale)
+    signals = _damped(surprises, noise) @ _lags(days.slots)
+    persistence = _fit_persistence(signals, surprises.clip(-cap, cap), noise)
+    news = NEWS * (24 / days.slots) ** 0.5 * float((signals @ persistence[0]).std())
+    return Forecaster(baseline, noise, persistence, news)
+
+
+def _deviations(spread: Floats) -> Floats:
+    deviations: Floats = np.abs(spread - np.median(spread)) + _TINY
+    return deviations
+
+
+def _damped(surprises: Floats, noise: float) -> Floats:
+    return noise * np.arcsinh(surprises / noise)
+
+
+@cache
+def _lags(slots: int) -> Floats:
+    """(T, T, 3): the weight of slot s's surprise in each part of z[t], at [t, s]."""
+    age = np.subtract.outer(np.arange(slots), np.arange(slots))
+    kept = MEMORY ** (24 / slots)
+    fading = np.where(age > 0, (1 - kept) * kept ** np.abs(age - 1), 0.0)
+    return np.stack([age == 1, age == 2, fading], axis=-1)
+
+
+def _unrest(spread: Floats) -> Floats:
+    """(T,) the root of how much each slot's spread varies, smoothed over neighbouring hours."""
+    deviations = _deviations(spread)
+    size = np.minimum(deviations, 5 * deviations.mean()).mean(axis=0)
+    hours = np.arange(len(size)) * 24 / len(size)
+    nearness = 0.5 ** np.abs(np.subtract.outer(hours, hours))
+    smooth = nearness @ size / nearness.sum(axis=1)
+    unrest: Floats = np.sqrt(smooth / smooth.mean())
+    return unrest
+
+
+def _fit_spread(terms: Floats, spread: Floats, noise: float, cap: float) -> tuple[Floats, Floats]:
+    """The weights and biases of m, each fitted in turn to what the other leaves."""
+    rows = terms.reshape(-1, 3)
+    gram = rows.T @ rows + LEVEL_RIDGE * noise**2 * np.diag([0.0, 1.0, 1.0])
+    inverse = np.linalg.pinv(gram, hermitian=True)
+    expected, bias = np.full_like(spread, np.median(spread)), np.zeros(spread.shape[1])
+    for _ in range(3):
+        capped = expected + (spread - expected).clip(-cap, cap)
+        weights = inverse @ (rows.T @ (capped - bias).ravel())
+        bias = _credible_bias(capped - terms @ weights)
+        expected = terms @ weights + bias
+    return weights, bias
+
+
+def _credible_bias(errors: Floats) -> Floats:
+    """(T,) each slot's mean error about the day's, shrunk by the share that noise explains."""
+    count, slots = errors.shape
+    if count < 7 or slots < 2:  # too few days to tell a bias from noise
+        return np.zeros(slots)
+    # A day's errors are correlated from slot to slot, but their cosine components hardly are.
+    waves = errors @ np.cos(np.pi / slots * np.outer(np.arange(slots) + 0.5, np.arange(1, slots)))
+    evidence = (count * waves.mean(axis=0) ** 2 / (waves.var(axis=0, ddof=1) + _TINY**2)).mean()
+    hurdle = BIAS_HURDLE * (count - 1) / (count - 3)  # the mean square of Student's t
+    bias: Floats = (errors.mean(axis=0) - errors.mean()) * (1 - hurdle / max(evidence, hurdle))
+    return bias
+
+
+def _fit_persistence(signals: Floats, surprises: Floats, noise: float) -> Floats:
+    """(T, 3) k: for each h, the surprise of slot t + h regressed on z[t], which is (T, N, 3)."""
+    across = signals.transpose(0, 2, 1)
+    grams = (across @ signals).cumsum(axis=0)[::-1] + PERSISTENCE_RIDGE * noise**2 * np.eye(3)
+    products = across @ surprises
+    moments = np.stack([products.trace(h, 0, 2) for h in range(len(signals))])
+    persistence: Floats = np.linalg.solve(grams, moments[..., None])[..., 0]
+    return persistence

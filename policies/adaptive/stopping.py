@@ -1,0 +1,111 @@
+"""When the adaptive policy buys in real time: optimal stopping, by backward induction.
+
+Take the forecast X[s] that a later slot will have when its turn comes to be normal, around
+today's forecast, and independent of the others. A load that needs k more slots at full power, and
+may use slots s to its deadline, then expects to pay c[1, s] + ... + c[k, s], where
+
+    c[k, s] = E clip(X[s], c[k - 1, s + 1], c[k, s + 1]),    c[0, s] = -inf,
+
+and every c is infinite past the deadline (the sequential assignment problem of Derman, Lieberman
+and Ross). So at slot t it leaves one slot's energy for later for each c[k, t + 1] that is below
+the forecast for t, and buys the rest now. Without a power limit that is: buy everything once the
+forecast is at most c[1, t + 1], the cost of waiting.
+
+c depends on the deadline alone, so all subloads that share one share the work.
+"""
+
+import math
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.jit import allocating
+from marketsim.kernel.layout import ROUNDING, Subloads
+
+
+def slots_needed(subloads: Subloads) -> Floats:
+    """(L,) how many slots at full power each subload takes, rounded up to a quarter; 1 or more."""
+    quarters = np.ceil(4 * subloads["energy"] / subloads["cap"] - ROUNDING)
+    needed: Floats = np.clip(quarters / 4, 1, subloads["last"] - subloads["first"] + 1)
+    return needed
+
+
+def depths(subloads: Subloads, slots: int) -> Ints:
+    """(T, T): at [t, deadline], the most slots that a subload open at t needs; 0 if none is."""
+    table = np.zeros((slots, slots), np.int64)
+    needed = np.ceil(slots_needed(subloads)).astype(np.int64)
+    np.maximum.at(table, (subloads["first"], subloads["last"]), needed)
+    return np.triu(np.maximum.accumulate(table))
+
+
+@allocating
+def _mean_min(mean: float, deviation: float, other: float) -> float:
+    """E min(X, other) for a normal X."""
+    gap = other - mean
+    if abs(gap) >= 6 * deviation:
+        return min(mean, other)
+    z = gap / deviation
+    below, density = math.erfc(-z / math.sqrt(2)) / 2, math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return other - gap * below - deviation * density
+
+
+@allocating
+def waiting_costs(forecast: Floats, news: Floats, costs: Floats) -> None:
+    """Fill `costs` with c[1], c[2], ... for a run of slots that ends at the deadline."""
+    costs[:] = np.inf
+    for s in range(len(forecast) - 1, -1, -1):
+        raised = 0.0  # what clipping from below adds: E max(c[k - 1] - X, 0)
+        for k in range(min(len(costs), len(forecast) - s)):
+            lowered = _mean_min(forecast[s], news[s], costs[k])
+            costs[k], raised = lowered + raised, costs[k] - lowered
+
+
+@allocating
+def slots_to_wait_for(t: int, forecast: Floats, news: Floats, depth: Ints) -> Ints:
+    """(N, T): for each day and deadline, how many of c[1..depth] are below slot t's forecast."""
+    counts = np.zeros(forecast.shape, np.int64)
+    costs = np.empty(len(depth))
+    for day in range(len(forecast)):
+        now, least = forecast[day, t], np.inf
+        for last in range(t + 1, len(depth)):
+            least = min(least, forecast[day, last])
+            if depth[last] == 1 and least < now:  # c[1] is at most the least forecast
+                counts[day, last] = 1
+            elif depth[last] > 0:
+                later = slice(t + 1, last + 1)
+                waiting_costs(forecast[day, later], news[day, later], costs[: depth[last]])
+                for k in range(depth[last]):
+                    counts[day, last] += costs[k] < now
+    return counts
+
+
+@allocating
+def order_shares(
+    t: int, forecast: Floats, waits: Ints, subloads: Subloads, held: Vectors
+) -> Floats:
+    """(B, L) shares of each subload's energy to order in slot t, given `slots_to_wait_for`.
+
+    `held` is (B, L + W): the observed shares that remain, then those awarded. What waits is the
+    room that clearing left free in the cheapest later slots.
+    """
+    shares = np.zeros((len(held), len(subloads)))
+    for bidder in range(len(held)):
+        cheapest = np.empty(0, np.int64)
+        for k in range(len(subloads)):
+            subload, lacking = subloads[k], np.float64(held[bidder, k])
+            if lacking <= 0 or not subload["first"] <= t <= subload["last"]:
+                continue
+            count = waits[bidder, subload["last"]]
+            if subload["cap"] >= subload["energy"]:
+                shares[bidder, k] = 0.0 if count else lacking
+                continue
+            cap, award = subload["cap"] / subload["energy"], len(subloads) + subload["offset"]
+            if count and not len(cheapest):
+                cheapest = t + 1 + np.argsort(forecast[bidder, t + 1 :])
+            for s in cheapest:
+                if count and s <= subload["last"]:
+                    lacking -= cap - held[bidder, award + s]
+                    count -= 1
+            if lacking > ROUNDING:
+                shares[bidder, k] = max(min(lacking, cap - held[bidder, award + t]), 0.0)
+    return shares

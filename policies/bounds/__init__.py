@@ -1,0 +1,1 @@
+"""What no bidder can beat: hindsight, and the proven optimum."""

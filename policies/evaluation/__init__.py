@@ -1,0 +1,1 @@
+"""Which days a policy is fitted and scored on, and its bills on them."""

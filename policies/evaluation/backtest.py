@@ -1,0 +1,116 @@
+"""Which days a policy is fitted on, and which it is scored on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.errors import InputError, suggest
+from marketsim.prices.days import ONE_DAY, Days
+from marketsim.prices.model import PriceModel
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.scenario import SAMPLE_DAYS
+
+IN_SAMPLE, WALK_FORWARD, FRESH_DRAWS = "in-sample", "walk-forward", "fresh-draws"
+HISTORY, REFIT = 90, 7  # calendar days
+LAG = 2  # bids for day D are due before the real-time prices of D-1 are all known
+LONGEST = 100_000  # days of history, between fits, or to score
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The scored days, cut into blocks that each have a fit of their own.
+
+    fit:    in-sample, walk-forward or fresh-draws.
+    known:  the days that the fits are taken from.
+    blocks: for each block, its rows of `known` to fit on, and its rows of `scored`.
+    note:   why the fit is not the default one, if it is not.
+    """
+
+    scenario: Scenario
+    fit: str
+    known: Days
+    scored: Days
+    blocks: tuple[tuple[slice, slice], ...]
+    note: str = ""
+
+    def to_fit(self, block: int) -> Scenario:
+        """The scenario that a policy is fitted to for a block. It holds no other days."""
+        if self.fit == FRESH_DRAWS:  # the model too is known, and a policy may sample it
+            return self.scenario
+        return self.scenario.on(self.known[self.blocks[block][0]])
+
+    @cached_property
+    def sample(self) -> str:
+        """The fit in words, with the kind of prices."""
+        words = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample (walk-forward)"}
+        prices = "synthetic" if self.scored.synthetic else "real"
+        return f"{words.get(self.fit, 'out of sample (fresh draws)')}, on {prices} prices"
+
+
+def backtest(
+    scenario: Scenario,
+    fit: str | None = None,
+    history: int = HISTORY,
+    refit: int = REFIT,
+    days: int | None = None,
+) -> Backtest:
+    """Out of sample unless `fit` says otherwise, or a history is too short for that.
+
+    `days` is how many days of a price model to score.
+    """
+    if fit not in (None, IN_SAMPLE, WALK_FORWARD):
+        raise InputError(f'There is no fit "{fit}". {suggest(str(fit), [IN_SAMPLE, WALK_FORWARD])}')
+    for flag, value in (("history", history), ("refit", refit), ("days", days)):
+        if value is not None and not 1 <= value <= LONGEST:
+            raise InputError(f"--{flag} is {value}. Give 1 to {LONGEST:,} days.")
+    known, model = scenario.days, scenario.source
+    if isinstance(model, PriceModel):
+        count = (days or SAMPLE_DAYS) + (history + LAG - 1) * (fit == WALK_FORWARD)
+        drawn = model.simulate(count, scenario.rng("score"), known.dates[-1] + ONE_DAY)
+        if fit is None:
+            return Backtest(scenario, FRESH_DRAWS, known, drawn, (_whole(known, drawn),))
+        known = drawn
+    elif days is not None:
+        raise InputError("--days is for synthetic prices. Choose real days with --from and --to.")
+    first = known.dates[0] + (history + LAG - 1) * ONE_DAY
+    note = ""
+    if fit != IN_SAMPLE:
+        if first <= known.dates[-1]:
+            return walk_forward(scenario, known, first, history, refit)
+        span = int((known.dates[-1] - known.dates[0]).astype(int)) + 1
+        note = f"Walk-forward needs {history + LAG} days of history, and this has {span}."
+        if fit == WALK_FORWARD:
+            raise InputError(f"{note} Give more prices, a shorter --history, or --fit in-sample.")
+        note += " So it is scored in-sample, which flatters the fitted policies."
+    return Backtest(scenario, IN_SAMPLE, known, known, (_whole(known, known),), note)
+
+
+def fit_rows(days: Days, date: np.datetime64, history: int) -> slice:
+    """The rows of the `history` calendar days that end two days before `date`.
+
+    If a gap has swallowed them all, the window ends at the last day before the gap.
+    """
+    last, span = date - LAG * ONE_DAY, history * ONE_DAY
+    start, stop = np.searchsorted(days.dates, [last - span, last], "right").tolist()
+    if 0 < stop == start:
+        start = int(np.searchsorted(days.dates, days.dates[stop - 1] - span, "right"))
+    return slice(start, stop)
+
+
+def _whole(known: Days, scored: Days) -> tuple[slice, slice]:
+    return slice(0, len(known)), slice(0, len(scored))
+
+
+def walk_forward(
+    scenario: Scenario, known: Days, first: np.datetime64, history: int, refit: int
+) -> Backtest:
+    """The days from `first` on, in blocks of `refit` calendar days, each fitted on its past."""
+    scored = known[known.dates >= first]
+    numbers, starts = np.unique((scored.dates - first).astype(int) // refit, return_index=True)
+    stops = [*starts[1:].tolist(), len(scored)]
+    blocks = tuple(
+        (fit_rows(known, first + number * refit * ONE_DAY, history), slice(start, stop))
+        for number, start, stop in zip(numbers, starts.tolist(), stops, strict=True)
+    )
+    return Backtest(scenario, WALK_FORWARD, known, scored, blocks)

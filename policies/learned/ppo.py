@@ -1,0 +1,65 @@
+"""`ppo`: a network trained at the fit, by proximal policy optimisation (Schulman et al., 2017).
+
+Training takes about a minute, so a walk-forward fits it once, on its first fit's days.
+`marketsim train` trains on as many days as there are, and keeps the result.
+"""
+
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from marketsim.arrays import Vectors
+from marketsim.errors import InputError, require_extra
+from marketsim.policies.learned.trained import Trained
+from marketsim.prices.days import Days
+from marketsim.scenarios import Scenario
+
+STEPS = 2_000_000
+MOST_STEPS = 1_000_000_000
+
+
+def check_trainable(steps: int) -> None:
+    """Refuse, before any work, a training that could not run."""
+    if not 1 <= steps <= MOST_STEPS:
+        raise InputError(f"steps is {steps:,}. Give 1 to {MOST_STEPS:,}.")
+    require_extra("rl", "stable_baselines3", "Training with PPO")
+
+
+class Ppo:
+    """Trains from scratch for `steps` decisions, with the scenario's seed."""
+
+    name = "ppo"
+    batched = True
+    separable = True
+    fits_once = True
+    real_time_rule = Trained.real_time_rule
+    _trained: Trained | None = None
+
+    def __init__(self, steps: int = STEPS) -> None:
+        check_trainable(steps)
+        self._steps = steps
+
+    def fit(self, scenario: Scenario) -> Self:
+        """Train on the scenario's days, or on fresh draws of its price model."""
+        from marketsim.policies.learned.training import train
+
+        self._trained = train(scenario, self._steps)
+        return self
+
+    def act(self, observation: ArrayLike) -> Vectors:
+        """The action for one observation, or for each of a batch."""
+        return self._network().act(observation)
+
+    def notes(self, scored: Days) -> list[str]:
+        """What a reader of its costs on these days should know."""
+        days = self._network().origin.days
+        once = (
+            f"It was trained once, on {days}, and never refitted. `marketsim train` can "
+            "use a longer history, and keeps the result."
+        )
+        return days.notes(scored) or [once] * bool(days)
+
+    def _network(self) -> Trained:
+        if self._trained is None:
+            raise InputError("ppo is not trained yet. Call policy.fit(scenario) first.")
+        return self._trained

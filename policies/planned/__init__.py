@@ -1,0 +1,1 @@
+"""Policies that decide everything when they are fitted."""

@@ -1,0 +1,133 @@
+"""The paper's designs. Each subload bids all its energy in the one slot t_a of least expected
+gain C (see `gains`), if that is <= 0, and buys what does not clear in the slot t_b of least E b.
+
+    design-1         p = max(E b[t_b], floor); the markets are taken as independent (Theorems 2-3)
+    design-2         p minimises C (Theorems 4-5)
+    design-2-single  one p a slot for all subloads (eq. 43-47)
+    design-1-single  the same, with b replaced by its mean
+
+The paper has no power limit. Under one, a subload is cut into parts that each fill a slot. The
+parts fall back on the cheapest slots, and each bids in its own slot or in one that none holds.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints
+from marketsim.jit import allocating
+from marketsim.kernel.layout import Subloads
+from marketsim.policies.planned.gains import best_prices, best_single_prices, gains_at
+from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
+from marketsim.prices.days import Days
+from marketsim.scenarios import Scenario
+
+
+class _Design(Planned):
+    @abstractmethod
+    def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+        """The [f, t] tables of price and gain, given the energy that could use each pair."""
+
+    def make_plan(self, scenario: Scenario) -> Plan:
+        days, subloads = scenario.days, scenario.codec.subloads
+        fallback = days.mean[1, scenario.load.slot_of]
+        parts = fill_cheapest(fallback, subloads)
+        energy_by_pair = _energy_by_pair(parts, subloads, days.slots)
+        prices, gains = self._price(days, energy_by_pair, float(scenario.market.price_floor))
+        price, energy, gain, t_b = _place_bids(parts, fallback, subloads, prices, gains)
+        return Plan(price, energy, fallback, {"t_b": t_b, "gain": gain})
+
+
+class Design1(_Design):
+    """Bid the expected real-time price."""
+
+    name = "design-1"
+
+    def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+        prices = np.repeat(np.maximum(days.mean[1], floor)[:, None], days.slots, axis=1)
+        return prices, gains_at(days.day_ahead, _mean_real_time(days), prices, energy > 0)
+
+
+class Design2(_Design):
+    """Bid the price that did best, with the two markets as they moved together."""
+
+    name = "design-2"
+
+    def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+        return best_prices(days.day_ahead, days.real_time, days.by_day_ahead, energy > 0, floor)
+
+
+class Design2Single(_Design):
+    """Design II with one price a slot."""
+
+    name = "design-2-single"
+    separable = False
+
+    def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+        return _single_price(days, days.real_time, energy, floor)
+
+
+class Design1Single(_Design):
+    """Design I with one price a slot."""
+
+    name = "design-1-single"
+    separable = False
+
+    def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+        return _single_price(days, _mean_real_time(days), energy, floor)
+
+
+def _mean_real_time(days: Days) -> Floats:
+    """E b on every day, laid out like `days.real_time` so that the same compiled code serves."""
+    return np.tile(days.mean, (len(days), 1, 1))[:, 1]
+
+
+def _single_price(days: Days, b: Floats, energy: Floats, floor: float) -> tuple[Floats, Floats]:
+    single = best_single_prices(days.day_ahead, b, days.by_day_ahead, energy, floor)
+    prices = np.tile(single, (days.slots, 1))
+    return prices, gains_at(days.day_ahead, b, prices, energy > 0)
+
+
+@allocating
+def _energy_by_pair(parts: Floats, subloads: Subloads, slots: int) -> Floats:
+    """[f, t]: the MWh that falls back on slot f and may bid in slot t."""
+    energy = np.zeros((slots, slots))
+    for subload in subloads:
+        cell = subload["offset"]
+        for f in range(subload["first"], subload["last"] + 1):
+            if parts[cell + f] > 0:
+                for t in range(subload["first"], subload["last"] + 1):
+                    if t == f or parts[cell + t] == 0:
+                        energy[f, t] += parts[cell + f]
+    return energy
+
+
+@allocating
+def _place_bids(
+    parts: Floats, fallback: Floats, subloads: Subloads, prices: Floats, gains: Floats
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """Each cell's price, energy, gain and t_b. The largest, then dearest, part chooses first."""
+    price, energy, gain = np.zeros(len(parts)), np.zeros(len(parts)), np.zeros(len(parts))
+    waiting, t_b = parts.copy(), np.zeros(len(parts), np.int64)
+    for subload in subloads:
+        cell, first, stop = subload["offset"], subload["first"], subload["last"] + 1
+        while True:
+            f = first
+            for t in range(first + 1, stop):
+                if (waiting[cell + t], fallback[cell + t]) > (
+                    waiting[cell + f],
+                    fallback[cell + f],
+                ):
+                    f = t
+            if waiting[cell + f] == 0:
+                break
+            waiting[cell + f], best = 0, -1
+            for t in range(first, stop):
+                if t == f or (parts[cell + t] == 0 and energy[cell + t] == 0):
+                    price[cell + t], gain[cell + t] = prices[f, t], gains[f, t]
+                    t_b[cell + t] = f + 1
+                    if best < 0 or gains[f, t] < gains[f, best]:
+                        best = t
+            if gains[f, best] <= 0:
+                energy[cell + best] = parts[cell + f]
+    return price, energy, gain, t_b

@@ -1,0 +1,138 @@
+"""Policies that settle everything when they are fitted.
+
+A plan is its day-ahead bids, and an order of preference among the slots for what does not clear.
+With no power limit, all that remains goes to the first choice (Theorem 1). Under a limit it fills
+the room that clearing left free, best slot first.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.envs.codec import Codec
+from marketsim.errors import InputError
+from marketsim.jit import allocating
+from marketsim.kernel.layout import PRICES, STEP, Subloads
+from marketsim.policies.workings import window_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from marketsim.scenarios import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Each array has one value for each of the W cells.
+
+    price, energy: the day-ahead bids, $/MWh and MWh.
+    fallback:      what real time is expected to cost there; the cheapest slots are used first.
+    workings:      further columns for `workings()`, or others in place of its own.
+    """
+
+    price: Floats
+    energy: Floats
+    fallback: Floats
+    workings: dict[str, Floats | Ints] = field(default_factory=dict)
+
+
+class Planned(ABC):
+    """A policy that follows a `Plan`. A subclass says how to make one."""
+
+    name: str
+    batched = True
+    separable = True
+    _codec: Codec | None = None
+
+    @abstractmethod
+    def make_plan(self, scenario: "Scenario") -> Plan:
+        """The plan for `scenario.load`, from `scenario.days`."""
+
+    def fit(self, scenario: "Scenario") -> Self:
+        """Plan on the scenario's days."""
+        self.plan, self._mean = self.make_plan(scenario), scenario.days.mean
+        self._codec = scenario.codec
+        self._bids = self._codec.encode_windows(self.plan.price, self.plan.energy)[None]
+        self._fallback = self.plan.fallback[None]
+        return self
+
+    def act(self, observation: ArrayLike) -> Vectors:
+        """The action for one observation, or for each of a batch."""
+        return follow(fitted_codec(self._codec), observation, self._bids, self._fallback)
+
+    def workings(self) -> "pd.DataFrame":
+        """One row for each subload and slot of its window: why the policy bids what it does."""
+        load, plan = fitted_codec(self._codec).load, self.plan
+        first_choices = np.lexsort((plan.fallback, load.subload_of))[load.window_start[:-1]]
+        t_b = load.slot_of[first_choices][load.subload_of] + 1
+        columns = {"t_b": t_b, "price": plan.price, **plan.workings, "energy": plan.energy}
+        table = window_table(load, self._mean, columns)
+        table.insert(2, "t_b", table.pop("t_b"))  # beside the slot
+        return table
+
+
+def fitted_codec(codec: Codec | None) -> Codec:
+    """The codec that a policy's `fit` stored."""
+    if codec is None:
+        raise InputError("The policy is not fitted yet. Call policy.fit(scenario) first.")
+    return codec
+
+
+def follow(codec: Codec, observation: ArrayLike, bids: Vectors, fallback: Floats) -> Vectors:
+    """The actions of a plan. `bids` and `fallback` have one row, or one for each observation."""
+    known = codec.checked(observation)
+    if known.ndim == 1:
+        action: Vectors = _follow(known[None], codec.subloads, bids, fallback)[0]
+        return action
+    return _follow(known, codec.subloads, bids, fallback)
+
+
+@allocating
+def _follow(observations: Vectors, subloads: Subloads, bids: Vectors, fallback: Floats) -> Vectors:
+    count, cells = len(subloads), fallback.shape[1]
+    awards = observations.shape[1] - cells
+    remaining = awards - count
+    steps = (remaining - PRICES) // 2 + 1
+    actions = np.full((len(observations), 2 * cells + count), -1, np.float32)
+    for i in range(len(observations)):
+        row = min(i, len(fallback) - 1)
+        t = round(observations[i, STEP] * steps) - 1
+        if t < 0:
+            for w in range(2 * cells):
+                actions[i, w] = bids[min(i, len(bids) - 1), w]
+            continue
+        for k in range(count):
+            subload, lacking = subloads[k], np.float64(observations[i, remaining + k])
+            if lacking > 0 and subload["first"] <= t <= subload["last"]:
+                cell, cap = subload["offset"], min(subload["cap"] / subload["energy"], 1.0)
+                for later in range(cell + t + 1, cell + subload["last"] + 1):
+                    if fallback[row, later] < fallback[row, cell + t]:
+                        lacking -= cap - observations[i, awards + later] if cap < 1 else 1.0
+                share = min(lacking, cap - observations[i, awards + cell + t])
+                # Less than this is float32's rounding, and would only be a sliver bought early.
+                if share > 1e-7 or lacking == observations[i, remaining + k]:
+                    actions[i, 2 * cells + k] = max(2 * share - 1, -1)
+    return actions
+
+
+@allocating
+def fill_cheapest(costs: Floats, subloads: Subloads) -> Floats:
+    """(W,) MWh: each subload's energy in its cheapest cells, as far as its power allows."""
+    energy = np.zeros(len(costs))
+    for subload in subloads:
+        start, stop = subload["offset"] + subload["first"], subload["offset"] + subload["last"] + 1
+        left = subload["energy"]
+        while left > 1e-12 * subload["energy"]:
+            best = -1
+            for w in range(start, stop):
+                if energy[w] == 0 and (best < 0 or costs[w] < costs[best]):
+                    best = w
+            if best < 0:
+                break
+            energy[best] = min(left, subload["cap"])
+            left -= energy[best]
+    return energy

@@ -1,0 +1,1 @@
+"""The policy that allows for its own effect on prices."""

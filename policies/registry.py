@@ -1,0 +1,109 @@
+"""Every policy by name. A module is imported when its policy is first made."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import zlib
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from marketsim.errors import InputError, suggest
+from marketsim.policies.protocol import Policy
+
+_POLICIES = {
+    "even-spread": "planned.baselines:EvenSpread",
+    "day-ahead-only": "planned.baselines:DayAheadOnly",
+    "real-time-only": "planned.baselines:RealTimeOnly",
+    "design-1": "planned.designs:Design1",
+    "design-2": "planned.designs:Design2",
+    "design-1-single": "planned.designs:Design1Single",
+    "design-2-single": "planned.designs:Design2Single",
+    "hindsight": "bounds.hindsight:Hindsight",
+    "adaptive": "adaptive.policy:Adaptive",
+    "price-aware": "price_aware.policy:PriceAware",
+    "scheduled": "planned.scheduled:Scheduled",
+    "exact-segments": "planned.exact_segments:ExactSegments",
+    "ppo": "learned.ppo:Ppo",
+}
+BASELINE = "even-spread"
+PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise
+
+
+def names() -> list[str]:
+    """The built-in policies."""
+    return list(_POLICIES)
+
+
+def make(name: str, **options: Any) -> Any:
+    """A new policy: a built-in, your own `module:Class` or `file.py:Class`, or a trained file."""
+    if name in _POLICIES:
+        module, _, attribute = _POLICIES[name].partition(":")
+        return getattr(importlib.import_module(f"marketsim.policies.{module}"), attribute)(
+            **options
+        )
+    if os.path.isfile(name) and not name.endswith(".py"):  # noqa: PTH113 - any length of name
+        from marketsim.policies.learned.file import read_policy
+
+        return read_policy(Path(name))
+    if ":" in name:
+        return _imported(name, options)
+    if name.endswith(".py"):
+        raise InputError(f'Policy "{name}": name the class too, as in {name}:MyPolicy.')
+    if "." in name or "/" in name:
+        raise InputError(f'There is no policy file "{name}". `marketsim train` writes one.')
+    raise InputError(f'There is no policy "{name}". {suggest(name, _POLICIES)}')
+
+
+def resolved(policy: str | Policy) -> Policy:
+    """A policy from its name, its class or itself."""
+    made = make(policy) if isinstance(policy, str) else policy
+    made = made() if isinstance(made, type) else made
+    if not callable(getattr(made, "act", None)):
+        raise InputError(f"{policy!r} is not a policy. Give it a method act(observation).")
+    return made
+
+
+def _imported(name: str, options: dict[str, Any]) -> Any:
+    where, _, attribute = name.rpartition(":")
+    file = Path(where if where.endswith(".py") else where.replace(".", "/") + ".py")
+    # Unlike `python`, an installed command does not look in the working folder.
+    folder = str(file.resolve().parent if where.endswith(".py") else Path.cwd())
+    if file.is_file() and folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = (
+            _module_at(file.resolve()) if where.endswith(".py") else importlib.import_module(where)
+        )
+    except Exception as error:
+        raise InputError(
+            f'Policy "{name}": importing {where} failed ({type(error).__name__}: {error}). '
+            "Give module:Class for a module in the working folder or installed."
+        ) from error
+    if not hasattr(module, attribute):
+        classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
+        hint = suggest(attribute, classes) if classes else "Define a class with a method act."
+        raise InputError(f'Policy "{name}": {where} has no "{attribute}". {hint}')
+    found = getattr(module, attribute)
+    try:
+        return found(**options) if callable(found) else found
+    except TypeError as error:
+        raise InputError(f'Policy "{name}": {error}. Give its arguments defaults.') from error
+
+
+def _module_at(file: Path) -> ModuleType:
+    """A file's module: under its own name if that is free, so that its neighbours share it."""
+    usual = importlib.util.find_spec(file.stem) if file.stem.isidentifier() else None
+    if usual and usual.origin and Path(usual.origin).resolve() == file:
+        return importlib.import_module(file.stem)
+    name = f"policy_{zlib.crc32(bytes(file) + file.read_bytes()):08x}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    if name not in sys.modules and spec and spec.loader:
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(sys.modules[name])
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,50 @@
+"""`marketsim dashboard`."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from marketsim.agents.groups import with_slopes
+from marketsim.errors import InputError, require_extra
+from marketsim.studies.cli.flags import (
+    FitFlags,
+    PolicyNames,
+    ScenarioFlags,
+    ScenarioName,
+    flag,
+    grouped,
+)
+from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
+from marketsim.studies.population.dashboard_server import listening, serve
+
+
+@grouped
+def run(
+    *,
+    source: ScenarioName = None,
+    crowd: PopulationFlags,
+    feedback: Feedback = None,
+    flags: ScenarioFlags,
+    policies: PolicyNames = None,
+    fitting: FitFlags,
+    port: Annotated[int, flag("--port", "N", "The port on localhost; 0 picks a free one.")] = 8765,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Watch a population in the browser. The flags set where the sliders start.
+
+    Each --policy gets a slider for its weight in the mix. Only this computer can open the page.
+    """
+    for module in ("solara", "uvicorn", "altair"):
+        require_extra("dashboard", module, "marketsim dashboard")
+    if not 0 <= port <= 65535:
+        raise InputError(f"--port is {port}. Give 0 to 65535.")
+    with listening(port) as listener:
+        scenario = flags.scenario(source, crowd.settings(feedback))
+        market = scenario.market
+        if not (market.slope_da or market.slope_rt or crowd.slopes.settings()["market"]):
+            scenario = with_slopes(scenario, *EXAMPLE_SLOPES)
+        if policies:
+            mix = dict.fromkeys(policies, 1.0)
+            scenario = scenario.replace(population=replace(scenario.population, policies=mix))
+        serve(listener, scenario, vars(fitting), open_browser=not no_browser)

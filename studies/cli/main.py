@@ -1,0 +1,113 @@
+"""The `marketsim` command. Each subcommand is the function `run` of a module in `commands`."""
+
+import contextlib
+import gc
+import importlib
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+import typer
+
+from marketsim import __version__
+from marketsim.errors import InputError, suggest
+from marketsim.studies.output.terminal import note, only_results, say
+
+COMMANDS = {
+    "compare": "Compare bidding policies on the same days.",
+    "prices": "Say what was read from price files.",
+    "calibrate": "Fit the price model to a history.",
+    "bid": "Give a day's bids, from what was knowable then.",
+    "reproduce": "Run the paper's studies, and test its claims.",
+    "population": "Put many loads in one market whose prices answer them.",
+    "limit": "Find the size at which price-taking breaks.",
+    "dashboard": "Watch a population in the browser.",
+    "train": "Train a policy with PPO.",
+    "sweep": "Run a grid of studies into one table.",
+}
+
+
+def script() -> None:
+    """The installed command."""
+    # Imports make a million objects that live to the end. Collecting them again and again, and
+    # once more on the way out, would be a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name or a ± that the locale cannot spell
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status: 2 for refused input."""
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        with only_results() if "--json" in rest else contextlib.nullcontext():
+            status = _dispatch(name, rest)
+        sys.stdout.flush()
+    except InputError as error:
+        note(f"error: {error}")
+        return 2
+    except (KeyboardInterrupt, typer.Abort):
+        note("Interrupted.")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status
+
+
+def _dispatch(name: str, arguments: list[str]) -> int:
+    if name == "--version":
+        say(f"marketsim {__version__}")
+        return 0
+    if name in ("--help", "-h"):
+        _show_commands()
+        return 0
+    if name not in COMMANDS:
+        raise InputError(f'There is no command "{name}". {suggest(name, COMMANDS)}')
+    # Only the chosen command is imported: the others would double the start-up time.
+    module = importlib.import_module(f"marketsim.studies.cli.commands.{name}")
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    settings = {"help_option_names": ["-h", "--help"], "obj": ["marketsim", name, *arguments]}
+    app.command(context_settings=settings)(module.run)
+    try:
+        command = typer.main.get_command(app)
+        return int(command.main(arguments, f"marketsim {name}", standalone_mode=False) or 0)
+    except Exception as error:
+        if place := _in_a_users_policy(error):
+            raise InputError(
+                f"{place}: your policy raised {type(error).__name__}: {error}. Mend it there, or "
+                "call compare() from Python for the traceback."
+            ) from None
+        # Typer's usage errors have no public base class that all its versions share.
+        if getattr(error, "exit_code", None) != 2 or not hasattr(error, "format_message"):
+            raise
+        raise InputError(f"{error.format_message()} See marketsim {name} --help.") from None
+
+
+def _in_a_users_policy(error: Exception) -> str | None:
+    """The file and line at which a policy that is not ours failed, if one did."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    for frame, _ in frames:
+        ours = frame.f_globals.get("__name__", "").startswith("marketsim.")
+        if frame.f_code.co_name in ("fit", "act") and not ours:
+            file = frame.f_code.co_filename
+            line = [line for inner, line in frames if inner.f_code.co_filename == file][-1]
+            return f"{file}, line {line}"
+        if frame.f_code.co_name in ("fit", "act"):
+            break
+    return None
+
+
+def _show_commands() -> None:
+    say("Usage: marketsim COMMAND [OPTIONS]")
+    say()
+    say("  Two-settlement electricity markets for loads that can shift in time.")
+    say()
+    say("Commands (each has its own --help):")
+    for name, summary in COMMANDS.items():
+        say(f"  {name:12}{summary}")

@@ -1,0 +1,48 @@
+"""The flags of the commands that put many loads in one market."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated
+
+from typer import Option
+
+from marketsim.scenarios.files import Settings
+from marketsim.scenarios.population import check_count
+from marketsim.studies.cli.flags import flag
+
+EXAMPLE_SLOPES = (0.003, 0.006)  # for commands that would show nothing with none
+Feedback = Annotated[
+    bool | None,
+    Option("--feedback/--no-feedback", help="Refit on the prices that the agents caused."),
+]
+
+
+@dataclass(frozen=True)
+class SlopeFlags:
+    """How prices answer demand."""
+
+    slope_da: Annotated[
+        float | None, flag("--slope-da", "X", "$/MWh added by each MWh cleared day-ahead.")
+    ] = None
+    slope_rt: Annotated[
+        float | None, flag("--slope-rt", "Y", "$/MWh added by each MWh ordered in real time.")
+    ] = None
+
+    def settings(self) -> Settings:
+        """The flags that were given, to lay over a scenario."""
+        return {"market": {key: slope for key, slope in asdict(self).items() if slope is not None}}
+
+
+@dataclass(frozen=True)
+class PopulationFlags:
+    """How many agents there are, and how prices answer them."""
+
+    slopes: SlopeFlags
+    agents: Annotated[int | None, flag("--agents", "N", "How many loads share the market.")] = None
+
+    def settings(self, feedback: bool | None = None) -> Settings:
+        """The flags that were given, and a command's `Feedback`, to lay over a scenario."""
+        if self.agents is not None:
+            check_count(self.agents)
+        table = {"agents": self.agents, "feedback": feedback}
+        given = {key: value for key, value in table.items() if value is not None}
+        return self.slopes.settings() | {"population": given}

@@ -1,0 +1,1 @@
+"""`marketsim compare`: policies side by side."""

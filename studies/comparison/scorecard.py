@@ -1,0 +1,103 @@
+"""The bills of several policies on the same days, and the figures that sum them up."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError, suggest
+from marketsim.policies.evaluation.backtest import Backtest
+from marketsim.policies.evaluation.playing import Bills
+from marketsim.studies.comparison.bootstrap import interval, resampled_means, saving
+
+JSON_VERSION = 1
+WORST = 0.05  # the share of days in `worst_5pct`
+FEW_DAYS = 30
+
+
+def few_days_note(days: int, figures: str = "the intervals") -> list[str]:
+    """A warning about these figures, if so many scored days are too few; or else nothing."""
+    return [f"With fewer than {FEW_DAYS} days scored, {figures} are rough."] * (days < FEW_DAYS)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """One scenario's results.
+
+    baseline: even-spread's bills, whether or not it was asked for.
+    energy:   the MWh that each day's bill pays for.
+    optimal:  the bills of the proven optimum, where there is one.
+    notes:    what a reader of the figures should be told.
+    """
+
+    backtest: Backtest
+    bills: dict[str, Bills]
+    baseline: Bills
+    energy: float
+    optimal: Bills | None = None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        """Dollars, by date and policy."""
+        dates = pd.DatetimeIndex(self.backtest.scored.dates, name="date")
+        return pd.DataFrame({name: bills.cost for name, bills in self.bills.items()}, dates)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row a policy."""
+        costs = self.daily.to_numpy()
+        means = self._resampled(np.column_stack([costs, self.baseline.cost]))
+        awarded = np.array([bills.awarded.mean() for bills in self.bills.values()])
+        columns = {"cost": costs.mean(axis=0)}
+        columns["cost_low"], columns["cost_high"] = interval(means[:, :-1])
+        columns["saving"] = saving(columns["cost"], self.baseline.cost.mean(keepdims=True))
+        columns["saving"][(costs == self.baseline.cost[:, None]).all(axis=0)] = 0
+        savings = saving(means[:, :-1], means[:, -1:])
+        columns["saving_low"], columns["saving_high"] = interval(savings)
+        columns["day_ahead_share"] = np.minimum(awarded / (self.energy or np.nan), 1)
+        worst = math.ceil(WORST * len(costs))
+        columns["worst_5pct"] = np.sort(costs, axis=0)[-worst:].mean(axis=0)
+        if self.optimal is not None:
+            regrets = costs - self.optimal.cost[:, None]
+            columns["regret"] = regrets.mean(axis=0)
+            columns["regret_low"], columns["regret_high"] = interval(self._resampled(regrets))
+        return pd.DataFrame(columns, pd.Index(list(self.bills), name="policy"))
+
+    def saving(self, policy: str, against: str) -> tuple[float, float, float]:
+        """The share that `policy` saves of the cost of `against`, and its paired interval."""
+        for name in (policy, against):
+            if name not in self.bills:
+                raise InputError(f'"{name}" was not compared. {suggest(name, self.bills)}')
+        costs = np.column_stack([self.bills[policy].cost, self.bills[against].cost])
+        low, high = interval(saving(*self._resampled(costs).T))
+        return float(saving(*costs.mean(axis=0))), float(low), float(high)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        backtest, policies = self.backtest, {}
+        for name, row in self.summary.to_dict("index").items():
+            for figure in ("cost", "saving", "regret"):
+                if figure in row:
+                    ends = [row.pop(f"{figure}_low"), row.pop(f"{figure}_high")]
+                    row["ci95" if figure == "cost" else f"{figure}_ci95"] = ends
+            policies[name] = row
+        return {
+            "version": JSON_VERSION,
+            "scenario": backtest.scenario.name,
+            "synthetic": backtest.scored.synthetic,
+            "fit": backtest.fit,
+            "days": len(backtest.scored),
+            "from": None if backtest.scored.synthetic else str(backtest.scored.dates[0]),
+            "to": None if backtest.scored.synthetic else str(backtest.scored.dates[-1]),
+            "left_out": [str(date) for date in backtest.scenario.left_out],
+            "notes": list(self.notes),
+            "policies": policies,
+        }
+
+    def _resampled(self, daily: Floats) -> Floats:
+        return resampled_means(daily, self.backtest.scenario.rng("bootstrap"))

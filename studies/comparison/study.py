@@ -1,0 +1,159 @@
+"""Policies side by side, on the same days of one scenario or several."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from marketsim import scenarios
+from marketsim.errors import InputError
+from marketsim.policies.bounds.optimum import optimum, why_unproven
+from marketsim.policies.evaluation.backtest import FRESH_DRAWS, HISTORY, REFIT, Backtest, backtest
+from marketsim.policies.evaluation.playing import Bills, play
+from marketsim.policies.evaluation.scoring import score
+from marketsim.policies.protocol import Policy, name_of
+from marketsim.policies.registry import BASELINE, PAPER, resolved
+from marketsim.scenarios import Scenario
+from marketsim.scenarios.files import Source
+from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
+
+Policies = str | Iterable[str | Policy] | Mapping[str, str | Policy]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What `compare` returns. If it was given a list of scenarios, they are an outer index."""
+
+    _cards: dict[str, Scorecard]
+    _several: bool
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            f"{name}: {len(card.daily):,} days, {card.backtest.sample}\n{card.summary.round(3)}"
+            for name, card in self._cards.items()
+        )
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row a policy: its mean daily cost and its saving, with 95% intervals, and more."""
+        return self._stacked(
+            lambda card: card.summary.assign(
+                days=len(card.daily),
+                fit=card.backtest.fit,
+                synthetic=card.backtest.scored.synthetic,
+            )
+        )
+
+    @property
+    def daily(self) -> pd.DataFrame:
+        """Each day's bill in dollars: one row a date, one column a policy."""
+        return self._stacked(lambda card: card.daily)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the figures should be told."""
+        return [f"{name}: {note}" for name, card in self._cards.items() for note in card.notes]
+
+    def table(self, figure: str = "cost") -> pd.DataFrame:
+        """One column of the summary, as policy by scenario."""
+        return pd.DataFrame({name: card.summary[figure] for name, card in self._cards.items()})
+
+    def saving(self, policy: str, against: str) -> pd.DataFrame:
+        """By scenario, the share that `policy` saves of `against`, with its paired 95% interval."""
+        rows = {name: card.saving(policy, against) for name, card in self._cards.items()}
+        return pd.DataFrame.from_dict(rows, "index", columns=["saving", "low", "high"])
+
+    def _stacked(self, part: Callable[[Scorecard], pd.DataFrame]) -> pd.DataFrame:
+        parts = {name: part(card) for name, card in self._cards.items()}
+        return pd.concat(parts, names=["scenario"]) if self._several else parts.popitem()[1]
+
+
+def compare(
+    scenario: Source | Scenario | Sequence[Source | Scenario] = scenarios.files.DEFAULT,
+    policies: Policies = PAPER,
+    *,
+    fit: str | None = None,
+    history: int = HISTORY,
+    refit: int = REFIT,
+    days: int | None = None,
+) -> Comparison:
+    """Run each policy through the market on the same days, and sum up its bills.
+
+    scenario: a scenario, a built-in name or a TOML path; or a list of them.
+    policies: names or your own objects; or a mapping from labels to them.
+    fit:      "in-sample" or "walk-forward". By default a history is walked forward, if it is long
+              enough, and a price model is scored on fresh draws.
+    history, refit: walk-forward's calendar days in each fit, and between fits.
+    days:     how many days of a price model to score.
+    """
+    sources = [scenario] if isinstance(scenario, str | os.PathLike | Scenario) else scenario
+    if not sources:
+        raise InputError("There is no scenario to compare on. Give at least one.")
+    entries = labelled(policies)
+    chosen = distinctly_named([scenarios.load(source) for source in sources])
+    backtests = [backtest(each, fit, history, refit, days) for each in chosen]
+    cards = {each.scenario.name: scorecard(each, entries) for each in backtests}
+    return Comparison(cards, _several=sources is scenario)
+
+
+def scorecard(
+    backtest: Backtest,
+    entries: Mapping[str, str | Policy],
+    progress: Callable[[int], None] | None = None,
+    baseline: Bills | None = None,
+) -> Scorecard:
+    """Score each policy. `progress` counts up to the policies times the backtest's blocks.
+
+    `baseline` is even-spread's bills on this backtest, if they are known already.
+    """
+    scenario = backtest.scenario
+    bills = {label: score(policy, backtest, progress) for label, policy in entries.items()}
+    has_baseline = entries.get(BASELINE) == BASELINE
+    optimal = None
+    if backtest.fit == FRESH_DRAWS and not why_unproven(scenario):
+        optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
+    notes = [backtest.note] if backtest.note else []
+    notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
+    notes += few_days_note(len(backtest.scored))
+    return Scorecard(
+        backtest,
+        bills,
+        bills[BASELINE] if has_baseline else baseline or score(BASELINE, backtest),
+        float(scenario.load.energy.sum()),
+        optimal,
+        tuple(notes),
+    )
+
+
+def labelled(policies: Policies) -> dict[str, str | Policy]:
+    """Policies under distinct labels, each checked before any work starts."""
+    if isinstance(policies, Mapping):
+        entries = dict(policies)
+    else:
+        listed = [policies] if isinstance(policies, str) or hasattr(policies, "act") else policies
+        distinct = list({p if isinstance(p, str) else id(p): p for p in listed}.values())
+        entries = dict(zip(_numbered(map(name_of, distinct)), distinct, strict=True))  # type: ignore[arg-type]
+    if not entries:
+        raise InputError("There is no policy to compare. Give at least one.")
+    for policy in entries.values():
+        resolved(policy)
+    return entries
+
+
+def distinctly_named(chosen: Sequence[Scenario]) -> list[Scenario]:
+    """The scenarios, with a number after any name that is taken."""
+    names = _numbered(each.name for each in chosen)
+    pairs = zip(chosen, names, strict=True)
+    return [each if each.name == name else each.replace(name=name) for each, name in pairs]
+
+
+def _numbered(names: Iterable[str]) -> list[str]:
+    taken: list[str] = []
+    for name in names:
+        label, number = name, 1
+        while label in taken:
+            number += 1
+            label = f"{name} ({number})"
+        taken.append(label)
+    return taken

@@ -1,0 +1,1 @@
+"""What studies show and write: the terminal, pages, plots and files."""

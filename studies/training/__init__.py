@@ -1,0 +1,1 @@
+"""`marketsim train`: a policy learned with PPO."""
