@@ -19,12 +19,14 @@ from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
 from marketsim.kernel.shared_market import slots_to_trade
+from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.playing import act_into
 from marketsim.policies.planned.plan import Plan, Planned
 from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.registry import resolved
+from marketsim.policies.rules import check_rules
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
@@ -48,6 +50,7 @@ class Cohort:
 
     group: Group
     policies: list[Policy]
+    codec: Codec
     batch: Batch
     members: Ints
     seats: Ints
@@ -61,7 +64,7 @@ class Cohort:
 
     def fit(self, scenario: Scenario) -> None:
         """Fit the policy to the cohort's load, on the scenario's days."""
-        own = for_codec(scenario, self.batch.codec)
+        own = for_codec(scenario, self.codec)
         self.bidders = [fitted(policy, own) for policy in self.policies]
 
     def act(self) -> Vectors:
@@ -79,13 +82,12 @@ class Cohort:
         """`act` in real time; None where no order could be placed, and no call would be missed."""
         batch, t = self.batch, self.batch.next_step - 1
         if t == 0:
-            self._trades = slots_to_trade(batch.subloads, batch.accounts, batch.codec.market.slots)
+            self._trades = slots_to_trade(batch)
         return self.act() if self._watches or self._trades[t] else None
 
     def costs(self) -> Floats:
         """(n,) dollars that each member has paid today."""
-        by_seat: Floats = np.add.reduceat(self.batch.paid.ravel(), self.starts[:-1])
-        return by_seat[self.seats]
+        return self.batch.paid.ravel()[self.seats]
 
 
 class _JoinedPlans(Planned):
@@ -97,6 +99,7 @@ class _JoinedPlans(Planned):
 
     def make_plan(self, scenario: Scenario) -> Plan:
         plans, self._notes = [], {}
+        check_rules(self._planner, scenario)
         for codec in self._codecs:
             plans.append(self._planner.make_plan(for_codec(scenario, codec)))
             self._notes |= dict.fromkeys(notes_of(self._planner, scenario.days))
@@ -122,17 +125,21 @@ def form_cohorts(groups: Sequence[Group], market: Market) -> list[Cohort]:
                     f"The agents' windows hold more than {MAX_CELLS:,} slots in all. "
                     "Give fewer agents, or longer slots."
                 )
-            load.check_fits(market)
+            check_fits(load, market)
             sizes = np.fromiter(map(len, loads), np.int64, len(loads))
             sharers = np.bincount(seats).astype(np.float64)
             if joined:
-                batch = Batch(Codec(load, replace(market, max_segments=None)), 1)
+                codec = Codec(load, replace(market, max_segments=None))
+                batch = Batch(codec.layout, 1, sizes=sizes)
                 copies, policies = np.repeat(sharers, sizes), [_joined(group, loads, market)]
             else:
-                batch = Batch(Codec(load, market), len(loads))
+                codec = Codec(load, market)
+                batch = Batch(codec.layout, len(loads))
                 copies, policies = np.full(len(load), sharers[0]), _stacked(group, members)
             starts = np.concatenate(([0], sizes.cumsum()))
-            cohorts.append(Cohort(group, policies, batch, first + members, seats, starts, copies))
+            cohorts.append(
+                Cohort(group, policies, codec, batch, first + members, seats, starts, copies)
+            )
         first += len(group.loads)
     return cohorts
 

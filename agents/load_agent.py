@@ -138,7 +138,7 @@ class _Steering:
         batch, bidding = cohort.batch, cohort.batch.next_step == 0
         if not (self.bids if bidding else self.orders):
             return actions
-        codec, starts = batch.codec, cohort.starts.tolist()
+        codec, starts = cohort.codec, cohort.starts.tolist()
         seen, asked = codec.decode_observation(batch.observations), codec.decode_action(actions)
         for shared in (seen.day_ahead, seen.real_time):
             shared.flags.writeable = False

@@ -112,7 +112,6 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         """Trade the next day."""
         day = self._open()
         day.bid()
-        day.clear()
         for _ in range(self.market.slots):
             day.trade()
         self._settle()

@@ -19,6 +19,7 @@ from marketsim.envs.rendering import METADATA, checked_mode, render
 from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import NAN_ACTION, Batch
 from marketsim.kernel.shared_market import SharedMarket
+from marketsim.loads.limits import check_fits
 from marketsim.prices.source import deal
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
@@ -64,15 +65,17 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"load_{number}" for number in range(count)]
         self.agents: list[str] = []
 
+        self._codecs: list[Codec] = []
         self._batches: list[Batch] = []
         places: dict[int, tuple[int, int]] = {}
         kinds, kind_of = distinct(loads[:count])
         for load, members in zip(kinds, members_by_kind(kind_of), strict=True):
-            load.check_fits(market)
+            check_fits(load, market)
             places |= {
                 agent: (len(self._batches), row) for row, agent in enumerate(members.tolist())
             }
-            self._batches.append(Batch(Codec(load, market), len(members)))
+            self._codecs.append(Codec(load, market))
+            self._batches.append(Batch(self._codecs[-1].layout, len(members)))
         self._places = {name: places[number] for number, name in enumerate(self.possible_agents)}
         self.action_spaces = {name: self.codec(name).action_space() for name in self._places}
         self.observation_spaces = {
@@ -99,8 +102,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         """The meaning of an agent's vectors."""
         if agent not in self._places:
             raise InputError(f'There is no agent "{agent}". {suggest(str(agent), self._places)}')
-        codec: Codec = self._batches[self._places[agent][0]].codec
-        return codec
+        return self._codecs[self._places[agent][0]]
 
     def observation_space(self, agent: str) -> Box:
         """An agent's space of observations."""
@@ -133,7 +135,6 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         everyone = [*self._stacked(actions), *(cohort.act() for cohort in self._others)]
         if self._market.next_step == 0:
             self._market.bid(everyone)
-            self._market.clear()
         else:
             self._market.trade(everyone)
         rewards, infos = {}, {}

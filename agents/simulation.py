@@ -12,9 +12,9 @@ from marketsim.arrays import Floats, Vectors
 from marketsim.errors import InputError
 from marketsim.kernel.shared_market import SharedMarket
 from marketsim.loads.subloads import Load
+from marketsim.market.calendar import recent_lags
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
-    LAG,
     REFIT,
     WALK_FORWARD,
     Backtest,
@@ -22,19 +22,15 @@ from marketsim.policies.evaluation.backtest import (
 )
 from marketsim.policies.protocol import Policy, name_of, notes_of
 from marketsim.prices.days import (
-    DAY_AHEAD,
-    ONE_DAY,
-    REAL_TIME,
     RECENT_DAY_AHEAD,
-    RECENT_REAL_TIME,
     Days,
+    latest_rows,
 )
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_count
 
 DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
-_RECENT = ((DAY_AHEAD, RECENT_DAY_AHEAD, 1), (REAL_TIME, RECENT_REAL_TIME, LAG))
 
 Actions = TypeVar("Actions", bound=Vectors | None)
 
@@ -107,7 +103,6 @@ def run_population(
     for day in range(days):
         trading.open()
         trading.bid()
-        trading.clear()
         for _ in range(backtest.scored.slots):
             trading.trade()
         costs = trading.settle()
@@ -128,7 +123,7 @@ def run_population(
 
 
 class Trading:
-    """`seat` the agents; then each day is `open`, `bid`, `clear`, T `trade`s and `settle`.
+    """`seat` the agents; then each day is `open`, `bid`, T `trade`s and `settle`.
 
     day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
     as in `Outcome`.
@@ -138,7 +133,7 @@ class Trading:
         if feedback and backtest.fit != WALK_FORWARD:
             raise InputError(
                 f"Feedback refits as the days pass, and a fit that is {backtest.fit} is made once. "
-                f"Use --fit {WALK_FORWARD}, or --no-feedback."
+                f"Use `fit = '{WALK_FORWARD}'`, or `feedback = false`."
             )
         self.backtest, self.feedback, self.day = backtest, feedback, 0
         days, slots = len(backtest.scored), backtest.scored.slots
@@ -146,9 +141,9 @@ class Trading:
         self.awarded, self.purchased = np.zeros((2, days, slots))
         self.notes: dict[str, None] = {}
         self._block_starts = np.array([rows.start for _, rows in backtest.blocks])
-        dates = backtest.scored.dates
         self._recent = [
-            np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1 for *_, lag in _RECENT
+            (market, part, latest_rows(backtest.scored.dates, lag))
+            for market, part, lag in recent_lags(backtest.scenario.market)
         ]
         self.seat([])
 
@@ -169,20 +164,16 @@ class Trading:
         if block != self._fitted_for:
             self._fit(block)
         prices = scored.prices[self.day].copy()
-        for (market, recent, _), rows in zip(_RECENT, self._recent, strict=True):
+        for market, slots, rows in self._recent:
             # The latest prices may be those of a day that was left out, which nobody moved.
-            row = rows[self.day]
-            if row >= 0 and (scored.prices[row, market] == prices[recent]).all():
-                prices[recent] = self.prices[row, market]
+            row, recent = rows[self.day], prices[RECENT_DAY_AHEAD + market, slots]
+            if row >= 0 and (scored.prices[row, market, slots] == recent).all():
+                recent[:] = self.prices[row, market, slots]
         self.market.open(scored.dates[self.day], prices)
 
     def bid(self) -> None:
-        """Take every agent's day-ahead bids."""
+        """Take every agent's day-ahead bids, and clear them."""
         self._submit(self.market.bid, [cohort.act() for cohort in self.cohorts])
-
-    def clear(self) -> None:
-        """Cross the bids with supply."""
-        self.market.clear()
 
     def trade(self) -> None:
         """Take every agent's orders for the next slot, and price them together."""

@@ -12,18 +12,28 @@ import gymnasium
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from marketsim.envs.codec import Codec
+    from marketsim.envs.codec import Codec, Observation
     from marketsim.errors import InputError
     from marketsim.loads.subloads import Load
     from marketsim.market.rules import Market
     from marketsim.prices.days import Days
+    from marketsim.prices.history import PriceHistory
     from marketsim.readers import read_prices
 
 # Python started inside the checkout finds this folder before the installed package, and the
 # sub-packages live beside it there, not in it.
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
-__all__ = ["Codec", "Days", "InputError", "Load", "Market", "read_prices"]
+__all__ = [
+    "Codec",
+    "Days",
+    "InputError",
+    "Load",
+    "Market",
+    "Observation",
+    "PriceHistory",
+    "read_prices",
+]
 
 _MODULES = {
     "Codec": "envs.codec",
@@ -31,6 +41,8 @@ _MODULES = {
     "InputError": "errors",
     "Load": "loads.subloads",
     "Market": "market.rules",
+    "Observation": "envs.codec",
+    "PriceHistory": "prices.history",
     "read_prices": "readers",
 }
 __getattr__ = lazy_names(__name__, _MODULES)

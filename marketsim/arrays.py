@@ -1,7 +1,7 @@
 """Names for array types. Shapes are given where a value is defined, in these letters:
 
 B  bidders in a batch        N  days                T  slots in a day
-L  subloads of a load        W  cells: the (subload, slot) pairs inside the windows
+L  subloads of a load        W  window slots: the (subload, slot) pairs inside the windows
 """
 
 import numpy as np

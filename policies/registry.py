@@ -36,13 +36,16 @@ def names() -> list[str]:
     return list(_POLICIES)
 
 
+def built_in(name: str) -> Any:
+    """The class of a built-in policy."""
+    module, _, attribute = _POLICIES[name].partition(":")
+    return getattr(importlib.import_module(f"marketsim.policies.{module}"), attribute)
+
+
 def make(name: str, **options: Any) -> Any:
     """A new policy: a built-in, your own `module:Class` or `file.py:Class`, or a trained file."""
     if name in _POLICIES:
-        module, _, attribute = _POLICIES[name].partition(":")
-        return getattr(importlib.import_module(f"marketsim.policies.{module}"), attribute)(
-            **options
-        )
+        return built_in(name)(**options)
     if os.path.isfile(name) and not name.endswith(".py"):  # noqa: PTH113 - any length of name
         from marketsim.policies.learned.file import read_policy
 

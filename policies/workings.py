@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def window_table(load: Load, mean: Floats, columns: dict[str, Floats | Ints]) -> "pd.DataFrame":
-    """One row a cell: its subload, its slot, its prices in `Days.mean`, then the (W,) `columns`."""
+    """One row a window slot: its subload, its slot, its mean prices, then the (W,) `columns`."""
     import pandas as pd
 
     return pd.DataFrame(

@@ -11,6 +11,7 @@ import numpy as np
 
 from marketsim import readers
 from marketsim.errors import InputError, suggest
+from marketsim.loads.limits import check_fits
 from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads, read_recorded
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
@@ -50,7 +51,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = (
-            "Give price files with --prices."
+            "Give price files with `files`."
             if path.suffix.lower() != ".toml"
             else "Put text in straight quotes, write decimals with a point and paths with /."
         )
@@ -121,7 +122,7 @@ def build(
         if prices.keys() & PRICE_FILES:
             origin = readers.read_prices(*prices.pop("files", ()), **prices, progress=progress)
         elif prices:
-            raise InputError(f"{next(iter(prices))} is set, but no prices. Add --prices FILE.")
+            raise InputError(f"{next(iter(prices))} is set, but no prices. Add `files`.")
         else:
             origin = _model(settings.get("model", {}))
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
@@ -147,7 +148,7 @@ def _load(section: Settings, population: Population, market: Market) -> Load:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     wanted = wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
     try:
-        wanted.check_fits(market)  # now, before any large file of prices is read
+        check_fits(wanted, market)  # now, before any large file of prices is read
     except InputError as error:
         raise InputError(f"{section['file']}, {error}") if "file" in section else error from None
     return wanted

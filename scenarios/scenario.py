@@ -10,9 +10,10 @@ import numpy as np
 
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
+from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import MINUTES_A_DAY, Market
-from marketsim.prices.days import DateLike, Days, to_date
+from marketsim.prices.days import FIRST_MADE_UP_DATE, DateLike, Days, to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios.population import Population
@@ -55,11 +56,11 @@ class Scenario:
         if isinstance(self.prices, PriceModel) and (self.start or self.end):
             raise InputError(
                 f"{self.name} has synthetic prices, which have no dates. Give a history with "
-                "--prices, or leave out --from and --to."
+                "`files`, or leave out `from` and `to`."
             )
         if self.start and self.end and to_date(self.start) > to_date(self.end):
             raise InputError(f"The dates run from {self.start} back to {self.end}. Swap them.")
-        self.load.check_fits(self.market)
+        check_fits(self.load, self.market)
 
     def replace(self, **changes: Any) -> "Scenario":
         """This scenario with other values for some of its fields."""
@@ -93,8 +94,8 @@ class Scenario:
         """The days to fit on: a history's whole days, or a seeded sample of a price model."""
         prices = self.prices
         if isinstance(prices, PriceModel):
-            return prices.on(self.market).simulate(SAMPLE_DAYS, self.rng("fit"))
-        every = prices if isinstance(prices, Days) else prices.days(self.market)
+            return self.simulate(SAMPLE_DAYS, "fit")
+        every = prices.under(self.market) if isinstance(prices, Days) else prices.days(self.market)
         days = every.between(self.start, self.end)
         if not len(days):
             raise InputError(f"{self.name}: {self._why_no_days(every)}")
@@ -111,6 +112,11 @@ class Scenario:
         )
         reasons = self.prices.left_out(self.market)
         return {date: why for date, why in reasons.items() if first <= to_date(date) <= last}
+
+    def simulate(self, days: int, purpose: str, start: np.datetime64 = FIRST_MADE_UP_DATE) -> Days:
+        """Consecutive days of the price model, the same whenever `purpose` is."""
+        assert isinstance(self.source, PriceModel)
+        return self.source.simulate(days, self.rng(purpose), start).under(self.market)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A new generator from the seed, independent of those for other purposes."""

@@ -12,9 +12,13 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    create_model,
 )
 
 from marketsim.errors import InputError, suggest
+from marketsim.loads.subloads import Limits
+from marketsim.market.rules import Market
+from marketsim.settings import CLOCK, Setting, declared
 
 VERSION = 1
 
@@ -86,19 +90,25 @@ class SubloadEntry(Section):
     max_power: float | None = None
 
 
-class LoadSection(Section):
+def value_of(setting: Setting) -> Any:
+    """The type of a setting's value in a file. The setting's own class checks its range."""
+    if setting.unit == CLOCK:
+        return Annotated[str, BeforeValidator(_clock_time)]
+    return setting.kind
+
+
+def section(table: type) -> Any:
+    """The table of a file that holds a dataclass's settings."""
+    keys: dict[str, Any] = {each.key: (value_of(each) | None, None) for each in declared(table)}
+    return create_model(f"{table.__name__}Section", __base__=Section, **keys)
+
+
+MarketSection = section(Market)
+
+
+class LoadSection(section(Limits)):  # type: ignore[misc]
     subloads: list[SubloadEntry] | None = None
     file: FilePath | None = None
-    max_power: float | None = None
-
-
-class MarketSection(Section):
-    slot_minutes: int | None = None
-    day_start: Annotated[str, BeforeValidator(_clock_time)] | None = None
-    price_floor: float | None = None
-    max_segments: int | None = None
-    slope_da: float | None = None
-    slope_rt: float | None = None
 
 
 class PricesSection(Section):
@@ -147,7 +157,7 @@ class ScenarioFile(Section):
     description: str | None = None
     seed: int | None = None
     load: LoadSection | None = None
-    market: MarketSection | None = None
+    market: MarketSection | None = None  # type: ignore[valid-type]
     prices: PricesSection | None = None
     model: ModelSection | None = None
     population: PopulationSection | None = None

@@ -7,6 +7,7 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios.schema import VERSION
+from marketsim.settings import changed
 
 
 def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> str:
@@ -19,9 +20,8 @@ def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> 
         )
         lines.append(f"    {{ {', '.join(pairs)} }},")
     lines.append("]")
-    defaults = asdict(Market())
-    if changed := {key: value for key, value in asdict(market).items() if value != defaults[key]}:
-        lines += ["", "[market]", *(f"{key} = {json.dumps(v)}" for key, v in changed.items())]
+    if rules := changed(market):
+        lines += ["", "[market]", *(f"{key} = {json.dumps(v)}" for key, v in rules.items())]
     parameters = asdict(model)
     curves = {key: parameters.pop(key) for key in ("day_ahead", "real_time")}
     lines += ["", "[model]", *(f"{key} = {value:.3f}" for key, value in parameters.items())]

@@ -14,10 +14,10 @@ import numpy as np
 from marketsim.agents.batching import distinct
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Ints
-from marketsim.envs.codec import Codec
-from marketsim.kernel.clearing import clear_alone
-from marketsim.kernel.layout import AWARD, BID_ENERGY, BID_PRICE
+from marketsim.kernel.clearing import window_slots_by_slot
+from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
+from marketsim.market.supply import Bids, Day, supply_of
 from marketsim.policies.price_aware.bidder import RoutingBidder
 from marketsim.policies.price_aware.objective import Objective
 from marketsim.policies.price_aware.routing import Kinds, Routing
@@ -39,7 +39,7 @@ class Census:
         self.counts: Ints = np.bincount(kind_of)
         self.mixed = len(self.loads) > FEW_LOADS
         self._joined = Load.joined(self.loads)
-        self._joined.check_fits(self.market)
+        check_fits(self._joined, self.market)
         self._owner = np.repeat(np.arange(len(self.loads)), [len(load) for load in self.loads])
 
     @property
@@ -160,12 +160,11 @@ class Standing:
         spans = np.array([(camp.routing.span.start, camp.routing.span.stop) for camp in self.camps])
         ones = np.ones(len(spans))
         bidders = Load(spans[:, 0] + 1, spans[:, 1], ones, ones)
-        bids = np.concatenate([camp.flows[:-1].sum(axis=1) for camp in self.camps])
-        book = np.zeros((len(days), 4, len(bids)))
-        book[:, BID_PRICE] = np.concatenate([camp.routing.prices for camp in self.camps])
-        book[:, BID_ENERGY] = bids
-        subloads = Codec(bidders, market).subloads
-        clear_alone(float(market.slope_da), subloads, days.prices.copy(), book)
-        missed = 1 - book[:, AWARD].T / np.maximum(bids, 1e-300)[:, None]
+        order, start = window_slots_by_slot(bidders, market.slots)
+        energy = np.concatenate([camp.flows[:-1].sum(axis=1) for camp in self.camps])
+        price = np.concatenate([camp.routing.prices for camp in self.camps])
+        bids = Bids(start, *(np.tile(each[order], (len(days), 1)) for each in (price, energy)))
+        awards, _ = supply_of(market).clear(Day(days.dates, days.day_ahead, days.real_time), bids)
+        missed = 1 - awards.T[np.argsort(order)] / np.maximum(energy, 1e-300)[:, None]
         no_bid = np.ones(len(days))
         return [np.vstack([rows, no_bid]) for rows in np.split(missed, bidders.window_start[1:-1])]

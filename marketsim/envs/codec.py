@@ -10,20 +10,13 @@ from numpy.typing import ArrayLike
 
 from marketsim.arrays import Dates, Floats, Ints, Vectors
 from marketsim.errors import InputError
-from marketsim.kernel.layout import (
-    DATE,
-    DATE_UNIT,
-    PRICE_UNIT,
-    PRICES,
-    STEP,
-    SUBLOAD,
-    from_prices,
-    to_prices,
-)
+from marketsim.kernel.layout import Blocks, Layout
+from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT, from_prices, to_prices
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT, Market
 
-_CENTURIES = 81.0  # either side of 1970: any year that has four digits
+# Of the blocks that are not shares, either side of 0. The date's is any year of four digits.
+_BOUNDS = {"date": 81.0} | dict.fromkeys(("day_ahead", "real_time"), PRICE_LIMIT / PRICE_UNIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,67 +60,57 @@ class Codec:
     """
 
     def __init__(self, load: Load, market: Market) -> None:
-        self.load, self.market = load, market
-        self.window_slots = int(load.window_start[-1])
-        self.action_size = 2 * self.window_slots + len(load)
-        self.observation_size = PRICES + 2 * market.slots + len(load) + self.window_slots
-        self.subloads = np.empty(len(load), SUBLOAD)
-        self.subloads["first"], self.subloads["last"] = load.first - 1, load.last - 1
-        self.subloads["offset"] = load.window_start[:-1] - (load.first - 1)
-        self.subloads["energy"] = load.energy
-        self.subloads["cap"] = load.max_power * market.slot_hours
+        self.load, self.market, self.layout = load, market, Layout(load, market)
+        self.subloads, self.window_slots = self.layout.subloads, self.layout.window_slots
 
     def action_space(self) -> "Box[Any]":
         """A new space of actions."""
-        return Box(-1.0, 1.0, (self.action_size,), np.float32)
+        return Box(-1.0, 1.0, (self.layout.action.size,), np.float32)
 
     def observation_space(self) -> "Box[Any]":
         """A new space of observations."""
-        low, high = np.zeros((2, self.observation_size), np.float32)
-        high += 1
-        low[DATE], high[DATE] = -_CENTURIES, _CENTURIES
-        prices = slice(PRICES, PRICES + 2 * self.market.slots)
-        low[prices], high[prices] = -PRICE_LIMIT / PRICE_UNIT, PRICE_LIMIT / PRICE_UNIT
+        blocks = self.layout.observation
+        low, high = np.zeros(blocks.size, np.float32), np.ones(blocks.size, np.float32)
+        for name in _BOUNDS.keys() & blocks:
+            low[blocks[name]], high[blocks[name]] = -_BOUNDS[name], _BOUNDS[name]
         return Box(low, high, dtype=np.float32)
 
     def decode_observation(self, observation: ArrayLike) -> Observation:
         """An observation in dollars and MWh."""
-        vector = self.checked(observation).astype(np.float64)
-        slots = self.market.slots
-        ends = np.cumsum([PRICES, slots, slots, len(self.load)])
-        _, day_ahead, real_time, remaining, awards = np.split(vector, ends, axis=-1)
-        days = np.rint(vector[..., DATE] * DATE_UNIT).astype(np.int64)
+        vector = self.checked(observation)
+        parts = _split(vector.astype(np.float64), self.layout.observation)
+        days = np.rint(parts["date"][..., 0] * DATE_UNIT).astype(np.int64)
         return Observation(
-            step=np.rint(vector[..., STEP] * (slots + 1)).astype(np.int64),
+            step=self.layout.steps(vector),
             date=np.where(days, days.astype("datetime64[D]"), np.datetime64("NaT", "D"))[()],
-            day_ahead=day_ahead * PRICE_UNIT,
-            real_time=real_time * PRICE_UNIT,
-            remaining=remaining * self.load.energy,
-            awards=self.table(awards * self._subload_energy),
+            day_ahead=parts["day_ahead"] * PRICE_UNIT,
+            real_time=parts["real_time"] * PRICE_UNIT,
+            remaining=parts["remaining"] * self.load.energy,
+            awards=self.layout.table(parts["awards"] * self._subload_energy),
         )
 
     def encode_observation(self, known: Observation) -> Vectors:
         """The vector that the environment would return for `known`."""
         date = np.asarray(known.date, "datetime64[D]")
-        parts = [
-            np.asarray(known.step)[..., None] / (self.market.slots + 1),
-            np.where(np.isnat(date), 0, date.astype(np.int64))[..., None] / DATE_UNIT,
-            np.asarray(known.day_ahead) / PRICE_UNIT,
-            np.asarray(known.real_time) / PRICE_UNIT,
-            np.asarray(known.remaining) * self._per_energy,
-            self._in_windows(known.awards, "awards") * self._per_energy[self.load.subload_of],
-        ]
-        return np.concatenate(parts, axis=-1, dtype=np.float32)
+        return _joined(
+            self.layout.observation,
+            0,
+            step=np.asarray(known.step)[..., None] / (self.market.slots + 1),
+            date=np.where(np.isnat(date), 0, date.astype(np.int64))[..., None] / DATE_UNIT,
+            day_ahead=np.asarray(known.day_ahead) / PRICE_UNIT,
+            real_time=np.asarray(known.real_time) / PRICE_UNIT,
+            remaining=np.asarray(known.remaining) * self._per_energy,
+            awards=self.in_windows(known.awards, "awards") * self._per_energy[self.load.subload_of],
+        )
 
     def decode_action(self, action: ArrayLike) -> Action:
         """An action in dollars and MWh."""
-        vector = _sized(action, self.action_size, "action")
-        numbers = vector[..., : self.window_slots]
-        price = to_prices(numbers.ravel(), float(self.market.price_floor)).reshape(numbers.shape)
-        shares = (vector[..., self.window_slots :].astype(np.float64).clip(-1, 1) + 1) / 2
-        energy = self.table(shares[..., : self.window_slots] * self._subload_energy)
+        vector, blocks = _sized(action, self.layout.action.size, "action"), self.layout.action
+        shares = _split((vector.astype(np.float64).clip(-1, 1) + 1) / 2, blocks)
         return Action(
-            self.table(price), energy, shares[..., self.window_slots :] * self.load.energy
+            self.layout.table(to_prices(vector[..., blocks["price"]], self.market.price_floor)),
+            self.layout.table(shares["energy"] * self._subload_energy),
+            shares["order"] * self.load.energy,
         )
 
     def encode_action(
@@ -139,34 +122,29 @@ class Codec:
         the floor is raised to it, and an energy is at most its subload's.
         """
         return self.encode_windows(
-            self._in_windows(price, "price"), self._in_windows(energy, "energy"), order
+            self.in_windows(price, "price"), self.in_windows(energy, "energy"), order
         )
 
     def encode_windows(self, price: Floats, energy: Floats, order: ArrayLike = 0.0) -> Vectors:
-        """`encode_action` for a price and an energy in each of the W window_slots."""
+        """`encode_action` for a price and an energy in each of the W window slots."""
         orders = np.asarray(order, np.float64)
         if orders.shape[-1:] not in ((), (1,), (len(self.load),)):
             raise InputError(f"order has shape {orders.shape}; give ({len(self.load)},).")
-        batch = np.broadcast_shapes(price.shape[:-1], energy.shape[:-1], orders.shape[:-1])
-        action = np.empty((*batch, self.action_size), np.float32)
-        numbers = from_prices(price.ravel(), float(self.market.price_floor))
-        action[..., : self.window_slots] = numbers.reshape(price.shape)
-        shares = energy * self._per_energy[self.load.subload_of]
-        action[..., self.window_slots : 2 * self.window_slots] = 2 * shares - 1
-        action[..., 2 * self.window_slots :] = 2 * orders * self._per_energy - 1
+        action = _joined(
+            self.layout.action,
+            -1,
+            price=from_prices(price, self.market.price_floor),
+            energy=2 * (energy * self._per_energy[self.load.subload_of]) - 1,
+            order=2 * orders * self._per_energy - 1,
+        )
         return np.minimum(np.maximum(action, -1), 1)
-
-    def table(self, window_slots: Floats) -> Floats:
-        """A value for each of the W window_slots as an (L, T) table, zero outside the windows."""
-        table = np.zeros((*window_slots.shape[:-1], len(self.load), self.market.slots))
-        table[..., self.load.subload_of, self.load.slot_of] = window_slots
-        return table
 
     def checked(self, observation: ArrayLike) -> Vectors:
         """One observation or a batch as contiguous float32, if it belongs to this load."""
-        return _sized(observation, self.observation_size, "observation")
+        return _sized(observation, self.layout.observation.size, "observation")
 
-    def _in_windows(self, table: ArrayLike, name: str) -> Floats:
+    def in_windows(self, table: ArrayLike, name: str) -> Floats:
+        """The W window slots of anything that broadcasts to (L, T). An error calls it `name`."""
         values, shape = np.asarray(table, np.float64), (len(self.load), self.market.slots)
         try:
             values = np.broadcast_to(values, (*values.shape[:-2], *shape))
@@ -181,6 +159,18 @@ class Codec:
     @cached_property
     def _per_energy(self) -> Floats:
         return 1 / np.where(self.load.energy > 1e-300, self.load.energy, np.inf)
+
+
+def _split(vectors: Floats, blocks: Blocks) -> dict[str, Floats]:
+    return {name: vectors[..., block] for name, block in blocks.items()}
+
+
+def _joined(blocks: Blocks, blank: float, **parts: Any) -> Vectors:
+    batch = np.broadcast_shapes(*(part.shape[:-1] for part in parts.values()))
+    vectors = np.full((*batch, blocks.size), blank, np.float32)
+    for name, part in parts.items():
+        vectors[..., blocks[name]] = part
+    return vectors
 
 
 def _sized(vectors: ArrayLike, size: int, name: str) -> Vectors:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.layout import AWARD, BID_ENERGY, BID_PRICE, PURCHASE
+from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE
 from marketsim.market.bids import Staircase, staircases
 from marketsim.market.rules import Market
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
@@ -48,18 +48,19 @@ def render(batch: Batch, bidder: int, mode: str | None) -> str | NDArray[np.uint
 
 
 def _day_so_far(batch: Batch, bidder: int) -> _Day:
-    market, load, step = batch.codec.market, batch.codec.load, batch.next_step
-    prices, book, slots = batch.prices[bidder], batch.book[bidder], np.arange(1, market.slots + 1)
+    market, load, step = batch.layout.market, batch.layout.load, batch.next_step
+    book = batch.book[bidder] if step else np.zeros_like(batch.book[bidder])
+    prices, slots = batch.prices[bidder], np.arange(1, market.slots + 1)
     name = "Synthetic day" if batch.dates is None else str(batch.dates[bidder])
     stage = "settled" if batch.over else f"before slot {step}" if step else "before bidding"
     return _Day(
         title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} dollars",
         market=market,
-        day_ahead=np.where(step > 0, prices[DAY_AHEAD], np.nan),
+        day_ahead=np.where(slots <= batch.cleared, prices[DAY_AHEAD], np.nan),
         real_time=np.where(slots < step, prices[REAL_TIME], np.nan),
         bids=staircases(load, book[BID_PRICE], book[BID_ENERGY]),
-        awards=batch.codec.table(book[AWARD]).sum(axis=0),
-        purchases=batch.codec.table(book[PURCHASE]).sum(axis=0),
+        awards=batch.layout.table(book[AWARD]).sum(axis=0),
+        purchases=batch.layout.table(book[USE] - book[AWARD]).sum(axis=0),
     )
 
 

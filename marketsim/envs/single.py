@@ -17,8 +17,8 @@ from marketsim.prices.source import PriceSource, deal
 class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     """One load buys one day's energy: day-ahead at step 0, then in real time slot by slot.
 
-    The load has L subloads and the day T slots; W counts the (subload, slot) pairs inside the
-    subloads' windows. `env.unwrapped.codec` turns both vectors to and from dollars and MWh.
+    The load has L subloads and the day T slots. W counts the window slots: the (subload, slot)
+    pairs inside the windows. `env.unwrapped.codec` turns both vectors to and from dollars and MWh.
 
     ## Action
 
@@ -55,8 +55,8 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         self.render_mode = checked_mode(render_mode)
         self.action_space = codec.action_space()
         self.observation_space = codec.observation_space()
-        self.batch = Batch(codec, 1)
-        self._shape = (codec.action_size,)
+        self.batch = Batch(codec.layout, 1)
+        self._shape = (codec.layout.action.size,)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

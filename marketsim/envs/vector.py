@@ -34,7 +34,7 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.codec, self.source, self.num_envs = codec, source, num_envs
-        self.batch = Batch(codec, num_envs)
+        self.batch = Batch(codec.layout, num_envs)
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}

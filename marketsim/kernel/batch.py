@@ -1,118 +1,56 @@
 """The market kernel behind a plain Python face: a batch of bidders, stepped through a day.
 
-Every step is projection, then clearing, then settlement. The environments, `compare` and the
-populations all run on a `Batch`; `layout` gives the shapes of its arrays.
+The environments, `compare` and the populations all run on a `Batch`.
 """
 
-import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Dates, Flags, Floats, Vectors
-from marketsim.envs.codec import Codec
+from marketsim.arrays import Dates, Floats, Ints, Vectors
 from marketsim.errors import InputError
-from marketsim.jit import allocating
-from marketsim.kernel.billing import open_day, settle_awards, settle_orders
-from marketsim.kernel.clearing import clear_alone, price_orders_alone
-from marketsim.kernel.layout import AWARD, PAID, PURCHASE, SLOPE_DA, SLOPE_RT, Subloads
-from marketsim.kernel.projection import has_nan, order, submit
+from marketsim.kernel import steps
+from marketsim.kernel.clearing import add_volumes, window_slots_by_slot
+from marketsim.kernel.layout import Layout
+from marketsim.kernel.segments import limit_segments
+from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
+from marketsim.market.calendar import Auction, auctions
+from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
-MAX_WINDOW_SLOTS = 100_000_000  # bidders times (W + T): about 4 GB
-_CACHED = 50_000  # numbers of observation
+MAX_WINDOW_SLOTS = 100_000_000  # rows times (W + T): about 4 GB
 NAN_ACTION = "The action holds NaN. Every entry must be a number, from -1 to 1."
 
 
-@allocating
-def _step(
-    step: int,
-    actions: Vectors,
-    rules: Floats,
-    subloads: Subloads,
-    prices: Floats,
-    book: Floats,
-    accounts: Floats,
-    observations: Vectors,
-    costs: Floats,
-    projected: Flags,
-    seen: Vectors,
-) -> None:
-    """One step of bidders who each have a market to themselves. `seen` gets their observations."""
-    if step == 0:
-        submit(actions, rules, subloads, book, projected)
-        clear_alone(rules[SLOPE_DA], subloads, prices, book)
-        settle_awards(subloads, prices, book, accounts, observations, costs)
-    else:
-        order(step - 1, actions, subloads, book, accounts, projected)
-        price_orders_alone(step - 1, rules[SLOPE_RT], prices, accounts)
-        settle_orders(step - 1, subloads, prices, book, accounts, observations, costs)
-    flat = observations.reshape(-1)
-    for i in range(len(flat)):
-        seen[i] = flat[i]
-
-
-@allocating
-def _step_in_runs(
-    step: int,
-    actions: Vectors,
-    rules: Floats,
-    subloads: Subloads,
-    prices: Floats,
-    book: Floats,
-    accounts: Floats,
-    observations: Vectors,
-    costs: Floats,
-    projected: Flags,
-    seen: Vectors,
-) -> bool:
-    """`_step`, for as many bidders at a time as stay in the cache. False if it refused a NaN."""
-    if has_nan(actions):
-        return False
-    size = observations.shape[1]
-    most = max(1, _CACHED // size)
-    if len(actions) <= most:  # slicing would be a third of a single environment's work
-        _step(
-            step, actions, rules, subloads, prices, book, accounts, observations, costs, projected,
-            seen,
-        )  # fmt: skip
-        return True
-    for start in range(0, len(actions), most):
-        run = slice(start, start + most)
-        _step(
-            step, actions[run], rules, subloads, prices[run], book[run], accounts[run],
-            observations[run], costs[run], projected[run], seen[start * size :],
-        )  # fmt: skip
-    return True
-
-
 class Batch:
-    """B bidders with the same load, all at the same step of their days.
+    """B rows with the same load, all at the same step of their days.
+
+    `step` gives each row a market of its own; `SharedMarket` drives the stages for many together.
+    `sizes` makes a row several bidders, with so many of its subloads each.
 
     `observations`, `costs` (B,) and `projected` (B,) are overwritten by each step: copy what you
     hand out.
     """
 
-    def __init__(self, codec: Codec, size: int) -> None:
-        market, window_slots = codec.market, codec.window_slots
-        most = MAX_WINDOW_SLOTS // (window_slots + market.slots)
-        if not 1 <= size <= most:
-            raise InputError(f"A batch of this load holds 1 to {most:,} bidders, not {size:,}.")
-        self.codec = codec
-        self.rules = np.array(
-            [market.price_floor, market.max_segments or math.inf, market.slope_da, market.slope_rt],
-            np.float64,
-        )
-        self.subloads = codec.subloads
-        self.prices = np.zeros((size, 4, market.slots))
-        self.book = np.zeros((size, 4, window_slots))
-        self.accounts = np.zeros((size, 3, len(codec.load)))
-        self.observations = np.zeros((size, codec.observation_size), np.float32)
-        self.costs = np.zeros(size)
-        self.projected = np.zeros(size, np.bool_)
-        self.action_shape = (size, codec.action_size)
+    def __init__(
+        self, layout: Layout, rows: int, supply: Supply | None = None, sizes: Ints | None = None
+    ) -> None:
+        market = layout.market
+        most = MAX_WINDOW_SLOTS // (layout.window_slots + market.slots)
+        if not 1 <= rows <= most:
+            raise InputError(f"A batch of this load holds 1 to {most:,} bidders, not {rows:,}.")
+        self.layout, self.supply = layout, supply or supply_of(market)
+        self.state = state = State.empty(layout, rows, sizes)
+        self._arrays, self._taker = tuple(state), self.supply == TAKER
+        self.prices, self.book, self.observations = state.prices, state.book, state.observations
+        self.costs, self.projected = state.costs, state.projected
+        self.action_shape = (rows, layout.action.size)
         self.dates: Dates | None = None
         self.steps = market.slots + 1
         self.next_step = self.steps  # no day is open
+        self.cleared = 0  # the slots whose auction is out
+        self._due = [[a for a in auctions(market) if a.step == step] for step in range(self.steps)]
 
     def __len__(self) -> int:
         return len(self.book)
@@ -124,26 +62,32 @@ class Batch:
 
     @property
     def paid(self) -> Floats:
-        """(B, L) dollars that each subload has paid today."""
-        return self.accounts[:, PAID]
+        """(B, A) dollars that each bidder has paid today."""
+        paid: Floats = np.einsum("bal->ba", self.state.bills)
+        return paid
 
     @property
     def awards(self) -> Floats:
-        """(B, W) MWh bought day-ahead."""
+        """(B, W) MWh bought day-ahead, once the bids are in."""
         return self.book[:, AWARD]
 
     @property
     def purchases(self) -> Floats:
-        """(B, W) MWh bought in real time."""
-        return self.book[:, PURCHASE]
+        """(B, W) MWh bought in real time, once the bids are in."""
+        return self.book[:, USE] - self.book[:, AWARD]
 
     def open(self, dates: Dates | None, prices: Floats) -> None:
-        """Start a day for each bidder. `prices` is (B, 4, T), and is the batch's from now on."""
+        """Start a day for each row, with (B, 4, T) `prices`."""
         if prices.shape != self.prices.shape:
             raise InputError(f"Prices have shape {prices.shape}, not {self.prices.shape}.")
-        self.dates, self.prices, self.next_step = dates, prices, 0
+        if prices is not self.prices:
+            self.prices[:] = prices
+        self.dates, self.next_step, self.cleared = dates, 0, 0
+        if not self._taker:
+            self._day = Day(dates, prices[:, DAY_AHEAD].copy(), prices[:, REAL_TIME].copy())
+        self.state.bills.fill(0)
         numbers = np.zeros(len(prices)) if dates is None else dates.astype(np.float64)
-        open_day(numbers, self.subloads, prices, self.book, self.accounts, self.observations)
+        steps.open_day(numbers, self._arrays)
 
     def checked(self, actions: ArrayLike) -> Vectors:
         """`actions` as the kernel takes them, for a day that is open."""
@@ -155,25 +99,74 @@ class Batch:
         return array
 
     def step(self, actions: ArrayLike) -> Vectors:
-        """Take one action for each bidder, each in a market of their own; return what they see."""
+        """Take one action for each row, each in a market of its own; return what they see."""
         return self.step_unchecked(self.checked(actions)).reshape(self.observations.shape)
 
     def step_unchecked(self, actions: Vectors) -> Vectors:
         """`step`, flat, for a caller that has made sure of the shape and of an open day."""
-        seen = np.empty(self.observations.size, np.float32)
-        if not _step_in_runs(
-            self.next_step,
-            actions,
-            self.rules,
-            self.subloads,
-            self.prices,
-            self.book,
-            self.accounts,
-            self.observations,
-            self.costs,
-            self.projected,
-            seen,
-        ):
-            raise InputError(NAN_ACTION)
+        step = self.next_step
+        if step and self._taker and not self._due[step]:
+            seen = np.empty(self.observations.size, np.float32)
+            if not steps.take_slot(step - 1, self.cleared, actions, seen, self._arrays):
+                raise InputError(NAN_ACTION)
+            self.next_step = step + 1
+            return seen
+        refuse_nan(actions)
+        if step:
+            self.order(actions)
+            if not self._taker:
+                self._price_slot(step - 1)
+            self.close_slot()
+        else:
+            self.submit(actions)
+        for auction in self._due[step]:
+            if not self._taker:
+                self._clear(auction)
+            self.close_auction(auction, self._taker)
+        return self.observations.flatten()
+
+    def submit(self, actions: Vectors) -> None:
+        """Enter the day-ahead bids, which takes step 0."""
+        steps.submit(actions, self._arrays)
+        if (most := self.layout.market.max_segments) and most < len(self.layout.load):
+            limit_segments(int(most), *self._by_slot, self.book, self.projected)
+        self.costs.fill(0)
+        self.next_step = 1
+
+    def close_auction(self, auction: Auction, taker: bool = False) -> None:
+        """Use, bill and publish the awards that are in the book, or else a price taker's."""
+        steps.close_auction(*auction, taker, self._arrays)
+        self.cleared = auction.stop
+
+    def order(self, actions: Vectors) -> None:
+        """Enter the orders for the next slot."""
+        steps.order(self.next_step - 1, self.cleared, actions, self._arrays)
+
+    def close_slot(self, traded: bool = True) -> None:
+        """Bill and publish the next slot at the prices that the batch holds, which takes a step."""
+        steps.close_slot(self.next_step - 1, traded, self._arrays)
         self.next_step += 1
-        return seen
+
+    def _clear(self, auction: Auction) -> None:
+        by_slot, start = self._by_slot
+        bidding = by_slot[start[auction.start] : start[auction.stop]]
+        start = start.clip(start[auction.start], start[auction.stop]) - start[auction.start]
+        bids = Bids(start, self.book[:, BID_PRICE, bidding], self.book[:, BID_ENERGY, bidding])
+        self.book[:, AWARD, bidding], prices = self.supply.clear(self._day, bids)
+        slots = slice(auction.start, auction.stop)
+        self.prices[:, DAY_AHEAD, slots] = prices[:, slots]
+
+    def _price_slot(self, t: int) -> None:
+        subloads, sums = self.state.subloads, np.zeros((2, len(self)))
+        add_volumes(t, subloads, self.book, np.ones(len(subloads)), sums)
+        self.prices[:, REAL_TIME, t] = self.supply.real_time_price(self._day, t, *sums)
+
+    @cached_property
+    def _by_slot(self) -> tuple[Ints, Ints]:
+        return window_slots_by_slot(self.layout.load, self.layout.market.slots)
+
+
+def refuse_nan(actions: Vectors) -> None:
+    """Every number is checked, read or not, before any is used: a refusal changes nothing."""
+    if np.isnan(actions.min()):
+        raise InputError(NAN_ACTION)

@@ -1,95 +1,95 @@
-"""Clearing: who is awarded what, and at which prices. Nobody pays here; see `settlement`.
-
-With Q MWh cleared day-ahead and Y MWh ordered in real time in a slot,
-
-    day-ahead price = a + slope_da Q
-    real-time price = b + slope_da Q + slope_rt Y
-"""
+"""Between the kernel's book and a `Supply`: handing it the bids, and taking the awards."""
 
 import numpy as np
 
 from marketsim.arrays import Floats, Ints
-from marketsim.jit import allocating
-from marketsim.kernel.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER, Subloads
-from marketsim.kernel.projection import by_slot
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.jit import compiled, inner
+from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
+from marketsim.loads.limits import Subloads
+from marketsim.loads.subloads import Load
+from marketsim.prices.days import DAY_AHEAD
+
+_DUST = 1e-12  # the share of a subload's energy that float64 may leave over
 
 
-@allocating
-def clear_alone(slope: float, subloads: Subloads, prices: Floats, book: Floats) -> None:
-    """Clear the day-ahead market of each bidder, who has it to themselves."""
-    if slope > 0:
-        window_slots, start = by_slot(subloads)
-        for bidder in range(len(book)):
-            clear_together(slope, window_slots, start, prices[bidder], book[bidder])
-        return
-    for bidder in range(len(book)):
+def window_slots_by_slot(load: Load, slots: int) -> tuple[Ints, Ints]:
+    """The W window slots in order of slot, and (T + 1,) where each slot's begin among them."""
+    order = np.argsort(load.slot_of, kind="stable")
+    return order, np.searchsorted(load.slot_of[order], np.arange(slots + 1))
+
+
+@inner
+def take_awards(start: int, stop: int, taker: bool, state: State, rows: range) -> None:
+    """Count the awards of an auction's slots as energy to be used there.
+
+    For a price `taker` it first makes them, as `supply.TAKER` would.
+    """
+    book, prices = state.book, state.prices
+    for row in rows:
+        for k in range(len(state.subloads)):
+            subload, lacking = state.subloads[k], state.lacking[row, k]
+            for t in range(max(subload["first"], start), min(subload["last"] + 1, stop)):
+                w = np.uint64(subload["offset"] + t)
+                if taker:
+                    clears = prices[row, DAY_AHEAD, np.uint64(t)] <= book[row, BID_PRICE, w]
+                    book[row, AWARD, w] = book[row, BID_ENERGY, w] * clears
+                book[row, USE, w] = book[row, AWARD, w]
+                lacking -= book[row, AWARD, w]
+            state.lacking[row, k] = 0.0 if lacking < _DUST * subload["energy"] else lacking
+
+
+@compiled
+def add_volumes(t: int, subloads: Subloads, book: Floats, copies: Floats, sums: Floats) -> None:
+    """Add the MWh awarded and used in slot `t` to `sums`: (2, B), or (2, 1) for all the rows."""
+    for row in range(len(book)):
+        awarded = used = 0.0
         for k in range(len(subloads)):
-            for t in range(subloads[k]["first"], subloads[k]["last"] + 1):
-                w = subloads[k]["offset"] + t
-                clears = prices[bidder, DAY_AHEAD, t] <= book[bidder, BID_PRICE, w]
-                book[bidder, AWARD, w] = book[bidder, BID_ENERGY, w] * clears
+            if subloads[k]["first"] <= t <= subloads[k]["last"]:
+                awarded += book[row, AWARD, subloads[k]["offset"] + t] * copies[k]
+                used += book[row, USE, subloads[k]["offset"] + t] * copies[k]
+        sums[0, row % sums.shape[1]] += awarded
+        sums[1, row % sums.shape[1]] += used
 
 
-@allocating
-def clear_together(
-    slope: float, window_slots: Ints, start: Ints, prices: Floats, book: Floats
+@compiled
+def count_bids(subloads: Subloads, book: Floats, counts: Ints) -> None:
+    """Add the bids that are not empty to each slot's count."""
+    for row in range(len(book)):
+        for subload in subloads:
+            for t in range(subload["first"], subload["last"] + 1):
+                counts[t] += book[row, BID_ENERGY, subload["offset"] + t] > 0
+
+
+@compiled
+def gather_bids(
+    start: int,
+    stop: int,
+    subloads: Subloads,
+    book: Floats,
+    copies: Floats,
+    joint: Floats,
+    places: Ints,
 ) -> None:
-    """Clear one day-ahead market: `prices` is (4, T), and `book` (4, all its bids).
-
-    Slot t has the bids `window_slots[start[t] : start[t + 1]]`. Those at the margin share pro rata.
-    """
-    most = (start[1:] - start[:-1]).max()
-    offers, energies = np.empty(most), np.empty(most)
-    for t in range(len(start) - 1):
-        base, count = prices[DAY_AHEAD, t], 0
-        for w in window_slots[start[t] : start[t + 1]]:
-            if book[BID_ENERGY, w] > 0 and book[BID_PRICE, w] >= base:
-                offers[count], energies[count] = book[BID_PRICE, w], book[BID_ENERGY, w]
-                count += 1
-        price, margin, share = _cross(base, slope, offers, energies, count)
-        for w in window_slots[start[t] : start[t + 1]]:
-            offer = book[BID_PRICE, w]
-            awarded = 1.0 if offer > margin else share if offer == margin else 0.0
-            book[AWARD, w] = awarded * book[BID_ENERGY, w]
-        prices[DAY_AHEAD, t] = price
-        prices[REAL_TIME, t] += price - base
+    """Copy an auction's bids that are not empty to `joint`, at each slot's next free place."""
+    for row in range(len(book)):
+        for k in range(len(subloads)):
+            for t in range(max(subloads[k]["first"], start), min(subloads[k]["last"] + 1, stop)):
+                w = subloads[k]["offset"] + t
+                if book[row, BID_ENERGY, w] > 0:
+                    joint[BID_PRICE, places[t]] = book[row, BID_PRICE, w]
+                    joint[BID_ENERGY, places[t]] = book[row, BID_ENERGY, w] * copies[k]
+                    places[t] += 1
 
 
-@allocating
-def _cross(
-    base: float, slope: float, offers: Floats, energies: Floats, count: int
-) -> tuple[float, float, float]:
-    """Where supply meets the first `count` bids: price, lowest offer served, and its share.
-
-    Each round tries one offer as the price and discards the bids on one side of it, as in
-    quickselect, so the work is linear in the bids. The arrays are overwritten.
-    """
-    cleared, margin = 0.0, np.inf
-    while count:
-        pivot, above, level = offers[count // 2], cleared, 0.0
-        for i in range(count):
-            above += energies[i] * (offers[i] > pivot)
-            level += energies[i] * (offers[i] == pivot)
-        supply = (pivot - base) / slope if slope > 0 else np.inf
-        if above <= supply < above + level:
-            return pivot, pivot, (supply - above) / level
-        served = above <= supply
-        if served:
-            cleared, margin = above + level, pivot
-        kept = 0
-        for i in range(count):
-            if offers[i] < pivot if served else offers[i] > pivot:
-                offers[kept], energies[kept] = offers[i], energies[i]
-                kept += 1
-        count = kept
-    return base + slope * cleared, margin, 1.0
-
-
-@allocating
-def price_orders_alone(t: int, slope: float, prices: Floats, accounts: Floats) -> None:
-    """Move each bidder's real-time price in slot `t` by their own orders."""
-    if slope > 0:
-        for bidder in range(len(accounts)):
-            for k in range(accounts.shape[2]):
-                prices[bidder, REAL_TIME, t] += slope * accounts[bidder, ORDER, k]
+@compiled
+def return_awards(
+    start: int, stop: int, subloads: Subloads, book: Floats, shares: Floats, places: Ints
+) -> None:
+    """Award each bid its share, walking as `gather_bids` did."""
+    for row in range(len(book)):
+        for subload in subloads:
+            for t in range(max(subload["first"], start), min(subload["last"] + 1, stop)):
+                w = subload["offset"] + t
+                if book[row, BID_ENERGY, w] > 0:
+                    book[row, AWARD, w] = shares[places[t]] * book[row, BID_ENERGY, w]
+                    places[t] += 1

@@ -5,20 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Flags, Floats, Ints, Vectors
-from marketsim.errors import InputError
-from marketsim.jit import allocating
-from marketsim.kernel.batch import NAN_ACTION, Batch
-from marketsim.kernel.billing import settle_awards, settle_orders
-from marketsim.kernel.clearing import clear_together
-from marketsim.kernel.layout import AWARD, BID_ENERGY, BID_PRICE, ORDER, REMAINING, Subloads
-from marketsim.kernel.projection import has_nan, order, submit
+from marketsim.arrays import Flags, Floats, Vectors
+from marketsim.kernel.batch import Batch, refuse_nan
+from marketsim.kernel.clearing import add_volumes, count_bids, gather_bids, return_awards
+from marketsim.market.calendar import Auction, auctions
 from marketsim.market.rules import Market
-from marketsim.prices.days import REAL_TIME
+from marketsim.market.supply import Bids, Day, Supply, supply_of
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
 
 class SharedMarket:
-    """The kernel's steps with joint clearing. A day is `open`, `bid`, `clear`, then T `trade`s.
+    """The kernel's stages with one supply for all. A day is `open`, `bid`, then T `trade`s.
 
     copies:             for each batch, (L,) how many equal subloads each of its own stands for.
                         Equal bids get equal awards, so one of them can be stepped for all.
@@ -27,59 +24,45 @@ class SharedMarket:
     """
 
     def __init__(
-        self, market: Market, batches: Sequence[Batch], copies: Sequence[Floats] | None = None
+        self,
+        market: Market,
+        batches: Sequence[Batch],
+        copies: Sequence[Floats] | None = None,
+        supply: Supply | None = None,
     ) -> None:
-        self.market = market
+        self.market, self.supply = market, supply or supply_of(market)
         self.batches = tuple(batches)
-        self.copies = copies or [np.ones(len(batch.subloads)) for batch in batches]
+        self.copies = copies or [np.ones(len(batch.layout.load)) for batch in batches]
         self.prices = np.zeros((4, market.slots))
         self.awarded, self.purchased = np.zeros((2, market.slots))
         self.next_step = market.slots + 1  # no day is open
-        self._cells, self._joint = np.arange(0), np.empty((AWARD + 1, 0))
+        self._auctions, self._joint = auctions(market), np.empty((2, 0))
 
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
         """Start a day whose (4, T) prices would be these if nobody bought anything."""
         self.prices, self.next_step = prices.copy(), 0
         self.awarded, self.purchased = np.zeros((2, self.market.slots))
+        dates = None if date is None else np.array([date])
+        self._day = Day(dates, prices[None, DAY_AHEAD].copy(), prices[None, REAL_TIME].copy())
         for batch in self.batches:
             batch.prices[:] = prices
             batch.open(None if date is None else np.full(len(batch), date), batch.prices)
 
     def bid(self, actions: Sequence[ArrayLike]) -> None:
-        """Enter each batch's day-ahead bids."""
+        """Take each batch's day-ahead bids, and clear them together."""
         if self.next_step:
             raise RuntimeError("Bids are due at the start of a day. Open one first.")
         checked = [_checked(*pair) for pair in zip(self.batches, actions, strict=True)]
         for batch, action in zip(self.batches, checked, strict=True):
-            submit(action, batch.rules, batch.subloads, batch.book, batch.projected)
-
-    def clear(self) -> None:
-        """Cross all the bids with supply, and settle the awards."""
-        start = np.zeros(self.market.slots + 1, np.int64)
-        for batch in self.batches:
-            _count_bids(batch.subloads, batch.book, start[1:])
-        start = start.cumsum()
-        if start[-1] > len(self._cells):  # new memory every day would cost more than clearing
-            self._cells = np.arange(start[-1] + start[-1] // 8)
-            self._joint = np.empty((AWARD + 1, len(self._cells)))
-        joint, places = self._joint, start.copy()
-        for batch, copies in zip(self.batches, self.copies, strict=True):
-            _gather_bids(batch.subloads, batch.book, copies, joint, places)
-        slope = float(self.market.slope_da)
-        clear_together(slope, self._cells, start, self.prices, joint)
-        places, self.next_step = start.copy(), 1
-        for batch in self.batches:
-            _return_awards(batch.subloads, batch.book, joint, places, self.awarded)
-            batch.prices[:] = self.prices
-            settle_awards(batch.subloads, batch.prices, *_records(batch))
-            batch.next_step = 1
+            batch.submit(action)
+        self._end_step()
 
     def trade(self, actions: Sequence[ArrayLike | None]) -> None:
-        """Take each batch's orders for the next slot, price them together, and settle them.
+        """Take each batch's orders for the next slot, price them together, and bill them.
 
         A batch may give None in a slot that is not among its `slots_to_trade`.
         """
-        t, total = self.next_step - 1, 0.0
+        t, sums = self.next_step - 1, np.zeros((2, 1))
         if not 0 <= t < self.market.slots:
             raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
         checked = [
@@ -88,84 +71,58 @@ class SharedMarket:
         ]
         for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
             if action is not None:
-                order(t, action, batch.subloads, batch.book, batch.accounts, batch.projected)
-                total += _ordered(batch.accounts, copies)
-        self.purchased[t] = total
-        self.prices[REAL_TIME, t] += self.market.slope_rt * total
-        self.next_step += 1
+                batch.order(action)
+                add_volumes(t, batch.state.subloads, batch.book, copies, sums)
+        self.purchased[t] = sums[1, 0] - sums[0, 0]
+        awarded = self.awarded[t : t + 1]
+        price = self.supply.real_time_price(self._day, t, awarded, awarded + self.purchased[t])
+        self.prices[REAL_TIME, t] = price[0]
         for batch, action in zip(self.batches, checked, strict=True):
-            batch.prices[:, REAL_TIME, t] = self.prices[REAL_TIME, t]
-            trading = batch.subloads[:0] if action is None else batch.subloads
-            settle_orders(t, trading, batch.prices, *_records(batch))
-            batch.next_step += 1
+            batch.prices[:, REAL_TIME, t] = price
+            batch.close_slot(traded=action is not None)
+        self._end_step()
+
+    def _end_step(self) -> None:
+        for auction in self._auctions:
+            if auction.step == self.next_step:
+                self._clear(auction)
+        self.next_step += 1
+
+    def _clear(self, auction: Auction) -> None:
+        slots, bids = slice(auction.start, auction.stop), self._gathered(auction)
+        awards, prices = self.supply.clear(self._day, bids)
+        self.prices[DAY_AHEAD, slots] = prices[0, slots]
+        for t in range(auction.start, auction.stop):
+            self.awarded[t] = awards[0, bids.start[t] : bids.start[t + 1]].sum()
+        shares, places = awards[0] / bids.energy[0], bids.start.copy()
+        for batch in self.batches:
+            return_awards(*auction[:2], batch.state.subloads, batch.book, shares, places)
+            batch.prices[:, DAY_AHEAD, slots] = prices[0, slots]
+            batch.close_auction(auction)
+
+    def _gathered(self, auction: Auction) -> Bids:
+        counts = np.zeros(self.market.slots, np.int64)
+        for batch in self.batches:
+            count_bids(batch.state.subloads, batch.book, counts)
+        counts[: auction.start] = counts[auction.stop :] = 0
+        start = np.concatenate(([0], counts.cumsum()))
+        if start[-1] > self._joint.shape[1]:  # new memory every day would cost more than clearing
+            self._joint = np.empty((2, start[-1] + start[-1] // 8))
+        places = start.copy()
+        for batch, copies in zip(self.batches, self.copies, strict=True):
+            gather_bids(*auction[:2], batch.state.subloads, batch.book, copies, self._joint, places)
+        return Bids(start, *self._joint[:, None, : start[-1]])
 
 
-@allocating
-def slots_to_trade(subloads: Subloads, accounts: Floats, slots: int) -> Flags:
-    """(T,) after clearing: the slots in the window of some subload that still lacks energy."""
-    wanted = np.zeros(slots, np.bool_)
-    for bidder in range(len(accounts)):
-        for k in range(len(subloads)):
-            if accounts[bidder, REMAINING, k] > 0:
-                wanted[subloads[k]["first"] : subloads[k]["last"] + 1] = True
-    return wanted
+def slots_to_trade(batch: Batch) -> Flags:
+    """(T,) after step 0: the slots in the window of some subload that still lacks energy."""
+    subloads, size = batch.state.subloads, batch.layout.market.slots + 1
+    lacks = (batch.state.lacking > 0).any(axis=0)
+    opening = np.bincount(subloads["first"], lacks, size)
+    return (opening - np.bincount(subloads["last"] + 1, lacks, size)).cumsum()[:-1] > 0
 
 
 def _checked(batch: Batch, action: ArrayLike) -> Vectors:
-    """Every action is checked before any is used, so that a refusal changes nothing."""
     checked = batch.checked(action)
-    if has_nan(checked):
-        raise InputError(NAN_ACTION)
+    refuse_nan(checked)
     return checked
-
-
-def _records(batch: Batch) -> tuple[Floats, Floats, Vectors, Floats]:
-    return batch.book, batch.accounts, batch.observations, batch.costs
-
-
-@allocating
-def _count_bids(subloads: Subloads, book: Floats, counts: Ints) -> None:
-    for bidder in range(len(book)):
-        for subload in subloads:
-            for t in range(subload["first"], subload["last"] + 1):
-                counts[t] += book[bidder, BID_ENERGY, subload["offset"] + t] > 0
-
-
-@allocating
-def _gather_bids(
-    subloads: Subloads, book: Floats, copies: Floats, joint: Floats, places: Ints
-) -> None:
-    """Copy the bids that are not empty into the joint book, at each slot's next free place."""
-    for bidder in range(len(book)):
-        for k in range(len(subloads)):
-            for t in range(subloads[k]["first"], subloads[k]["last"] + 1):
-                w = subloads[k]["offset"] + t
-                if book[bidder, BID_ENERGY, w] > 0:
-                    joint[BID_PRICE, places[t]] = book[bidder, BID_PRICE, w]
-                    joint[BID_ENERGY, places[t]] = book[bidder, BID_ENERGY, w] * copies[k]
-                    places[t] += 1
-
-
-@allocating
-def _return_awards(
-    subloads: Subloads, book: Floats, joint: Floats, places: Ints, awarded: Floats
-) -> None:
-    """Give each bid its share of the joint book's award, walking as `_gather_bids` did."""
-    for bidder in range(len(book)):
-        for subload in subloads:
-            for t in range(subload["first"], subload["last"] + 1):
-                w = subload["offset"] + t
-                if book[bidder, BID_ENERGY, w] > 0:
-                    share = joint[AWARD, places[t]] / joint[BID_ENERGY, places[t]]
-                    book[bidder, AWARD, w] = share * book[bidder, BID_ENERGY, w]
-                    awarded[t] += joint[AWARD, places[t]]
-                    places[t] += 1
-
-
-@allocating
-def _ordered(accounts: Floats, copies: Floats) -> float:
-    total = 0.0
-    for bidder in range(len(accounts)):
-        for k in range(len(copies)):
-            total += accounts[bidder, ORDER, k] * copies[k]
-    return total

@@ -19,7 +19,8 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
-from marketsim.loads.subloads import MAX_ENERGY, MAX_SUBLOADS, Load
+from marketsim.loads.limits import slot_caps
+from marketsim.loads.subloads import MAX_ENERGY, MAX_SUBLOADS, Limits, Load
 from marketsim.market.rules import Market
 
 MAX_DRAWS = 2_000_000
@@ -138,7 +139,7 @@ def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
     overnight, later = end > slots + _HAIR, end - slots > slots - start
     start, end = np.where(later, 0, start), np.minimum(np.where(later, end - slots, end), slots)
 
-    cap = sessions.max_power * market.slot_hours
+    cap = slot_caps(sessions.max_power, market)
     needed = np.maximum(wanted / cap - _HAIR, 1)
     first, last = np.ceil(start - _HAIR) + 1, np.floor(end + _HAIR)
     tight = last - first + 1 < needed
@@ -153,7 +154,7 @@ def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
     if overnight.any():
         notes.append(
             f"{overnight.sum():,} {of} run past the day's end at {market.day_start}, and keep "
-            "their longer part. --day-start moves that end."
+            "their longer part. `day_start` moves that end."
         )
     if widened.any():
         notes.append(f"{widened.sum():,} {of} also need the slots that they only partly cover.")
@@ -168,5 +169,4 @@ def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
 def _check_sizes(subloads: int, max_power: float) -> None:
     if not 1 <= subloads <= MAX_SUBLOADS:
         raise InputError(f"population: subloads is {subloads}. Give 1 to {MAX_SUBLOADS:,}.")
-    if not max_power > 0:
-        raise InputError(f"max_power is {max_power:g}. Give MW above 0, or leave it out.")
+    Limits(max_power)

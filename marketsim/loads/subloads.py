@@ -11,11 +11,29 @@ import numpy as np
 
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
-from marketsim.market.rules import Market
+from marketsim.settings import check, setting
 
 MAX_SUBLOADS = 10_000
 MAX_ENERGY = 1e9  # MWh
 MOST_SLOTS = 288
+OVERNIGHT = "for an overnight window set `day_start = '12:00'` and count slots from there."
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The keys of a scenario's `[load]` table that hold for each subload that sets none."""
+
+    max_power: float | None = setting(
+        None,
+        "MW",
+        "The most power of each subload that has no limit of its own.",
+        lambda power: power > 0,
+        "Give MW above 0, or leave it out.",
+        rule=True,
+    )
+
+    def __post_init__(self) -> None:
+        check(self)
 
 
 class Subload(NamedTuple):
@@ -43,7 +61,7 @@ def checked_subload(
     if first > last:
         raise InputError(
             f"{where}: the window {first:g}-{last:g} is reversed. Write {last:g}-{first:g}, or "
-            'for an overnight window set day_start (such as "12:00") and count slots from there.'
+            f"{OVERNIGHT}"
         )
     if not 0 <= energy <= MAX_ENERGY:
         raise InputError(f"{where}: energy is {energy:g}. Give MWh, from 0 to {MAX_ENERGY:,.0f}.")
@@ -129,47 +147,26 @@ class Load:
 
     @cached_property
     def window_start(self) -> Ints:
-        """(L + 1,) where each subload's cells begin. Cells run by subload, then by slot."""
+        """(L + 1,) where each subload's window slots begin. They run by subload, then by slot."""
         return np.concatenate(([0], np.cumsum(self.last - self.first + 1)))
 
     @cached_property
     def subload_of(self) -> Ints:
-        """(W,) the subload of each cell, counted from 0."""
+        """(W,) the subload of each window slot, counted from 0."""
         return np.repeat(np.arange(len(self)), np.diff(self.window_start))
 
     @cached_property
     def slot_of(self) -> Ints:
-        """(W,) the slot of each cell, counted from 0."""
+        """(W,) the slot of each window slot, counted from 0."""
         shift = self.first - 1 - self.window_start[:-1]
         slots: Ints = np.arange(self.window_start[-1]) + shift[self.subload_of]
         return slots
 
     def limited_to(self, max_power: float) -> "Load":
         """This load, with `max_power` MW for each subload that has no limit."""
-        if not max_power > 0:
-            raise InputError(f"max_power is {max_power:g}. Give MW above 0, or leave it out.")
+        Limits(max_power)
         powers = np.where(np.isinf(self.max_power), max_power, self.max_power)
         return replace(self, max_power=powers)
-
-    def check_fits(self, market: Market) -> None:
-        """Refuse a subload that ends after the day, or whose power cannot deliver its energy."""
-        hours = (self.last - self.first + 1) * market.slot_hours
-        unfit = (self.last > market.slots) | (self.energy > self.max_power * hours * (1 + 1e-9))
-        if not unfit.any():
-            return
-        index = int(unfit.argmax())
-        subload = next(iter(self[index : index + 1]))
-        where = f"subload {index + 1} ({subload})"
-        if subload.last > market.slots:
-            raise InputError(
-                f"{where}: the day has only {market.slots} slots. End the window sooner, or for "
-                'an overnight window set day_start (such as "12:00") and count slots from there.'
-            )
-        needed = math.ceil(subload.energy / hours[index] * 1e4) / 1e4
-        raise InputError(
-            f"{where}: {subload.energy:g} MWh cannot fit in {hours[index]:g} hours at "
-            f"{subload.max_power:g} MW. Raise max_power to {needed:g} or widen the window."
-        )
 
 
 def _subload(given: str | Sequence[float | None], number: int) -> Subload:

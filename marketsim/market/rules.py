@@ -1,54 +1,85 @@
 """The settings of a market: its clock, its bidding rules and how its prices answer demand."""
 
-import math
-import re
 from dataclasses import dataclass
 
 from marketsim.errors import InputError
+from marketsim.settings import CLOCK, check, is_clock_time, setting
 
 PRICE_LIMIT = 1e6  # $/MWh, of either sign: the spaces are finite, so prices must be
 MINUTES_A_DAY = 1440
+_SLOPE = (lambda slope: 0 <= slope <= PRICE_LIMIT, f"Give a number from 0 to {PRICE_LIMIT:,.0f}.")
+_CLOCK_TIME = (is_clock_time, 'Give a time such as "12:00".')
+
+
+def minute_of(time: str) -> int:
+    """Minutes from midnight to "HH:MM"."""
+    hours, minutes = time.split(":")
+    return 60 * int(hours) + int(minutes)
 
 
 @dataclass(frozen=True)
 class Market:
-    """The rules that a scenario may set.
+    """The keys of a scenario's `[market]` table. docs/reference/settings.md lists them.
 
-    slot_minutes: the length of a slot; it divides the day.
-    day_start:    the local time, "HH:MM", at which slot 1 begins.
-    price_floor:  the lowest price that may be bid, $/MWh.
-    max_segments: how many distinct prices one bidder may bid in a slot; None for no limit.
-    slope_da, slope_rt: $/MWh that each MWh bought in a slot adds to that market's price.
+    >>> Market(slot_minutes=15).slots
+    96
     """
 
-    slot_minutes: int = 60
-    day_start: str = "00:00"
-    price_floor: float = 0.0
-    max_segments: int | None = None
-    slope_da: float = 0.0
-    slope_rt: float = 0.0
+    slot_minutes: int = setting(
+        60,
+        "MINUTES",
+        "The length of a slot.",
+        lambda minutes: minutes >= 5 and MINUTES_A_DAY % minutes == 0,
+        "Use 5 or more, dividing the day's 1440 minutes, such as 15, 30 or 60.",
+    )
+    day_start: str = setting(
+        "00:00",
+        CLOCK,
+        "The local time at which slot 1 begins.",
+        *_CLOCK_TIME,
+    )
+    price_floor: float = setting(
+        0.0,
+        "PRICE",
+        "The lowest price that may be bid.",
+        lambda price: abs(price) <= PRICE_LIMIT,
+        f"Give a price within ±{PRICE_LIMIT:,.0f}.",
+    )
+    max_segments: int | None = setting(
+        None,
+        "COUNT",
+        "The most prices that one bidder may bid in a slot.",
+        lambda count: 1 <= count < 2**63,
+        "Give 1 or more, or leave it out.",
+        rule=True,
+    )
+    slope_da: float = setting(
+        0.0,
+        "SLOPE",
+        "What each MWh bought day-ahead adds to its slot's prices in both markets.",
+        *_SLOPE,
+        rule=True,
+    )
+    slope_rt: float = setting(
+        0.0,
+        "SLOPE",
+        "What each MWh bought in real time adds to its slot's real-time price.",
+        *_SLOPE,
+        rule=True,
+    )
+    gate: str = setting(
+        "10:00", CLOCK, "When a day's bids are due, on the day before.", *_CLOCK_TIME
+    )
+    results: str = setting(
+        "14:00", CLOCK, "When a day's prices and awards come out, on the day before.", *_CLOCK_TIME
+    )
 
     def __post_init__(self) -> None:
-        if self.slot_minutes < 5 or MINUTES_A_DAY % self.slot_minutes:
+        check(self)
+        if minute_of(self.results) < minute_of(self.gate):
             raise InputError(
-                f"slot_minutes is {self.slot_minutes}. Use 5 or more, dividing the day's 1440 "
-                "minutes, such as 15, 30 or 60."
+                f"`results` is {self.results}, before `gate` at {self.gate}. Give a later time."
             )
-        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", str(self.day_start)):
-            raise InputError(f'day_start is "{self.day_start}". Give a time such as "12:00".')
-        if not abs(self.price_floor) <= PRICE_LIMIT:
-            raise InputError(
-                f"price_floor is {self.price_floor}. Give a price within ±{PRICE_LIMIT:,.0f}."
-            )
-        if self.max_segments is not None and self.max_segments < 1:
-            raise InputError(
-                f"max_segments is {self.max_segments}. Give 1 or more, or leave it out."
-            )
-        for name, slope in (("slope_da", self.slope_da), ("slope_rt", self.slope_rt)):
-            if not (math.isfinite(slope) and 0 <= slope <= PRICE_LIMIT):
-                raise InputError(
-                    f"{name} is {slope}. Give $/MWh per MWh, from 0 to {PRICE_LIMIT:,.0f}."
-                )
 
     @property
     def slots(self) -> int:
@@ -63,8 +94,7 @@ class Market:
     @property
     def start_minute(self) -> int:
         """Minutes from midnight to the start of slot 1."""
-        hours, minutes = self.day_start.split(":")
-        return 60 * int(hours) + int(minutes)
+        return minute_of(self.day_start)
 
     def clock_time(self, slot: int) -> str:
         """The local time, "HH:MM", at which a slot (counted from 1) begins."""

@@ -1,7 +1,7 @@
 """Whole days of prices, slot by slot: what episodes replay and policies are fitted on."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 
 from marketsim.arrays import Dates, Flags, Floats, Ints
 from marketsim.errors import InputError
-from marketsim.market.rules import PRICE_LIMIT
+from marketsim.market.calendar import recent_lags
+from marketsim.market.rules import PRICE_LIMIT, Market
 
 # The rows of a day's prices. The recent ones are the latest known when the day's bids are due.
 DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME = range(4)
 FIRST_MADE_UP_DATE = np.datetime64("2001-01-01")
 ONE_DAY = np.timedelta64(1, "D")
+
+_FROM_MIDNIGHT = [(row, slice(None), lag) for row, _, lag in recent_lags(Market())]
 
 DateLike = str | datetime.date | np.datetime64
 
@@ -33,8 +36,8 @@ class Days:
     """N days in order of date, not always consecutive. Build them with `Days.of`.
 
     dates:     (N,) datetime64[D].
-    prices:    (N, 4, T) $/MWh: the day's day-ahead and real-time prices, then those of the
-               latest day up to D-1 (day-ahead) and D-2 (real-time); zeros if there is none.
+    prices:    (N, 4, T) $/MWh: the day's day-ahead and real-time prices, then the latest
+               that were known at its gate (see `market.calendar`); zeros if there are none.
     demand:    (N, T) system demand in MW, NaN where unknown, or None.
     synthetic: whether a price model made them.
     """
@@ -68,7 +71,8 @@ class Days:
         when = np.asarray(made_up if dates is None else dates, "datetime64[D]")
         if when.shape != (len(a),) or not (when[1:] > when[:-1]).all():
             raise InputError("Give one date for each row of prices, in increasing order.")
-        prices = np.stack([a, b, _latest(a, when, 1), _latest(b, when, 2)], axis=1)
+        prices = np.stack([a, b, a, b], axis=1)
+        _fill_recent(prices, when, _FROM_MIDNIGHT)
         system = None if demand is None else np.asarray(demand, np.float64)
         return cls(when, prices, system, synthetic)
 
@@ -110,6 +114,14 @@ class Days:
         """(T, N): for each slot, the days from cheapest to dearest day-ahead."""
         return np.ascontiguousarray(np.argsort(self.day_ahead.T, axis=1))
 
+    def under(self, market: Market) -> "Days":
+        """These days, with the recent prices that this market's calendar shows at the gate."""
+        if not market.start_minute:
+            return self
+        prices = self.prices.copy()
+        _fill_recent(prices, self.dates, recent_lags(market))
+        return replace(self, prices=prices)
+
     def between(self, start: DateLike | None, end: DateLike | None) -> "Days":
         """The days from `start` to `end`, both included; None leaves that side open."""
         low = None if start is None else np.searchsorted(self.dates, to_date(start))
@@ -134,7 +146,13 @@ class Days:
         return self.dates[rows], self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
 
 
-def _latest(prices: Floats, dates: Dates, lag: int) -> Floats:
-    """For each day, the prices of the latest day at least `lag` days before it, or zeros."""
-    rows = np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1
-    return np.where(rows[:, None] >= 0, prices[rows], 0.0)
+def latest_rows(dates: Dates, lag: int) -> Ints:
+    """For each date, the row of the latest one at least `lag` days before it; -1 if none is."""
+    return np.searchsorted(dates, dates - lag * ONE_DAY, "right") - 1
+
+
+def _fill_recent(prices: Floats, dates: Dates, lags: list[tuple[int, slice, int]]) -> None:
+    for market, slots, lag in lags:
+        rows = latest_rows(dates, lag)
+        recent = np.where(rows[:, None] >= 0, prices[rows, market, slots], 0.0)
+        prices[:, RECENT_DAY_AHEAD + market, slots] = recent

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MARKETS = {"da": "day-ahead", "rt": "real-time"}
+FILE_KEYS = {"da": "day_ahead", "rt": "real_time"}  # the settings that name one market's files
 HOURLY = Market()
 
 
@@ -88,7 +89,7 @@ class PriceHistory:
         whole = _whole(slots["da"]) & _whole(slots["rt"])
         demand = slots["demand"].value[whole] if "demand" in slots else None
         day_ahead, real_time = slots["da"].value[whole], slots["rt"].value[whole]
-        return Days.of(day_ahead, real_time, dates[whole], demand=demand)
+        return Days.of(day_ahead, real_time, dates[whole], demand=demand).under(market)
 
     def whole_days(self, name: str, market: Market = HOURLY) -> tuple[Dates, Floats]:
         """The whole days of one market, "da" or "rt", alone: (N,) dates and (N, T) prices."""
@@ -201,7 +202,7 @@ class PriceHistory:
             if name not in self._series:
                 raise InputError(
                     f"{first_of(self.sources, 3)}: there are no {MARKETS[name]} prices "
-                    f"for these dates. Add their file with --prices FILE or --{MARKETS[name]} FILE."
+                    f"for these dates. Add their file with `files` or `{FILE_KEYS[name]}`."
                 )
 
     def _day_range(self, shift: int) -> tuple[int, int]:

@@ -20,7 +20,8 @@ import numpy as np
 
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
-from marketsim.jit import allocating
+from marketsim.jit import compiled, inner
+from marketsim.market.calendar import DAY_AHEAD_LAG, REAL_TIME_LAG
 from marketsim.market.rules import MINUTES_A_DAY, PRICE_LIMIT, Market
 from marketsim.prices.days import (
     DAY_AHEAD,
@@ -35,7 +36,11 @@ from marketsim.prices.days import (
 KNOTS = np.linspace(-3.0, 3.0, 9)
 MAX_DAYS = 1_000_000
 _BITS = 12
-_EPISODE = np.array([[-1, RECENT_REAL_TIME], [RECENT_DAY_AHEAD, -1], [DAY_AHEAD, REAL_TIME]])
+# An episode and the days before it: the row of a day's prices that each market's go to, if any.
+_EPISODE = np.full((REAL_TIME_LAG + 1, 2), -1)
+_EPISODE[-1] = DAY_AHEAD, REAL_TIME
+_EPISODE[-1 - DAY_AHEAD_LAG, DAY_AHEAD] = RECENT_DAY_AHEAD
+_EPISODE[-1 - REAL_TIME_LAG, REAL_TIME] = RECENT_REAL_TIME
 
 
 @cache
@@ -102,7 +107,7 @@ class PriceModel:
     ) -> tuple[None, Floats]:
         """`count` unrelated days, each with the recent prices that led up to it."""
         prices = np.empty((count, 4, len(self.day_ahead))) if out is None else out
-        _fill_paths(prices, _seed(rng), _EPISODE, *self._arrays)
+        self._fill(prices, rng, _EPISODE)
         return None, prices
 
     def simulate(
@@ -111,14 +116,18 @@ class PriceModel:
         """A history of consecutive days, with made-up dates from `start`."""
         if not 1 <= days <= MAX_DAYS:
             raise InputError(f"Simulate 1 to {MAX_DAYS:,} days, not {days:,}.")
-        dates = start + np.arange(-2, days) * ONE_DAY  # two more give the first recent prices
+        dates = start + np.arange(-REAL_TIME_LAG, days) * ONE_DAY  # for the first recent prices
         rows = np.arange(2 * len(dates)).reshape(-1, 2)
         path = np.empty((rows.size, len(self.day_ahead)))
-        _fill_paths(path[None], _seed(rng), rows, *self._arrays)
-        return Days.of(path[0::2], path[1::2], dates, synthetic=True)[2:]
+        self._fill(path[None], rng, rows)
+        return Days.of(path[0::2], path[1::2], dates, synthetic=True)[REAL_TIME_LAG:]
+
+    def _fill(self, out: Floats, rng: np.random.Generator, rows: Ints) -> None:
+        seed, scores = int(rng.bit_generator.random_raw()) >> 1, np.empty((2, out.shape[2] + 1))
+        _fill_paths(out.reshape(-1, out.shape[1] * out.shape[2]), seed, rows, scores, *self._arrays)
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+    def _arrays(self) -> tuple[Floats, tuple[float, ...], Floats]:
         """The curves as (intercept, slope) from each knot on, each mix's weights, and the noise."""
         curves = np.stack([self.day_ahead, self.real_time])
         rises = np.diff(curves, append=curves[..., -1:])
@@ -130,22 +139,15 @@ class PriceModel:
             self.coupling,
             self.surprise_persistence**hours,
         ]
-        weights = np.array([[weight, math.sqrt(1 - weight**2)] for weight in kept])
+        weights = tuple(part for old in kept for part in (float(old), math.sqrt(1 - old**2)))
         return (
-            np.stack([curves - rises * np.arange(len(KNOTS)), rises], axis=-1),
+            np.stack([curves - rises * np.arange(len(KNOTS)), rises], axis=-1).ravel(),
             weights,
             normal_scores(),
         )
 
 
-_LEVEL, _SHARE, _WIGGLE, _COUPLING, _SURPRISE = range(5)
-
-
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.bit_generator.random_raw()) >> 1
-
-
-@allocating
+@inner
 def _bits(counter: int) -> np.uint64:
     """64 random bits for each value of a counter: the SplitMix64 generator."""
     z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
@@ -154,28 +156,31 @@ def _bits(counter: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@allocating
+@inner
 def _pick(bits: np.uint64, field: int) -> np.uint64:
     """One of the five independent picks of noise that 64 bits hold."""
     return (bits >> np.uint64(_BITS * field)) & np.uint64(2**_BITS - 1)
 
 
-@allocating
+@compiled
 def _fill_paths(
-    out: Floats, seed: int, rows: Ints, curves: Floats, weights: Floats, noise: Floats
+    out: Floats,
+    seed: int,
+    rows: Ints,
+    scores: Floats,
+    lines: Floats,
+    weights: tuple[float, ...],
+    noise: Floats,
 ) -> None:
-    """Fill `out`, which is (count, R, T), with `count` runs of consecutive days.
+    """Fill `out`, which is (count, R T), with `count` runs of consecutive days.
 
     `rows` is (days, 2): the row that each day's day-ahead and real-time prices go to, or -1 where
     they are not wanted. Unsigned indices spare the inner loop Numba's test for negative ones.
     """
-    count, depth, slots = out.shape
-    prices, lines = out.reshape(-1), curves.reshape(-1)
-    (old_level, new_level), (of_level, of_wiggle) = weights[_LEVEL], weights[_SHARE]
-    (old_wiggle, new_wiggle), (of_score, of_surprise) = weights[_WIGGLE], weights[_COUPLING]
-    old_surprise, new_surprise = weights[_SURPRISE]
-    scores, level = np.empty((2, slots + 1)), 0.0
-    for i in range(count):
+    old_level, new_level, of_level, of_wiggle, old_wiggle, new_wiggle = weights[:6]
+    of_score, of_surprise, old_surprise, new_surprise = weights[6:]
+    slots, level = scores.shape[1] - 1, 0.0
+    for i in range(len(out)):
         for day in range(len(rows)):
             seed += 1
             bits = _bits(seed)
@@ -197,21 +202,21 @@ def _fill_paths(
                 scores[0, t] = _position(score)
                 scores[1, t] = _position(of_score * score + of_surprise * scores[1, t])
             for market in range(2):
-                start = (i * depth + rows[day, market]) * slots
+                start = rows[day, market] * slots
                 for t in range(slots if rows[day, market] >= 0 else 0):
                     position = scores[market, t]
                     line = 2 * ((market * slots + t) * len(KNOTS) + int(position))
                     price = lines[np.uint64(line)] + lines[np.uint64(line + 1)] * position
-                    prices[np.uint64(start + t)] = price
+                    out[i, np.uint64(start + t)] = price
 
 
-@allocating
+@inner
 def _position(score: float) -> float:
     """A normal score as a place along the knots, from 0 to 8."""
     return min(max(score * (8 / 6) + 4, 0.0), 8.0)
 
 
-@allocating
+@inner
 def _two_steps(
     value: float, old: float, new: float, shocks: tuple[float, float]
 ) -> tuple[float, float]:

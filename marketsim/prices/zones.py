@@ -53,7 +53,7 @@ def zone_named(name: str) -> str:
     known = {zone.casefold(): zone for zone in _every_zone()}
     if typed not in known:
         near = suggest(name, known.values() if "/" in name else MARKET_ZONES)
-        raise InputError(f'--timezone: "{name}" is not a time zone. {near}')
+        raise InputError(f'`timezone`: "{name}" is not a time zone. {near}')
     return known[typed]
 
 

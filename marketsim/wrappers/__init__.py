@@ -18,7 +18,7 @@ from marketsim.arrays import Floats, Vectors
 from marketsim.errors import InputError
 from marketsim.jit import allocating
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.layout import REMAINING, Subloads
+from marketsim.loads.limits import Subloads
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, Days
 from marketsim.prices.training_days import TrainingDays
 from marketsim.wrappers.compact import Compact, Scale
@@ -114,13 +114,13 @@ class _BaselinedReward(_OnEitherEnv):
     def _prepare(self) -> None:
         energy = float(self._compact.codec.load.energy.sum())
         self._usual_bill = self._compact.scale.size * energy or 1.0
-        self._worth = np.zeros((len(self._batch), len(self._batch.subloads)))
+        self._worth = np.zeros((len(self._batch), len(self._batch.state.subloads)))
 
     def step(self, action: Any) -> Step:
         """Take a step, and credit the energy that it bought."""
         batch = self._batch
         if batch.next_step == 0:  # now, before any bid can move the prices
-            self._worth = _lower_quartiles(batch.prices, batch.subloads)
+            self._worth = _lower_quartiles(batch.prices, batch.state.subloads)
         credit = self._outstanding() * (not batch.over)
         observation, reward, ended, cut, info = self.env.step(action)
         if batch.next_step > 0:  # or else an autoreset has opened the next day
@@ -129,7 +129,7 @@ class _BaselinedReward(_OnEitherEnv):
         return observation, reward if self._many else float(reward), ended, cut, info
 
     def _outstanding(self) -> Floats:
-        dollars: Floats = np.einsum("bl,bl->b", self._worth, self._batch.accounts[:, REMAINING])
+        dollars: Floats = np.einsum("bl,bl->b", self._worth, self._batch.state.lacking)
         return dollars
 
 

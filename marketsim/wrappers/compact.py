@@ -22,8 +22,10 @@ from numpy.typing import ArrayLike
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.jit import allocating
-from marketsim.kernel.layout import PRICE_UNIT, PRICES, ROUNDING, STEP, Subloads, from_price
+from marketsim.jit import allocating, compiled, inner
+from marketsim.kernel.layout import Offsets
+from marketsim.kernel.units import PRICE_UNIT, ROUNDING, from_price
+from marketsim.loads.limits import Subloads
 from marketsim.prices.days import DAY_AHEAD, RECENT_DAY_AHEAD
 
 LADDER = np.array([-np.inf, *np.linspace(-0.5, 0.5, 11), np.inf])  # no bid ... at any price
@@ -83,6 +85,7 @@ class Compact:
             )
         self.codec, self.scale = codec, scale
         self._counts = np.tile([scale.width, len(LADDER), 2], len(load))
+        self._needed = slots_to_fill(codec.subloads)
         self._prices = (np.asarray(scale.usual, np.float64), scale.size, scale.persistence)
 
     def action_space(self) -> MultiDiscrete:
@@ -97,7 +100,8 @@ class Compact:
     def scaled(self, observation: ArrayLike) -> Vectors:
         """The scaled form of an observation. It uses nothing else of the day, nor the date."""
         known = self.codec.checked(observation)
-        rows = _scaled(np.atleast_2d(known), self.codec.subloads, *self._prices, self.scale.width)
+        at, subloads = self.codec.layout.at, self.codec.subloads
+        rows = _scaled(np.atleast_2d(known), at, subloads, *self._prices, self.scale.width)
         return rows.reshape(*known.shape[:-1], -1)
 
     def action(self, choices: ArrayLike, observation: ArrayLike) -> Vectors:
@@ -111,17 +115,20 @@ class Compact:
                 f"A compact action is a slot (0 to {self.scale.width - 1}), a price (0 to "
                 f"{len(LADDER) - 1}) and 0 or 1 for each subload. Give whole numbers."
             )
-        actions = _actions(
+        actions = self.codec.layout.idle(len(np.atleast_2d(known)))
+        _fill_actions(
+            actions,
             np.ascontiguousarray(chosen, np.int64).reshape(-1, len(self.codec.load), 3),
             np.atleast_2d(known),
+            self.codec.layout.at,
             self.codec.subloads,
+            self._needed,
             *self._prices,
             float(self.codec.market.price_floor),
         )
         return actions if known.ndim == 2 else actions[0]
 
 
-@allocating
 def slots_to_fill(subloads: Subloads) -> Ints:
     """(L,) how many slots at full power each subload takes; 1 if it has no limit."""
     needed = np.ceil(subloads["energy"] / subloads["cap"] * (1 - ROUNDING)).astype(np.int64)
@@ -129,7 +136,7 @@ def slots_to_fill(subloads: Subloads) -> Ints:
     return slots
 
 
-@allocating
+@inner
 def _size(day_ahead: Vectors, usual_size: float, weight: float) -> float:
     """S, in $/MWh. A history's first day has no latest curve, and shows zeros."""
     total = 0.0
@@ -139,26 +146,27 @@ def _size(day_ahead: Vectors, usual_size: float, weight: float) -> float:
     return max(usual_size + weight * (own - usual_size), 0.1 * usual_size)
 
 
-@allocating
-def _actions(
+@compiled
+def _fill_actions(
+    actions: Vectors,
     choices: Ints,
     observations: Vectors,
+    at: Offsets,
     subloads: Subloads,
+    needed: Ints,
     usual: Floats,
     usual_size: float,
     persistence: float,
     floor: float,
-) -> Vectors:
+) -> None:
     count, slots = len(subloads), len(usual)
-    window_slots = observations.shape[1] - PRICES - 2 * slots - count
-    actions = np.full((len(observations), 2 * window_slots + count), -1, np.float32)
-    needed = slots_to_fill(subloads)
+    prices, energies, orders = at[0]["price"], at[0]["energy"], at[0]["order"]
     for i in range(len(observations)):
-        if observations[i, STEP] > 0:
+        if observations[i, at[0]["step"]] > 0:
             for k in range(count):
-                actions[i, 2 * window_slots + k] = 2 * choices[i, k, 2] - 1
+                actions[i, orders + k] = 2 * choices[i, k, 2] - 1
             continue
-        latest = observations[i, PRICES : PRICES + slots]
+        latest = observations[i, at[0]["day_ahead"] :][:slots]
         size = _size(latest, usual_size, persistence)
         weight = persistence if latest.any() else 0.0
         for k in range(count):
@@ -171,11 +179,10 @@ def _actions(
             price = from_price(least + rung * size, floor)
             start = subload["offset"] + first + choices[i, k, 0] % (last - first + 2 - needed[k])
             for w in range(start, start + needed[k]):
-                actions[i, w], actions[i, window_slots + w] = price, 2 / needed[k] - 1
-    return actions
+                actions[i, prices + w], actions[i, energies + w] = price, 2 / needed[k] - 1
 
 
-@allocating
+@inner
 def _damped(share: float) -> float:
     """A tenth of S is about 0.4, and a spike stays within the bounds."""
     x = 4 * abs(share)
@@ -185,6 +192,7 @@ def _damped(share: float) -> float:
 @allocating
 def _scaled(
     observations: Vectors,
+    at: Offsets,
     subloads: Subloads,
     usual: Floats,
     usual_size: float,
@@ -192,13 +200,14 @@ def _scaled(
     width: int,
 ) -> Vectors:
     count, slots = len(subloads), len(usual)
-    remaining = PRICES + 2 * slots
+    remaining, awards = at[0]["remaining"], at[0]["awards"]
     rows = np.zeros((len(observations), count, CURVE + width), np.float32)
     angles = np.arange(slots) * (2 * np.pi / slots)
     clock = np.stack((np.sin(angles), np.cos(angles), np.sin(3 * angles), np.cos(3 * angles)), 1)
     for i in range(len(observations)):
-        t = round(observations[i, STEP] * (slots + 1)) - 1
-        a, b = observations[i, PRICES : PRICES + slots], observations[i, PRICES + slots : remaining]
+        t = round(observations[i, at[0]["step"]] * (slots + 1)) - 1
+        a = observations[i, at[0]["day_ahead"] :][:slots]
+        b = observations[i, at[0]["real_time"] :][:slots]
         size = _size(a, usual_size, persistence if t < 0 else _OWN_SIZE)
         unit = PRICE_UNIT / size
         for k in range(count):
@@ -210,7 +219,7 @@ def _scaled(
             row[BIDDING if t < 0 else ORDERING] = 1
             cap, room = min(subload["cap"] / subload["energy"], 1.0), 0.0
             for s in range(now, last + 1):
-                room += cap - observations[i, remaining + count + subload["offset"] + s]
+                room += cap - observations[i, awards + subload["offset"] + s]
             row[_URGENCY] = lacking / max(room, lacking)
             row[_TIME_LEFT] = (last - now) / width
             row[_LEVEL] = min(math.log(size / usual_size), BOUND)
@@ -222,7 +231,7 @@ def _scaled(
     return rows
 
 
-@allocating
+@inner
 def _describe_curve(row: Vectors, a: Vectors, now: int, last: int, unit: float) -> None:
     """The day-ahead prices from slot `now` to the deadline, against those after `now`."""
     cheapest, total = a[last], 0.0
@@ -234,7 +243,7 @@ def _describe_curve(row: Vectors, a: Vectors, now: int, last: int, unit: float) 
         row[CURVE + s - now] = _damped((a[s] - cheapest) * unit)
 
 
-@allocating
+@inner
 def _describe_spreads(
     row: Vectors, a: Vectors, b: Vectors, seen: int, now: int, unit: float
 ) -> None:

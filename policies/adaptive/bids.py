@@ -25,15 +25,13 @@ import numpy as np
 
 from marketsim.arrays import Flags, Floats, Ints
 from marketsim.envs.codec import Codec
-from marketsim.jit import allocating
-from marketsim.kernel.layout import Subloads
+from marketsim.jit import compiled
 from marketsim.policies.adaptive.forecast import Forecasts
 from marketsim.policies.adaptive.stopping import slots_needed, slots_to_wait_for
 from marketsim.prices.days import RECENT_DAY_AHEAD, Days
 
 CAUTION = 1.0  # standard errors
 PEGS = np.array([0.0, 0.5, 1.0])
-_SLOT, _OFFSET, _PEG, _GAIN = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +43,7 @@ class PeggedBids:
     gain:   $/MWh that the bid added to the cost of an average day of the history; at most 0.
     usual_level: $/MWh, which stands in where no earlier day is known.
     floor:  a bid that would be priced below it is not made.
+    cost:   the mean daily bill that the search expects, in dollars.
     """
 
     energy: Floats
@@ -53,6 +52,7 @@ class PeggedBids:
     gain: Floats
     usual_level: float
     floor: float
+    cost: float
 
     def after(self, recent: Floats) -> tuple[Floats, Floats]:
         """(B, W) prices and energies, after the (B, T) day-ahead prices `recent`."""
@@ -95,122 +95,123 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
         offsets.argsort(),
     )
     record = _Record(*map(np.ascontiguousarray, tables))
-    needed = slots_needed(subloads)
-    alike = np.lexsort((needed, subloads["last"], subloads["first"]))
-    energy, offset, peg, gain = _bid_windows(record, subloads, needed, alike, codec.window_slots)
-    return PeggedBids(energy, offset, peg, gain, usual_level, floor)
+    keys = np.column_stack([subloads["first"], subloads["last"], slots_needed(subloads)])
+    kinds, kind = np.unique(keys, axis=0, return_inverse=True)
+    found, waiting = np.zeros((len(kinds), slots, 4)), np.zeros(len(kinds))
+    for row, (first, last, needed) in enumerate(kinds.tolist()):
+        waiting[row] = _search(record, int(first), int(last), needed, found[row])
+    load = codec.load
+    turn, offset, peg, gain = found[kind.ravel()[load.subload_of], load.slot_of].T
+    whole, cap = load.energy[load.subload_of], subloads["cap"][load.subload_of]
+    cap = np.minimum(cap, whole)
+    energy = np.where(turn > 0, (whole - (turn - 1) * cap).clip(0, cap), 0.0)
+    cost = float(waiting[kind.ravel()] @ load.energy + energy @ gain)
+    return PeggedBids(energy, offset, peg, gain, usual_level, floor, cost)
 
 
 def _level(recent: Floats, usual: float) -> Floats:
     return np.where(recent.any(axis=1), np.median(recent, axis=1), usual)
 
 
-@allocating
-def _bid_windows(
-    record: _Record, subloads: Subloads, needed: Floats, alike: Ints, cells: int
-) -> Floats:
-    """(4, W): energy, offset, peg and gain. `alike` orders the subloads so that equals meet."""
-    table = np.zeros((4, cells))
-    searched, bids = (-1, -1, 0.0), np.empty((0, 4))
-    for k in alike:
-        subload = subloads[k]
-        kind = (subload["first"], subload["last"], needed[k])
-        if kind != searched:
-            searched, bids = kind, _search(record, *kind)
-        unbid = subload["energy"]
-        for bid in bids:
-            cell = subload["offset"] + int(bid[_SLOT])
-            table[0, cell] = min(unbid, subload["cap"])
-            unbid -= table[0, cell]
-            for column in (_OFFSET, _PEG, _GAIN):
-                table[column, cell] = bid[column]
-    return table
+def _search(record: _Record, first: int, last: int, needed: float, bids: Floats) -> float:
+    """Fill (T, 4) `bids` for one window and need, and give the $/MWh of making none.
 
-
-@allocating
-def _search(record: _Record, first: int, last: int, needed: float) -> Floats:
-    """(bids, 4): slot, offset, peg and gain for one window and need, best first."""
+    A bid's row has its turn, counted from 1, its offset, its peg and its gain.
+    """
     slots, count = record.day_ahead.shape
     awarded, lacking = np.zeros((count, slots), np.bool_), np.full(count, needed)
-    premium, doubt = _premium(record, first, last, needed, awarded)
-    bids = np.empty((math.ceil(needed), 4))
-    scores, dearest = np.full(slots, -np.inf), np.empty(count)
-    for turn in range(len(bids)):
+    paid, expected, dearest = np.empty((3, count))
+    _replay(record.real_time, record.waits[last], first, last, needed, paid)
+    window = record.forecast, record.cheapest, first, last, awarded, lacking
+    _forecast_costs(*window, needed, expected)
+    scale = record.scale[first : last + 1].mean(axis=0)
+    excess = (paid / needed - expected) / scale
+    premium, doubt = excess.mean() * scale, excess.var() * scale * scale
+    scores = np.full(slots, -np.inf)
+    for turn in range(math.ceil(needed)):
         size = min(needed - turn, 1.0)
-        for day in range(count):
-            dearest[day] = _forecast_cost(record, day, first, last, awarded, lacking[day], size)
-        # Earlier bids only make a slot less worth bidding in, so an old score is a bound.
-        s, best = -1, (0.0, 0.0, 0, 0, 0.0)
-        for slot in range(first, last + 1):
-            if scores[slot] < best[0]:
-                found = _best_price(record, slot, dearest, premium, doubt)
-                scores[slot] = found[0]
-                if found[0] < best[0]:
-                    s, best = slot, found
+        _forecast_costs(*window, size, dearest)
+        history = record.day_ahead, record.forecast, record.offsets, record.days
+        s, gain, peg, cleared = _best_bid(*history, first, last, dearest, premium, doubt, scores)
         if s < 0:
-            return bids[:turn]
-        _, gain, peg, cleared, offset = best
-        bids[turn, _SLOT], bids[turn, _OFFSET] = s, offset
-        bids[turn, _PEG], bids[turn, _GAIN] = PEGS[peg], gain / count
-        scores[s] = np.inf
-        for day in record.days[peg, s, :cleared]:
-            awarded[day, s] = True
-            lacking[day] -= size
-    return bids
+            break
+        bids[s] = turn + 1, record.offsets[peg, s, cleared - 1], PEGS[peg], gain / count
+        scores[s], days = np.inf, record.days[peg, s, :cleared]
+        awarded[days, s] = True
+        lacking[days] -= size
+    return float((expected + premium).mean())
 
 
-@allocating
-def _forecast_cost(
-    record: _Record, day: int, first: int, last: int, awarded: Flags, lacking: float, size: float
-) -> float:
-    """The mean forecast of the dearest `size` of `lacking` slots, filling the cheapest free."""
-    total, filled = 0.0, 0
-    for s in record.cheapest[day]:
-        if first <= s <= last and not awarded[day, s]:
-            share = min(filled + 1, lacking) - max(filled, lacking - size)
-            total += max(share, 0.0) * record.forecast[s, day]
-            filled += 1
-            if filled >= lacking:
-                break
-    return total / size
-
-
-@allocating
-def _premium(
-    record: _Record, first: int, last: int, needed: float, awarded: Flags
-) -> tuple[Floats, Floats]:
-    """(N,) each: p S, and S^2 var p, from replaying the stopping rule with nothing awarded."""
-    count = len(awarded)
-    excess, scale = np.empty(count), np.zeros(count)
-    for day in range(count):
-        lacking, paid = needed, 0.0
+@compiled
+def _replay(
+    real_time: Floats, waits: Ints, first: int, last: int, needed: float, paid: Floats
+) -> None:
+    """(N,) what the stopping rule `paid` for so many slots' energy, with nothing awarded."""
+    for day in range(len(paid)):
+        lacking, paid[day] = needed, 0.0
         for t in range(first, last + 1):
-            bought = min(max(lacking - record.waits[last, t, day], 0.0), 1.0)
-            paid += bought * record.real_time[t, day]
+            bought = min(max(lacking - waits[t, day], 0.0), 1.0)
+            paid[day] += bought * real_time[t, day]
             lacking -= bought
-            scale[day] += record.scale[t, day] / (last - first + 1)
-        expected = _forecast_cost(record, day, first, last, awarded, needed, needed)
-        excess[day] = (paid / needed - expected) / scale[day]
-    return excess.mean() * scale, excess.var() * scale * scale
 
 
-@allocating
-def _best_price(
-    record: _Record, s: int, dearest: Floats, premium: Floats, doubt: Floats
-) -> tuple[float, float, int, int, float]:
-    """Slot s's best bid: its score, total gain, peg, the number of days it clears, and offset."""
-    best = (0.0, 0.0, 0, 0, 0.0)
-    for peg in range(len(PEGS)):
-        offsets, days = record.offsets[peg, s], record.days[peg, s]
-        total = variance = 0.0
-        for i in range(len(days)):
-            day = days[i]
-            saved = min(record.forecast[s, day], dearest[day]) + premium[day]
-            gain = record.day_ahead[s, day] - saved
-            total += gain
-            variance += gain * gain + doubt[day]
-            if total < best[0] and (i + 1 == len(days) or offsets[i + 1] > offsets[i]):
-                score = total + CAUTION * math.sqrt(variance)
-                if score < best[0]:
-                    best = (score, total, peg, i + 1, offsets[i])
+@compiled
+def _forecast_costs(
+    forecast: Floats,
+    cheapest: Ints,
+    first: int,
+    last: int,
+    awarded: Flags,
+    lacking: Floats,
+    size: float,
+    costs: Floats,
+) -> None:
+    """(N,) the mean forecast of the dearest `size` of `lacking` slots, in the cheapest free."""
+    for day in range(len(costs)):
+        total, filled = 0.0, 0.0
+        for i in range(len(forecast)):
+            s = cheapest[day, i]
+            if first <= s <= last and not awarded[day, s]:
+                share = min(filled + 1, lacking[day]) - max(filled, lacking[day] - size)
+                total += max(share, 0.0) * forecast[s, day]
+                filled += 1
+                if filled >= lacking[day]:
+                    break
+        costs[day] = total / size
+
+
+@compiled
+def _best_bid(
+    day_ahead: Floats,
+    forecast: Floats,
+    offsets: Floats,
+    days: Ints,
+    first: int,
+    last: int,
+    dearest: Floats,
+    premium: Floats,
+    doubt: Floats,
+    scores: Floats,
+) -> tuple[int, float, int, int]:
+    """The best bid's slot (-1 for none), total gain, peg, and the number of days that it clears.
+
+    Earlier bids only make a slot less worth bidding in, so its old score is a bound.
+    """
+    least, best, count = 0.0, (-1, 0.0, 0, 0), len(dearest)
+    for s in range(first, last + 1):
+        if scores[s] >= least:
+            continue
+        scores[s] = 0.0
+        for peg in range(len(offsets)):
+            total, variance, rising = 0.0, 0.0, offsets[peg, s]
+            for i in range(count):
+                day = days[peg, s, i]
+                gain = day_ahead[s, day] - (min(forecast[s, day], dearest[day]) + premium[day])
+                total += gain
+                variance += gain * gain + doubt[day]
+                if total < scores[s] and (i + 1 == count or rising[i + 1] > rising[i]):
+                    score = total + CAUTION * math.sqrt(variance)
+                    scores[s] = min(score, scores[s])
+                    if score < least:
+                        least, best = score, (s, total, peg, i + 1)
     return best

@@ -8,8 +8,7 @@ of b[s] just before slot t, and c[t + 1] what it expects to pay if it waits:
              the cost of its own real-time rule and p may follow the latest day-ahead level
     step t:  buy what is still lacking if f[t, t] <= c[t + 1]
 
-`adaptive_forecast` gives f, `adaptive_stopping` gives c and its form under a power limit, and
-`adaptive_bids` gives v and p.
+`forecast` gives f, `stopping` gives c and its form under a power limit, and `bids` gives v and p.
 """
 
 from typing import TYPE_CHECKING, Self
@@ -19,11 +18,13 @@ from numpy.typing import ArrayLike
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.envs.codec import Codec
-from marketsim.kernel.layout import PRICE_UNIT, PRICES, STEP
+from marketsim.kernel.layout import Layout
+from marketsim.kernel.units import PRICE_UNIT
 from marketsim.policies.adaptive.bids import fit_bids
 from marketsim.policies.adaptive.forecast import fit_forecaster
 from marketsim.policies.adaptive.stopping import depths, order_shares, slots_to_wait_for
 from marketsim.policies.planned.plan import fitted_codec
+from marketsim.policies.rules import check_rules
 from marketsim.policies.workings import window_table
 from marketsim.scenarios import Scenario
 
@@ -37,6 +38,7 @@ class Adaptive:
     name = "adaptive"
     batched = True
     separable = True
+    supports = frozenset({"max_power"})
     real_time_rule = (
         "Before each slot, forecast the real-time prices up to the deadline from the cleared "
         "day-ahead curve and the real-time prices so far. Buy what is still lacking once the "
@@ -47,31 +49,30 @@ class Adaptive:
 
     def fit(self, scenario: Scenario) -> Self:
         """Learn the forecast from the scenario's days, and the bids from replaying them."""
+        check_rules(self, scenario)
         days, codec = scenario.days, scenario.codec
         self._forecaster = fit_forecaster(days)
         forecasts = self._forecaster.forecasts(days.day_ahead, days.real_time)
         self._depths = depths(codec.subloads, days.slots)
         self._bids = fit_bids(days, forecasts, codec, self._depths)
         self._mean, self._latest = days.mean, days.day_ahead[-1:].copy()
-        self._codec = codec
+        self._codec, self.expected_cost = codec, self._bids.cost
         return self
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
         codec = fitted_codec(self._codec)
         known = codec.checked(observation)
-        batch, slots = np.atleast_2d(known), codec.market.slots
-        actions = np.full((len(batch), codec.action_size), -1, np.float32)
-        steps = np.rint(batch[:, STEP] * (slots + 1))
+        batch, layout = np.atleast_2d(known), codec.layout
+        actions, steps = layout.idle(len(batch)), layout.steps(batch)
         for step in set(steps.tolist()):
             rows = steps == step
-            prices, held = np.split(batch[rows, PRICES:], [2 * slots], axis=1)
-            day_ahead, real_time = np.split(prices.astype(np.float64) * PRICE_UNIT, 2, axis=1)
             if step == 0:
-                actions[rows] = codec.encode_windows(*self._bids.after(day_ahead))
-            elif 0 < step <= slots:
-                shares = self._order(codec, int(step) - 1, day_ahead, real_time, held)
-                actions[rows, 2 * codec.window_slots :] = 2 * shares - 1
+                recent = _prices(layout, batch[rows], "day_ahead")
+                actions[rows] = codec.encode_windows(*self._bids.after(recent))
+            elif 0 < step <= codec.market.slots and self._depths[step - 1].any():
+                shares = self._order(layout, step - 1, batch[rows])
+                actions[rows, layout.action["order"]] = 2 * shares - 1
         return actions if known.ndim == 2 else actions[0]
 
     def workings(self) -> "pd.DataFrame":
@@ -93,13 +94,15 @@ class Adaptive:
             },
         )
 
-    def _order(
-        self, codec: Codec, t: int, day_ahead: Floats, real_time: Floats, held: Vectors
-    ) -> Floats:
+    def _order(self, layout: Layout, t: int, known: Vectors) -> Floats:
         """(B, L) shares to order in slot `t`, counted from 0."""
-        if not self._depths[t].any():
-            return np.zeros((len(held), len(codec.load)))
-        forecasts = self._forecaster.forecasts(day_ahead, real_time)
+        prices = (_prices(layout, known, market) for market in ("day_ahead", "real_time"))
+        forecasts = self._forecaster.forecasts(*prices)
         forecast = forecasts.before(t)
         waits = slots_to_wait_for(t, forecast, forecasts.news, self._depths[t])
-        return order_shares(t, forecast, waits, codec.subloads, np.ascontiguousarray(held))
+        held = (known[:, layout.observation[block]] for block in ("remaining", "awards"))
+        return order_shares(t, forecast, waits, layout.subloads, *held)
+
+
+def _prices(layout: Layout, known: Vectors, block: str) -> Floats:
+    return known[:, layout.observation[block]].astype(np.float64) * PRICE_UNIT

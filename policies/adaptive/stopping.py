@@ -19,8 +19,9 @@ import math
 import numpy as np
 
 from marketsim.arrays import Floats, Ints, Vectors
-from marketsim.jit import allocating
-from marketsim.kernel.layout import ROUNDING, Subloads
+from marketsim.jit import compiled, inner
+from marketsim.kernel.units import ROUNDING
+from marketsim.loads.limits import Subloads
 
 
 def slots_needed(subloads: Subloads) -> Floats:
@@ -38,7 +39,7 @@ def depths(subloads: Subloads, slots: int) -> Ints:
     return np.triu(np.maximum.accumulate(table))
 
 
-@allocating
+@inner
 def _mean_min(mean: float, deviation: float, other: float) -> float:
     """E min(X, other) for a normal X."""
     gap = other - mean
@@ -49,10 +50,11 @@ def _mean_min(mean: float, deviation: float, other: float) -> float:
     return other - gap * below - deviation * density
 
 
-@allocating
+@inner
 def waiting_costs(forecast: Floats, news: Floats, costs: Floats) -> None:
     """Fill `costs` with c[1], c[2], ... for a run of slots that ends at the deadline."""
-    costs[:] = np.inf
+    for k in range(len(costs)):
+        costs[k] = np.inf
     for s in range(len(forecast) - 1, -1, -1):
         raised = 0.0  # what clipping from below adds: E max(c[k - 1] - X, 0)
         for k in range(min(len(costs), len(forecast) - s)):
@@ -60,11 +62,17 @@ def waiting_costs(forecast: Floats, news: Floats, costs: Floats) -> None:
             costs[k], raised = lowered + raised, costs[k] - lowered
 
 
-@allocating
 def slots_to_wait_for(t: int, forecast: Floats, news: Floats, depth: Ints) -> Ints:
     """(N, T): for each day and deadline, how many of c[1..depth] are below slot t's forecast."""
     counts = np.zeros(forecast.shape, np.int64)
-    costs = np.empty(len(depth))
+    _count_cheaper(t, forecast, news, depth, np.empty(len(depth)), counts)
+    return counts
+
+
+@compiled
+def _count_cheaper(
+    t: int, forecast: Floats, news: Floats, depth: Ints, costs: Floats, counts: Ints
+) -> None:
     for day in range(len(forecast)):
         now, least = forecast[day, t], np.inf
         for last in range(t + 1, len(depth)):
@@ -76,36 +84,46 @@ def slots_to_wait_for(t: int, forecast: Floats, news: Floats, depth: Ints) -> In
                 waiting_costs(forecast[day, later], news[day, later], costs[: depth[last]])
                 for k in range(depth[last]):
                     counts[day, last] += costs[k] < now
-    return counts
 
 
-@allocating
 def order_shares(
-    t: int, forecast: Floats, waits: Ints, subloads: Subloads, held: Vectors
+    t: int, forecast: Floats, waits: Ints, subloads: Subloads, lacking: Vectors, awards: Vectors
 ) -> Floats:
     """(B, L) shares of each subload's energy to order in slot t, given `slots_to_wait_for`.
 
-    `held` is (B, L + W): the observed shares that remain, then those awarded. What waits is the
-    room that clearing left free in the cheapest later slots.
+    `lacking` (B, L) and `awards` (B, W) are the observed shares. Under a power limit, what waits
+    is the room that clearing left free in the cheapest later slots.
     """
-    shares = np.zeros((len(held), len(subloads)))
-    for bidder in range(len(held)):
-        cheapest = np.empty(0, np.int64)
-        for k in range(len(subloads)):
-            subload, lacking = subloads[k], np.float64(held[bidder, k])
-            if lacking <= 0 or not subload["first"] <= t <= subload["last"]:
-                continue
-            count = waits[bidder, subload["last"]]
-            if subload["cap"] >= subload["energy"]:
-                shares[bidder, k] = 0.0 if count else lacking
-                continue
-            cap, award = subload["cap"] / subload["energy"], len(subloads) + subload["offset"]
-            if count and not len(cheapest):
-                cheapest = t + 1 + np.argsort(forecast[bidder, t + 1 :])
-            for s in cheapest:
-                if count and s <= subload["last"]:
-                    lacking -= cap - held[bidder, award + s]
-                    count -= 1
-            if lacking > ROUNDING:
-                shares[bidder, k] = max(min(lacking, cap - held[bidder, award + t]), 0.0)
+    open_now = (subloads["first"] <= t) & (t <= subloads["last"])
+    limited = subloads["cap"] < subloads["energy"]
+    buying = open_now & ~limited & (waits[:, subloads["last"]] == 0)
+    shares = np.ascontiguousarray(lacking * buying, np.float64)
+    if len(chosen := np.flatnonzero(open_now & limited)):
+        cheapest = t + 1 + np.argsort(forecast[:, t + 1 :], kind="stable")
+        held = np.ascontiguousarray(lacking), np.ascontiguousarray(awards)
+        _leave_room(t, cheapest, waits, subloads, chosen, *held, shares)
     return shares
+
+
+@compiled
+def _leave_room(
+    t: int,
+    cheapest: Ints,
+    waits: Ints,
+    subloads: Subloads,
+    chosen: Ints,
+    lacking: Vectors,
+    awards: Vectors,
+    shares: Floats,
+) -> None:
+    for row in range(len(shares)):
+        for k in chosen:
+            subload, left = subloads[k], np.float64(lacking[row, k])
+            cap, offset = subload["cap"] / subload["energy"], subload["offset"]
+            count = waits[row, subload["last"]] if left > 0 else 0
+            for s in cheapest[row]:
+                if count and s <= subload["last"]:
+                    left -= cap - awards[row, offset + s]
+                    count -= 1
+            if left > ROUNDING:
+                shares[row, k] = max(min(left, cap - awards[row, offset + t]), 0.0)

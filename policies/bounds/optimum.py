@@ -13,12 +13,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from marketsim.errors import InputError
+from marketsim.market.calendar import auctions
+from marketsim.policies.rules import rules_in_force
 from marketsim.prices.days import Days
 from marketsim.prices.model import PriceModel
 
 if TYPE_CHECKING:
     from marketsim.policies.planned.plan import Planned
     from marketsim.scenarios import Scenario
+
+SUPPORTS: frozenset[str] = frozenset()  # the rules that the proof covers
 
 
 @dataclass(frozen=True)
@@ -31,15 +35,12 @@ class Optimum:
 
 def why_unproven(scenario: "Scenario") -> str | None:
     """What keeps the theorems from holding, if anything does."""
-    load, market = scenario.load, scenario.market
     if not (isinstance(scenario.prices, PriceModel) and scenario.prices.independent):
         return "its prices are not independent"
-    if (load.max_power * market.slot_hours < load.energy).any():
-        return "it has a power limit"
-    if market.slope_da or market.slope_rt:
-        return "its prices answer demand"
-    if (market.max_segments or len(load)) < len(load):
-        return "it limits bid segments"
+    if unknown := rules_in_force(scenario) - SUPPORTS:
+        return f"the proof does not cover `{min(unknown)}`"
+    if any(auction.step for auction in auctions(scenario.market)):
+        return "some of its awards come out after the day has begun"
     return None
 
 
@@ -52,6 +53,5 @@ def optimum(scenario: "Scenario") -> Optimum:
         raise InputError(f'{scenario.name} has no proven optimum: {reason}. Use "independent".')
     day_ahead, real_time = model.outcomes()
     policy = Design1().fit(scenario.on(Days.of(day_ahead, real_time, synthetic=True)))
-    rows = policy.workings()
-    waiting = scenario.load.energy @ rows.groupby("subload")["mean_rt"].min().to_numpy()
-    return Optimum(float(waiting + rows["energy"] @ rows["gain"]), policy)
+    assert policy.expected_cost is not None
+    return Optimum(policy.expected_cost, policy)

@@ -5,16 +5,38 @@ from functools import cached_property
 
 import numpy as np
 
-from marketsim.errors import InputError, suggest
+from marketsim.errors import InputError
+from marketsim.market.calendar import fit_lag
+from marketsim.market.rules import Market
 from marketsim.prices.days import ONE_DAY, Days
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import SAMPLE_DAYS
+from marketsim.settings import check, setting
 
 IN_SAMPLE, WALK_FORWARD, FRESH_DRAWS = "in-sample", "walk-forward", "fresh-draws"
 HISTORY, REFIT = 90, 7  # calendar days
-LAG = 2  # bids for day D are due before the real-time prices of D-1 are all known
 LONGEST = 100_000  # days of history, between fits, or to score
+_DAYS = (lambda days: 1 <= days <= LONGEST, f"Give 1 to {LONGEST:,} days.")
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The settings of a backtest."""
+
+    fit: str | None = setting(
+        None,
+        f"{IN_SAMPLE}|{WALK_FORWARD}",
+        "Fit on the scored days, or only on earlier ones. By default, out of sample.",
+        lambda fit: fit in (IN_SAMPLE, WALK_FORWARD),
+        f'Give "{IN_SAMPLE}" or "{WALK_FORWARD}".',
+    )
+    history: int = setting(HISTORY, "DAYS", "The calendar days in each fit.", *_DAYS)
+    refit: int = setting(REFIT, "DAYS", "The calendar days between fits.", *_DAYS)
+    days: int | None = setting(None, "DAYS", "How many days of a price model to score.", *_DAYS)
+
+    def __post_init__(self) -> None:
+        check(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,39 +81,37 @@ def backtest(
 
     `days` is how many days of a price model to score.
     """
-    if fit not in (None, IN_SAMPLE, WALK_FORWARD):
-        raise InputError(f'There is no fit "{fit}". {suggest(str(fit), [IN_SAMPLE, WALK_FORWARD])}')
-    for flag, value in (("history", history), ("refit", refit), ("days", days)):
-        if value is not None and not 1 <= value <= LONGEST:
-            raise InputError(f"--{flag} is {value}. Give 1 to {LONGEST:,} days.")
-    known, model = scenario.days, scenario.source
-    if isinstance(model, PriceModel):
-        count = (days or SAMPLE_DAYS) + (history + LAG - 1) * (fit == WALK_FORWARD)
-        drawn = model.simulate(count, scenario.rng("score"), known.dates[-1] + ONE_DAY)
+    Fitting(fit, history, refit, days)
+    known, lag = scenario.days, fit_lag(scenario.market)
+    if isinstance(scenario.source, PriceModel):
+        count = (days or SAMPLE_DAYS) + (history + lag - 1) * (fit == WALK_FORWARD)
+        drawn = scenario.simulate(count, "score", known.dates[-1] + ONE_DAY)
         if fit is None:
             return Backtest(scenario, FRESH_DRAWS, known, drawn, (_whole(known, drawn),))
         known = drawn
     elif days is not None:
-        raise InputError("--days is for synthetic prices. Choose real days with --from and --to.")
-    first = known.dates[0] + (history + LAG - 1) * ONE_DAY
+        raise InputError("`days` is for synthetic prices. Choose real days with `from` and `to`.")
+    first = known.dates[0] + (history + lag - 1) * ONE_DAY
     note = ""
     if fit != IN_SAMPLE:
         if first <= known.dates[-1]:
             return walk_forward(scenario, known, first, history, refit)
         span = int((known.dates[-1] - known.dates[0]).astype(int)) + 1
-        note = f"Walk-forward needs {history + LAG} days of history, and this has {span}."
+        note = f"Walk-forward needs {history + lag} days of history, and this has {span}."
         if fit == WALK_FORWARD:
-            raise InputError(f"{note} Give more prices, a shorter --history, or --fit in-sample.")
+            raise InputError(
+                f"{note} Give more prices, a shorter `history`, or `fit = 'in-sample'`."
+            )
         note += " So it is scored in-sample, which flatters the fitted policies."
     return Backtest(scenario, IN_SAMPLE, known, known, (_whole(known, known),), note)
 
 
-def fit_rows(days: Days, date: np.datetime64, history: int) -> slice:
-    """The rows of the `history` calendar days that end two days before `date`.
+def fit_rows(days: Days, date: np.datetime64, history: int, market: Market) -> slice:
+    """The rows of the `history` calendar days that were last whole at the gate for `date`.
 
     If a gap has swallowed them all, the window ends at the last day before the gap.
     """
-    last, span = date - LAG * ONE_DAY, history * ONE_DAY
+    last, span = date - fit_lag(market) * ONE_DAY, history * ONE_DAY
     start, stop = np.searchsorted(days.dates, [last - span, last], "right").tolist()
     if 0 < stop == start:
         start = int(np.searchsorted(days.dates, days.dates[stop - 1] - span, "right"))
@@ -110,7 +130,10 @@ def walk_forward(
     numbers, starts = np.unique((scored.dates - first).astype(int) // refit, return_index=True)
     stops = [*starts[1:].tolist(), len(scored)]
     blocks = tuple(
-        (fit_rows(known, first + number * refit * ONE_DAY, history), slice(start, stop))
+        (
+            fit_rows(known, first + number * refit * ONE_DAY, history, scenario.market),
+            slice(start, stop),
+        )
         for number, start, stop in zip(numbers, starts.tolist(), stops, strict=True)
     )
     return Backtest(scenario, WALK_FORWARD, known, scored, blocks)

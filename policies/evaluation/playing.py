@@ -48,8 +48,8 @@ def play(policy: Policy, codec: Codec, days: Days) -> Bills:
 
 def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days) -> Bills:
     """The bills of one batch of days, in which each policy plays the next so many days."""
-    batch = Batch(codec, len(days))
-    batch.open(days.dates, days.prices.copy())
+    batch = Batch(codec.layout, len(days))
+    batch.open(days.dates, days.prices)
     ends = np.cumsum([count for _, count in turns]).tolist()
     spans = [(policy, slice(end - n, end)) for (policy, n), end in zip(turns, ends, strict=True)]
     actions, cost = np.empty(batch.action_shape, np.float32), np.zeros(len(days))

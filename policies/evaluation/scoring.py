@@ -7,6 +7,7 @@ from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.playing import Bills, batch_days, play, play_together
 from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.registry import names, resolved
+from marketsim.policies.rules import check_rules
 
 
 def score(
@@ -14,6 +15,7 @@ def score(
 ) -> Bills:
     """The bill of each scored day. `progress` is told how many more blocks are done."""
     scenario, scored, made = backtest.scenario, backtest.scored, resolved(policy)
+    check_rules(made, scenario)
     advance = progress or (lambda blocks: None)
     foresees = getattr(made, "sees_the_future", False)
     if foresees or getattr(made, "fits_once", False):

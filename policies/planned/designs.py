@@ -15,8 +15,8 @@ from abc import abstractmethod
 import numpy as np
 
 from marketsim.arrays import Floats, Ints
-from marketsim.jit import allocating
-from marketsim.kernel.layout import Subloads
+from marketsim.jit import compiled
+from marketsim.loads.limits import Subloads
 from marketsim.policies.planned.gains import best_prices, best_single_prices, gains_at
 from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
 from marketsim.prices.days import Days
@@ -24,6 +24,8 @@ from marketsim.scenarios import Scenario
 
 
 class _Design(Planned):
+    supports: frozenset[str] = frozenset()
+
     @abstractmethod
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
         """The [f, t] tables of price and gain, given the energy that could use each pair."""
@@ -32,10 +34,13 @@ class _Design(Planned):
         days, subloads = scenario.days, scenario.codec.subloads
         fallback = days.mean[1, scenario.load.slot_of]
         parts = fill_cheapest(fallback, subloads)
-        energy_by_pair = _energy_by_pair(parts, subloads, days.slots)
+        energy_by_pair = np.zeros((days.slots, days.slots))
+        _add_energy_by_pair(parts, subloads, energy_by_pair)
         prices, gains = self._price(days, energy_by_pair, float(scenario.market.price_floor))
-        price, energy, gain, t_b = _place_bids(parts, fallback, subloads, prices, gains)
-        return Plan(price, energy, fallback, {"t_b": t_b, "gain": gain})
+        price, energy, gain, t_b = bids = np.zeros((4, len(parts)))
+        _place_bids(parts, parts.copy(), fallback, subloads, prices, gains, bids)
+        workings: dict[str, Floats | Ints] = {"t_b": t_b.astype(np.int64), "gain": gain}
+        return Plan(price, energy, fallback, workings, float(parts @ fallback + energy @ gain))
 
 
 class Design1(_Design):
@@ -62,6 +67,7 @@ class Design2Single(_Design):
 
     name = "design-2-single"
     separable = False
+    supports = _Design.supports | {"max_segments"}
 
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
         return _single_price(days, days.real_time, energy, floor)
@@ -72,14 +78,15 @@ class Design1Single(_Design):
 
     name = "design-1-single"
     separable = False
+    supports = _Design.supports | {"max_segments"}
 
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
         return _single_price(days, _mean_real_time(days), energy, floor)
 
 
 def _mean_real_time(days: Days) -> Floats:
-    """E b on every day, laid out like `days.real_time` so that the same compiled code serves."""
-    return np.tile(days.mean, (len(days), 1, 1))[:, 1]
+    """E b on every day."""
+    return np.tile(days.mean[1], (len(days), 1))
 
 
 def _single_price(days: Days, b: Floats, energy: Floats, floor: float) -> tuple[Floats, Floats]:
@@ -88,46 +95,49 @@ def _single_price(days: Days, b: Floats, energy: Floats, floor: float) -> tuple[
     return prices, gains_at(days.day_ahead, b, prices, energy > 0)
 
 
-@allocating
-def _energy_by_pair(parts: Floats, subloads: Subloads, slots: int) -> Floats:
+@compiled
+def _add_energy_by_pair(parts: Floats, subloads: Subloads, energy: Floats) -> None:
     """[f, t]: the MWh that falls back on slot f and may bid in slot t."""
-    energy = np.zeros((slots, slots))
     for subload in subloads:
-        cell = subload["offset"]
+        offset = subload["offset"]
         for f in range(subload["first"], subload["last"] + 1):
-            if parts[cell + f] > 0:
+            if parts[offset + f] > 0:
                 for t in range(subload["first"], subload["last"] + 1):
-                    if t == f or parts[cell + t] == 0:
-                        energy[f, t] += parts[cell + f]
-    return energy
+                    if t == f or parts[offset + t] == 0:
+                        energy[f, t] += parts[offset + f]
 
 
-@allocating
+@compiled
 def _place_bids(
-    parts: Floats, fallback: Floats, subloads: Subloads, prices: Floats, gains: Floats
-) -> tuple[Floats, Floats, Floats, Ints]:
-    """Each cell's price, energy, gain and t_b. The largest, then dearest, part chooses first."""
-    price, energy, gain = np.zeros(len(parts)), np.zeros(len(parts)), np.zeros(len(parts))
-    waiting, t_b = parts.copy(), np.zeros(len(parts), np.int64)
+    parts: Floats,
+    waiting: Floats,
+    fallback: Floats,
+    subloads: Subloads,
+    prices: Floats,
+    gains: Floats,
+    bids: Floats,
+) -> None:
+    """Fill (4, W) `bids` with price, energy, gain and t_b, as the parts stop `waiting`.
+
+    The largest, then dearest, part chooses first.
+    """
+    price, energy, gain, t_b = bids[0], bids[1], bids[2], bids[3]
     for subload in subloads:
-        cell, first, stop = subload["offset"], subload["first"], subload["last"] + 1
+        offset, first, stop = subload["offset"], subload["first"], subload["last"] + 1
         while True:
             f = first
             for t in range(first + 1, stop):
-                if (waiting[cell + t], fallback[cell + t]) > (
-                    waiting[cell + f],
-                    fallback[cell + f],
-                ):
+                larger = waiting[offset + t] - waiting[offset + f]
+                if larger > 0 or (larger == 0 and fallback[offset + t] > fallback[offset + f]):
                     f = t
-            if waiting[cell + f] == 0:
+            if waiting[offset + f] == 0:
                 break
-            waiting[cell + f], best = 0, -1
+            waiting[offset + f], best = 0, -1
             for t in range(first, stop):
-                if t == f or (parts[cell + t] == 0 and energy[cell + t] == 0):
-                    price[cell + t], gain[cell + t] = prices[f, t], gains[f, t]
-                    t_b[cell + t] = f + 1
+                if t == f or (parts[offset + t] == 0 and energy[offset + t] == 0):
+                    price[offset + t], gain[offset + t] = prices[f, t], gains[f, t]
+                    t_b[offset + t] = f + 1
                     if best < 0 or gains[f, t] < gains[f, best]:
                         best = t
             if gains[f, best] <= 0:
-                energy[cell + best] = parts[cell + f]
-    return price, energy, gain, t_b
+                energy[offset + best] = parts[offset + f]

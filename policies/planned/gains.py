@@ -12,65 +12,88 @@ running sum find its least value.
 import numpy as np
 
 from marketsim.arrays import Flags, Floats, Ints
-from marketsim.jit import allocating
+from marketsim.jit import compiled, inner
 
 
-@allocating
-def _is_candidate(a: Floats, order: Ints, t: int, count: int, floor: float) -> bool:
-    """Whether some legal price clears exactly the `count` cheapest days of slot t."""
-    if count == len(a):
-        return True
-    following = a[order[t, count], t]
-    return bool(following > floor and (count == 0 or following > a[order[t, count - 1], t]))
-
-
-@allocating
 def best_prices(
     a: Floats, b: Floats, order: Ints, wanted: Flags, floor: float
 ) -> tuple[Floats, Floats]:
     """For each wanted pair, the lowest price that minimises C (eq. 23), and C at that price."""
     prices, gains = np.full(wanted.shape, floor), np.full(wanted.shape, np.inf)
-    for f, t in zip(*np.nonzero(wanted)):  # noqa: B905 - Numba has no `strict`
-        total, price = 0.0, floor
-        for count in range(len(a) + 1):
-            if count:
-                day = order[t, count - 1]
-                total, price = total + a[day, t] - b[day, f], max(a[day, t], floor)
-            if total < gains[f, t] and _is_candidate(a, order, t, count, floor):
-                prices[f, t], gains[f, t] = price, total
+    _best_prices(_by_slot(a), _by_slot(b), order, wanted, floor, prices, gains)
     return prices, gains / len(a)
 
 
-@allocating
 def best_single_prices(a: Floats, b: Floats, order: Ints, energy: Floats, floor: float) -> Floats:
     """(T,): one price a slot, minimising the sum over f of energy[f, t] min(C[f, t], 0).
 
     This is eq. 47 with the energies and windows of eq. 46, which the paper drops.
     """
-    prices = np.full(len(energy), floor)
-    for t in range(len(energy)):
-        fallbacks = np.flatnonzero(energy[:, t])
-        totals, least, price = np.zeros(len(fallbacks)), np.inf, floor
-        for count in range(len(a) + 1 if len(fallbacks) else 0):
-            value = 0.0
-            if count:
-                day = order[t, count - 1]
-                price = max(a[day, t], floor)
-                for i in range(len(fallbacks)):
-                    totals[i] += a[day, t] - b[day, fallbacks[i]]
-                    value += energy[fallbacks[i], t] * min(totals[i], 0.0)
-            if value < least and _is_candidate(a, order, t, count, floor):
-                prices[t], least = price, value
+    prices, values = np.full(len(energy), floor), np.zeros((len(energy), len(a) + 1))
+    _best_single_prices(_by_slot(a), _by_slot(b), order, energy, floor, prices, values)
     return prices
 
 
-@allocating
 def gains_at(a: Floats, b: Floats, prices: Floats, wanted: Flags) -> Floats:
     """C for each wanted pair at its given price."""
     gains = np.full(wanted.shape, np.inf)
-    for f, t in zip(*np.nonzero(wanted)):  # noqa: B905
-        total = 0.0
-        for day in range(len(a)):
-            total += (a[day, t] - b[day, f]) * (a[day, t] <= prices[f, t])
-        gains[f, t] = total / len(a)
-    return gains
+    _gains_at(_by_slot(a), _by_slot(b), prices, wanted, gains)
+    return gains / len(a)
+
+
+def _by_slot(prices: Floats) -> Floats:
+    """(T, N), in one layout whatever it came in, so that one compiled form serves."""
+    return np.ascontiguousarray(prices.T)
+
+
+@inner
+def _clearing_price(a: Floats, order: Ints, count: int, floor: float) -> float:
+    """The least legal price that clears just the `count` cheapest of a slot's days, or NaN."""
+    price = max(a[order[count - 1]], floor) if count else floor
+    return price if count == len(a) or a[order[count]] > price else np.nan
+
+
+@compiled
+def _best_prices(
+    a: Floats, b: Floats, order: Ints, wanted: Flags, floor: float, prices: Floats, gains: Floats
+) -> None:
+    for f in range(len(a)):
+        for t in range(len(a)):
+            total = 0.0
+            for count in range(a.shape[1] + 1 if wanted[f, t] else 0):
+                if count:
+                    total = total + a[t, order[t, count - 1]] - b[f, order[t, count - 1]]
+                if total < gains[f, t]:
+                    price = _clearing_price(a[t], order[t], count, floor)
+                    if price == price:
+                        prices[f, t], gains[f, t] = price, total
+
+
+@compiled
+def _best_single_prices(
+    a: Floats, b: Floats, order: Ints, energy: Floats, floor: float, prices: Floats, values: Floats
+) -> None:
+    """`values[t, count]` sums up what clearing so many days gains."""
+    for t in range(len(a)):
+        for f in range(len(a)):
+            total = 0.0
+            for i in range(a.shape[1] if energy[f, t] else 0):
+                total += a[t, order[t, i]] - b[f, order[t, i]]
+                values[t, i + 1] += energy[f, t] * min(total, 0.0)
+        least = np.inf
+        for count in range(a.shape[1] + 1):
+            if values[t, count] < least:
+                price = _clearing_price(a[t], order[t], count, floor)
+                if price == price:
+                    prices[t], least = price, values[t, count]
+
+
+@compiled
+def _gains_at(a: Floats, b: Floats, prices: Floats, wanted: Flags, gains: Floats) -> None:
+    for f in range(len(a)):
+        for t in range(len(a)):
+            if wanted[f, t]:
+                total = 0.0
+                for day in range(a.shape[1]):
+                    total += (a[t, day] - b[f, day]) * (a[t, day] <= prices[f, t])
+                gains[f, t] = total

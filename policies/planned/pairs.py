@@ -1,6 +1,6 @@
 """The cheapest plan for one subload that is feasible whatever clears.
 
-Its energy is spread over pairs (t, f): bid in slot t at the pair's best price, and buy in slot f
+Its energy is divided among pairs (t, f): bid in slot t at the pair's best price, and buy in slot f
 in real time if that fails. A pair costs E b[f] + C[f, t] per MWh (see `gains`) and holds room in
 both of its slots. A pair (f, f) that gains nothing makes no bid. With x the shares of the energy:
 

@@ -1,4 +1,4 @@
-"""Policies that settle everything when they are fitted.
+"""Policies that decide everything when they are fitted.
 
 A plan is its day-ahead bids, and an order of preference among the slots for what does not clear.
 With no power limit, all that remains goes to the first choice (Theorem 1). Under a limit it fills
@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.jit import allocating
-from marketsim.kernel.layout import PRICES, STEP, Subloads
+from marketsim.jit import compiled
+from marketsim.kernel.layout import Offsets
+from marketsim.loads.limits import Subloads
+from marketsim.policies.rules import check_rules
 from marketsim.policies.workings import window_table
 
 if TYPE_CHECKING:
@@ -27,17 +29,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Each array has one value for each of the W cells.
+    """Each array has one value for each of the W window slots.
 
     price, energy: the day-ahead bids, $/MWh and MWh.
     fallback:      what real time is expected to cost there; the cheapest slots are used first.
     workings:      further columns for `workings()`, or others in place of its own.
+    cost:          the mean daily bill that its maker expects, if it has a model of the bill.
     """
 
     price: Floats
     energy: Floats
     fallback: Floats
     workings: dict[str, Floats | Ints] = field(default_factory=dict)
+    cost: float | None = None
+
+    @classmethod
+    def of(
+        cls, scenario: "Scenario", price: ArrayLike, energy: ArrayLike, fallback: ArrayLike
+    ) -> Self:
+        """A plan from anything that broadcasts to (subloads, slots). Slot t is column t - 1."""
+        tables = {"price": price, "energy": energy, "fallback": fallback}
+        return cls(*(scenario.codec.in_windows(table, name) for name, table in tables.items()))  # type: ignore[arg-type]
 
 
 class Planned(ABC):
@@ -54,6 +66,7 @@ class Planned(ABC):
 
     def fit(self, scenario: "Scenario") -> Self:
         """Plan on the scenario's days."""
+        check_rules(self, scenario)
         self.plan, self._mean = self.make_plan(scenario), scenario.days.mean
         self._codec = scenario.codec
         self._bids = self._codec.encode_windows(self.plan.price, self.plan.energy)[None]
@@ -63,6 +76,11 @@ class Planned(ABC):
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
         return follow(fitted_codec(self._codec), observation, self._bids, self._fallback)
+
+    @property
+    def expected_cost(self) -> float | None:
+        """The mean daily bill over the fit's days, by the policy's own model."""
+        return self.plan.cost
 
     def workings(self) -> "pd.DataFrame":
         """One row for each subload and slot of its window: why the policy bids what it does."""
@@ -85,44 +103,51 @@ def fitted_codec(codec: Codec | None) -> Codec:
 def follow(codec: Codec, observation: ArrayLike, bids: Vectors, fallback: Floats) -> Vectors:
     """The actions of a plan. `bids` and `fallback` have one row, or one for each observation."""
     known = codec.checked(observation)
-    if known.ndim == 1:
-        action: Vectors = _follow(known[None], codec.subloads, bids, fallback)[0]
-        return action
-    return _follow(known, codec.subloads, bids, fallback)
+    batch, layout = np.atleast_2d(known), codec.layout
+    actions = layout.idle(len(batch))
+    _follow(batch, layout.at, layout.subloads, bids, fallback, actions)
+    return actions if known.ndim == 2 else actions[0]
 
 
-@allocating
-def _follow(observations: Vectors, subloads: Subloads, bids: Vectors, fallback: Floats) -> Vectors:
-    count, cells = len(subloads), fallback.shape[1]
-    awards = observations.shape[1] - cells
-    remaining = awards - count
-    steps = (remaining - PRICES) // 2 + 1
-    actions = np.full((len(observations), 2 * cells + count), -1, np.float32)
+@compiled
+def _follow(
+    observations: Vectors,
+    at: Offsets,
+    subloads: Subloads,
+    bids: Vectors,
+    fallback: Floats,
+    actions: Vectors,
+) -> None:
+    remaining, awards, count = at[0]["remaining"], at[0]["awards"], len(subloads)
     for i in range(len(observations)):
         row = min(i, len(fallback) - 1)
-        t = round(observations[i, STEP] * steps) - 1
+        t = round(observations[i, at[0]["step"]] * (at[0]["slots"] + 1)) - 1
         if t < 0:
-            for w in range(2 * cells):
-                actions[i, w] = bids[min(i, len(bids) - 1), w]
+            for column in range(bids.shape[1]):
+                actions[i, column] = bids[min(i, len(bids) - 1), column]
             continue
         for k in range(count):
             subload, lacking = subloads[k], np.float64(observations[i, remaining + k])
             if lacking > 0 and subload["first"] <= t <= subload["last"]:
-                cell, cap = subload["offset"], min(subload["cap"] / subload["energy"], 1.0)
-                for later in range(cell + t + 1, cell + subload["last"] + 1):
-                    if fallback[row, later] < fallback[row, cell + t]:
+                offset, cap = subload["offset"], min(subload["cap"] / subload["energy"], 1.0)
+                for later in range(offset + t + 1, offset + subload["last"] + 1):
+                    if fallback[row, later] < fallback[row, offset + t]:
                         lacking -= cap - observations[i, awards + later] if cap < 1 else 1.0
-                share = min(lacking, cap - observations[i, awards + cell + t])
+                share = min(lacking, cap - observations[i, awards + offset + t])
                 # Less than this is float32's rounding, and would only be a sliver bought early.
                 if share > 1e-7 or lacking == observations[i, remaining + k]:
-                    actions[i, 2 * cells + k] = max(2 * share - 1, -1)
-    return actions
+                    actions[i, at[0]["order"] + k] = max(2 * share - 1, -1.0)
 
 
-@allocating
 def fill_cheapest(costs: Floats, subloads: Subloads) -> Floats:
-    """(W,) MWh: each subload's energy in its cheapest cells, as far as its power allows."""
+    """(W,) MWh: each subload's energy where its `costs` are least, as far as its power allows."""
     energy = np.zeros(len(costs))
+    _fill_cheapest(np.ascontiguousarray(costs), subloads, energy)
+    return energy
+
+
+@compiled
+def _fill_cheapest(costs: Floats, subloads: Subloads, energy: Floats) -> None:
     for subload in subloads:
         start, stop = subload["offset"] + subload["first"], subload["offset"] + subload["last"] + 1
         left = subload["energy"]
@@ -135,4 +160,3 @@ def fill_cheapest(costs: Floats, subloads: Subloads) -> Floats:
                 break
             energy[best] = min(left, subload["cap"])
             left -= energy[best]
-    return energy

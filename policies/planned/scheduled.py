@@ -25,6 +25,7 @@ class Scheduled(Planned):
     """Subloads with the same window and the same ratio of power to energy are solved once."""
 
     name = "scheduled"
+    supports = frozenset({"max_power"})
     real_time_rule = (
         "What does not clear fills the free room of the slots that were cheapest in real time on "
         "past days when the same bids cleared."
@@ -52,12 +53,16 @@ class Scheduled(Planned):
         share = np.concatenate([solved[k].share for k in kind.ravel()])
         if_none_clears = self._expected(np.zeros((1, len(share)), np.bool_))[0]
         clears = np.concatenate([solved[k].cleared.mean(axis=0) for k in kind.ravel()])
-        return Plan(price, share * load.energy[load.subload_of], if_none_clears, {"clears": clears})
+        cost = float(np.array([bids.objective for bids in solved])[kind.ravel()] @ load.energy)
+        energy = share * load.energy[load.subload_of]
+        return Plan(price, energy, if_none_clears, {"clears": clears}, cost)
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
         codec = fitted_codec(self._codec)
-        cleared = np.atleast_2d(codec.checked(observation))[:, -codec.window_slots :] > 0
+        cleared = (
+            np.atleast_2d(codec.checked(observation))[:, codec.layout.observation["awards"]] > 0
+        )
         return follow(codec, observation, self._bids, self._expected(cleared))
 
     def _remember(

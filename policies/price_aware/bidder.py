@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marketsim.arrays import Floats, Ints, Vectors
-from marketsim.jit import allocating
-from marketsim.kernel.layout import PRICES, STEP, Subloads
+from marketsim.jit import compiled
+from marketsim.kernel.layout import Offsets
+from marketsim.loads.limits import Subloads
 from marketsim.policies.price_aware.routing import Kinds, Routing, routes_of
 from marketsim.policies.workings import window_table
 from marketsim.scenarios import Scenario
@@ -31,7 +32,7 @@ class RoutingBidder:
         self._routing = routing
 
     def fit(self, scenario: Scenario) -> Self:
-        """Lay the routing out over the load's cells. Nothing is learned from the days."""
+        """Lay the routing out over the load's windows. Nothing is learned from the days."""
         routing, codec, self._mean = self._routing, scenario.codec, scenario.days.mean
         load, slots = codec.load, codec.market.slots
         kinds = Kinds.of(load, codec.market)
@@ -39,7 +40,7 @@ class RoutingBidder:
         self._codec, self._kinds = codec, kinds
         self._prices = routing.prices[load.slot_of - routing.start]
         self._shares = self._in_windows(kind[bid >= 0], bid[bid >= 0], amounts[bid >= 0])
-        # A cell without a bid is given the floor, so that tables show no price that means nothing.
+        # A slot without a bid is given the floor, so that tables show no price that means nothing.
         self._prices[self._shares == 0] = codec.market.price_floor
         self._bids = codec.encode_windows(self._prices, self._shares * self._subload_energy)
         may_miss = (bid < 0) | np.isfinite(routing.prices[np.maximum(bid - routing.start, 0)])
@@ -52,14 +53,16 @@ class RoutingBidder:
         """The action for one observation, or for each of a batch."""
         known = self._codec.checked(observation)
         _, bid, _, amounts = self._routes
-        actions = _follow(
-            np.atleast_2d(known), self._codec.subloads, self._bids, self._shares,
+        batch, layout = np.atleast_2d(known), self._codec.layout
+        actions = layout.idle(len(batch))
+        _follow(
+            actions, batch, layout.at, layout.subloads, self._bids, self._shares,
             self._kinds.index, self._kinds.shares, self._starts, bid, amounts,
         )  # fmt: skip
         return actions.reshape(*known.shape[:-1], -1)
 
     def workings(self) -> "pd.DataFrame":
-        """Each cell's bid, and its real-time order if all bids clear and if no price bid does."""
+        """Each window slot's bid, and its order if all bids clear and if no price bid does."""
         load, (kind, bid, fallback, amounts) = self._codec.load, self._routes
         sure = self._in_windows(kind[bid < 0], fallback[bid < 0], amounts[bid < 0])
         return window_table(
@@ -86,9 +89,11 @@ class RoutingBidder:
         return shares
 
 
-@allocating
+@compiled
 def _follow(
+    actions: Vectors,
     observations: Vectors,
+    at: Offsets,
     subloads: Subloads,
     bids: Vectors,
     bid_shares: Floats,
@@ -97,17 +102,18 @@ def _follow(
     starts: Ints,
     bid_slots: Ints,
     amounts: Floats,
-) -> Vectors:
+) -> None:
     """Kind k's routes into slot t are `starts[k T + t]` up to the next start."""
-    count, cells = len(subloads), len(bid_shares)
-    awards = observations.shape[1] - cells
-    remaining = awards - count
-    slots = (remaining - PRICES) // 2
-    actions = np.full((len(observations), len(bids)), -1, np.float32)
+    remaining, awards, slots, count = (
+        at[0]["remaining"],
+        at[0]["awards"],
+        at[0]["slots"],
+        len(subloads),
+    )
     for i in range(len(observations)):
-        t = round(observations[i, STEP] * (slots + 1)) - 1
+        t = round(observations[i, at[0]["step"]] * (slots + 1)) - 1
         if t < 0:
-            for w in range(2 * cells):
+            for w in range(len(bids)):
                 actions[i, w] = bids[w]
             continue
         for k in range(count):
@@ -122,5 +128,4 @@ def _follow(
                             missed -= observations[i, awards + w] / bid_shares[w]
                         share += kind_shares[k, j] * amounts[route] * missed
                 if share > 1e-7:  # less is float32's rounding
-                    actions[i, 2 * cells + k] = min(2 * share - 1, 1)
-    return actions
+                    actions[i, at[0]["order"] + k] = min(2 * share - 1, 1.0)

@@ -27,7 +27,8 @@ from marketsim.policies.planned.scheduled import Scheduled
 from marketsim.policies.price_aware.bidder import RoutingBidder
 from marketsim.policies.price_aware.objective import Objective
 from marketsim.policies.price_aware.routing import Kinds, Routing
-from marketsim.policies.price_aware.search import best_routing
+from marketsim.policies.price_aware.search import best_routing, expected_cost
+from marketsim.policies.rules import check_rules
 from marketsim.scenarios import Scenario
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class PriceAware:
     name = "price-aware"
     batched = True
     separable = True
+    supports = frozenset({"max_power", "slope_da", "slope_rt"})
     real_time_rule = RoutingBidder.real_time_rule
     _crowd: Load | None = None
     _codec: Codec | None = None
@@ -54,6 +56,7 @@ class PriceAware:
 
     def fit(self, scenario: Scenario) -> Self:
         """Plan on the scenario's days, whose prices are those without the crowd."""
+        check_rules(self, scenario)
         days, market, own = scenario.days, scenario.market, scenario.load
         crowd = own if self._crowd is None else self._crowd
         if own.first.min() < crowd.first.min() or own.last.max() > crowd.last.max():
@@ -67,6 +70,7 @@ class PriceAware:
         self._codec = scenario.codec
         rival = _cheaper_rival(routing, crowd, scenario) if few else None
         self._bidder = (rival or RoutingBidder(routing)).fit(scenario)
+        self.expected_cost = expected_cost(objective, kinds, routing)  # of the crowd's routing
         self.real_time_rule = getattr(self._bidder, "real_time_rule", _CHEAPEST_SLOTS)
         return self
 

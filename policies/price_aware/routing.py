@@ -17,6 +17,7 @@ import numpy as np
 
 from marketsim.arrays import Floats, Ints
 from marketsim.jit import allocating
+from marketsim.loads.limits import slot_caps
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 
@@ -68,7 +69,7 @@ class Kinds:
     @classmethod
     def of(cls, load: Load, market: Market) -> Self:
         """Sort a load's subloads into kinds."""
-        slots = load.energy / (load.max_power * market.slot_hours)
+        slots = load.energy / slot_caps(load.max_power, market)
         slots = slots.clip(1, load.last - load.first + 1)
         needed = np.stack([np.floor(slots), np.ceil(slots)], axis=1).astype(np.int64)
         shares = np.stack([1 - slots % 1, slots % 1], axis=1) / slots[:, None]

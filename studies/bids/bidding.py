@@ -6,7 +6,8 @@ from marketsim.arrays import Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.layout import BID_ENERGY, BID_PRICE, ROUNDING, from_prices, to_prices
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.kernel.units import ROUNDING, from_prices, to_prices
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.policies.evaluation.backtest import HISTORY
@@ -94,8 +95,8 @@ def in_cents(price: Floats, floor: float) -> Floats:
 
 
 def _opened(codec: Codec, day: Days) -> Batch:
-    batch = Batch(codec, 1)
-    batch.open(day.dates, day.prices.copy())
+    batch = Batch(codec.layout, 1)
+    batch.open(day.dates, day.prices)
     return batch
 
 

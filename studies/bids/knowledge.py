@@ -6,14 +6,14 @@ import numpy as np
 
 from marketsim.arrays import Dates
 from marketsim.errors import InputError
+from marketsim.market.calendar import REAL_TIME_LAG, fit_lag, recent_lags
 from marketsim.phrases import counted
-from marketsim.policies.evaluation.backtest import LAG, REFIT, fit_rows
+from marketsim.policies.evaluation.backtest import REFIT, fit_rows
 from marketsim.prices.days import (
+    DAY_AHEAD,
     FIRST_MADE_UP_DATE,
     ONE_DAY,
-    REAL_TIME,
     RECENT_DAY_AHEAD,
-    RECENT_REAL_TIME,
     Days,
     to_date,
 )
@@ -23,7 +23,6 @@ from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import FEW_DAYS
 
 _YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
-_LAG = LAG * ONE_DAY
 _LONGEST = 36_500  # days of history
 
 
@@ -59,28 +58,28 @@ def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Kn
     date = coming_day(scenario, history) if date is None else date
     if not _YEARS[0] <= date <= _YEARS[1]:
         raise InputError(f"--date is {date}. Give a date from {_YEARS[0]} to {_YEARS[1]}.")
-    # Operators publish by the calendar, and a day that starts late runs into the next date.
-    due = date - ONE_DAY if market.start_minute else date
-    if isinstance(model := scenario.source, PriceModel):
-        days = model.simulate(history + 1, scenario.rng("bid"), due - (history + 1) * ONE_DAY)
+    lag = fit_lag(market)
+    if isinstance(scenario.source, PriceModel):
+        days = scenario.simulate(history + 1, "bid", date - (history + lag - 1) * ONE_DAY)
     else:
         days = scenario.days
-    rows = fit_rows(days, due, history)
+    rows, newest = fit_rows(days, date, history, market), date - lag * ONE_DAY
     if not len(fit := days[rows]):
         raise InputError(
-            f"Bids for {date} need a whole day of both markets by {due - _LAG}, and the first is "
+            f"Bids for {date} need a whole day of both markets by {newest}, and the first is "
             f"{days.dates[0]}. Give earlier prices, or a later --date."
         )
-    dates, day_ahead = days.dates, days.day_ahead
-    if isinstance(prices, PriceHistory):
-        dates, day_ahead = prices.whole_days("da", market)
-    last = min(due - ONE_DAY, to_date(scenario.end)) if scenario.end else due - ONE_DAY
-    latest = int(np.searchsorted(dates, last, "right")) - 1
-    recent = np.zeros((1, 4, market.slots))
-    recent[0, RECENT_DAY_AHEAD] = day_ahead[latest]
-    recent[0, RECENT_REAL_TIME] = fit.prices[-1, REAL_TIME]
+    recent, shown = np.zeros((1, 4, market.slots)), []
+    for row, slots, back in recent_lags(market):
+        dates, table = days.dates, days.prices[:, row]
+        if isinstance(prices, PriceHistory) and row == DAY_AHEAD:
+            dates, table = prices.whole_days("da", market)
+        last = min(date - back * ONE_DAY, to_date(scenario.end or date))
+        latest = int(np.searchsorted(dates, last, "right")) - 1
+        recent[0, RECENT_DAY_AHEAD + row, slots] = table[latest, slots]
+        shown += [dates[latest]] * (row == DAY_AHEAD)
     day = Days(np.array([date]), recent, synthetic=days.synthetic)
-    return Knowledge(fit, day, dates[latest], days.dates[: rows.stop], _warnings(fit, due, history))
+    return Knowledge(fit, day, min(shown), days.dates[: rows.stop], _warnings(fit, newest, history))
 
 
 def coming_day(scenario: Scenario, history: int) -> np.datetime64:
@@ -91,7 +90,7 @@ def coming_day(scenario: Scenario, history: int) -> np.datetime64:
     """
     if isinstance(scenario.prices, PriceModel):
         return FIRST_MADE_UP_DATE + (history + 1) * ONE_DAY
-    date: np.datetime64 = scenario.days.dates[-1] + _LAG
+    date: np.datetime64 = scenario.days.dates[-1] + REAL_TIME_LAG * ONE_DAY
     if isinstance(scenario.prices, PriceHistory):
         table = scenario.prices.between(None, scenario.end).table()
         last_da, last_rt = (table["time"][table[name].notna()].to_numpy() for name in ("da", "rt"))
@@ -100,9 +99,9 @@ def coming_day(scenario: Scenario, history: int) -> np.datetime64:
     return date
 
 
-def _warnings(fit: Days, due: np.datetime64, history: int) -> tuple[str, ...]:
+def _warnings(fit: Days, newest: np.datetime64, history: int) -> tuple[str, ...]:
     warnings = []
-    behind = int((due - _LAG - fit.dates[-1]).astype(np.int64))
+    behind = int((newest - fit.dates[-1]).astype(np.int64))
     if behind >= REFIT:
         warnings.append(
             f"The history is stale: its last whole day is {fit.dates[-1]}, and "

@@ -21,9 +21,22 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]+", " ", text)
 
 
+def as_flags(text: str) -> str:
+    """A message, with each setting that it names written as its flag."""
+
+    def flag(named: re.Match[str]) -> str:
+        key, part, value = named.groups(default="")
+        name = {"files": "prices", "columns": "column"}.get(key, key).replace("_", "-")
+        if value in ("true", "false"):
+            return f"--{'no-' * (value == 'false')}{name}"
+        return f"--{name} {part + '=' * bool(part)}{value.strip(chr(39))}".rstrip()
+
+    return re.sub(r"`([a-z_]+)(?:\.(\w+))?(?: = ([^`]*))?`", flag, text)
+
+
 def say(text: str = "") -> None:
     """Print a line of the result."""
-    print(printable(text), file=_results[-1] if _results else None)
+    print(printable(as_flags(text)), file=_results[-1] if _results else None)
 
 
 @contextlib.contextmanager
@@ -39,7 +52,7 @@ def only_results() -> Iterator[None]:
 
 def note(text: str) -> None:
     """Tell the user something that is not part of the result."""
-    print(printable(text), file=sys.stderr)
+    print(printable(as_flags(text)), file=sys.stderr)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from marketsim import policies
 from marketsim.market.bids import Staircase, staircases
 from marketsim.policies.evaluation.backtest import IN_SAMPLE
-from marketsim.policies.planned.plan import fill_cheapest
 from marketsim.studies.bids.bidding import in_cents, submitted
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case
@@ -32,8 +31,7 @@ def example_bids(case: Case) -> dict[str, ExampleBids]:
         policy = policies.make(name).fit(scenario)
         price, energy, _ = submitted(policy, scenario.codec, scenario.days[:1])
         steps = staircases(case.load, in_cents(price, scenario.market.price_floor), energy)
-        plan, rows = policy.plan, policy.workings()
-        waiting = fill_cheapest(plan.fallback, scenario.codec.subloads) @ plan.fallback
+        rows = policy.workings()
         fallbacks = rows["slot"][rows.groupby("subload")["mean_rt"].idxmin()].tolist()
-        bids[name] = ExampleBids(steps, fallbacks, float(waiting + plan.energy @ rows["gain"]))
+        bids[name] = ExampleBids(steps, fallbacks, policy.expected_cost)
     return bids

@@ -14,7 +14,7 @@ from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WA
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.registry import BASELINE
-from marketsim.prices.days import FIRST_MADE_UP_DATE, Days
+from marketsim.prices.days import Days
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
@@ -163,8 +163,8 @@ def reproduce(
             f"{scenario.name} changes the market, and the paper's has hourly slots from midnight "
             "and no limits. Leave out its [market] table, or use `marketsim compare`."
         )
-    if isinstance(model := scenario.source, PriceModel):
-        days = model.simulate(_SYNTHETIC_DAYS, scenario.rng("score"), FIRST_MADE_UP_DATE)
+    if isinstance(scenario.source, PriceModel):
+        days = scenario.simulate(_SYNTHETIC_DAYS, "score")
     else:
         days = scenario.days
     periods = half_years(scenario.on(days), history, refit)

@@ -12,6 +12,13 @@ from marketsim import __version__
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.playing import Bills
 
+# The fields with defaults that the first stores were keyed by.
+_ALWAYS_COUNTED = {
+    *("slot_minutes", "day_start", "price_floor", "max_segments", "slope_da", "slope_rt"),
+    *("demand", "synthetic", "level_share", "level_persistence", "hour_persistence", "coupling"),
+    *("surprise_persistence", "max_power", "arrival_stay", "stay_energy", "subloads", "files"),
+}
+
 
 def digest(value: Any) -> str:
     """A name for some content, the same in every process and on every machine."""
@@ -26,9 +33,15 @@ def _content(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_content(item) for item in value]
     if dataclasses.is_dataclass(value):
-        kept = (part.name for part in dataclasses.fields(value) if part.compare)
-        return [(name, _content(getattr(value, name))) for name in kept]
+        parts = ((part, getattr(value, part.name)) for part in dataclasses.fields(value))
+        return [(part.name, _content(given)) for part, given in parts if _counts(part, given)]
     return value
+
+
+def _counts(part: dataclasses.Field[Any], value: Any) -> bool:
+    """A field that is left at its default changes no key, so a new one spoils no stored cell."""
+    at_default = not isinstance(value, np.ndarray) and value == part.default
+    return part.compare and (not at_default or part.name in _ALWAYS_COUNTED)
 
 
 class Parcels(dict[str, Any]):

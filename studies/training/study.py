@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.errors import InputError
+from marketsim.market.calendar import fit_lag
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
     IN_SAMPLE,
-    LAG,
     REFIT,
     Backtest,
     backtest,
@@ -103,7 +103,7 @@ def split(scenario: Scenario, hold_out: str | None = None, days: int | None = No
     first = _first_held_out(known, hold_out)
     if first is None:
         return Split(scenario, whole)
-    earlier = known[known.dates <= first - LAG * ONE_DAY]
+    earlier = known[known.dates <= first - fit_lag(scenario.market) * ONE_DAY]
     if not len(earlier) or first > known.dates[-1]:
         raise InputError(
             f"Holding out the days from {first} leaves none to "

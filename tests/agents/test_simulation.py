@@ -94,8 +94,8 @@ def test_batching_changes_nothing_against_agents_stepped_one_at_a_time(max_segme
 def test_built_ins_are_one_batch_that_holds_each_distinct_load_once():
     for name in ("design-2", "design-2-single", "adaptive"):
         (cohort,) = batching.form_cohorts([Group(name, LOADS * 200)], SLOPED)
-        assert cohort.batch.paid.shape == (1, 7)
-        assert cohort.copies @ cohort.batch.codec.load.energy == 200 * 29
+        assert cohort.batch.state.lacking.shape == (1, 7)
+        assert cohort.copies @ cohort.batch.layout.load.energy == 200 * 29
 
 
 def test_cutting_a_population_into_small_cohorts_changes_nothing(monkeypatch):
@@ -111,7 +111,7 @@ def test_a_users_random_batched_policy_draws_for_each_agent():
         batched = True
 
         def fit(self, scenario):
-            self.rng, self.size = np.random.default_rng(0), scenario.codec.action_size
+            self.rng, self.size = np.random.default_rng(0), scenario.codec.layout.action.size
 
         def act(self, observations):
             return self.rng.uniform(-1, 1, (len(observations), self.size))
@@ -208,7 +208,7 @@ def test_what_cannot_run_is_refused(monkeypatch):
             return np.full(13, np.nan)
 
     plan = backtest(history(3), "in-sample")
-    with pytest.raises(InputError, match="--fit walk-forward"):
+    with pytest.raises(InputError, match="fit = 'walk-forward'"):
         run_population(plan, [Group("design-2", LOADS)], feedback=True)
     with pytest.raises(InputError, match=r'"Broken".*NaN'):
         run_population(plan, [Group("design-2", LOADS), Group(Broken, LOADS[:1])])

@@ -97,7 +97,7 @@ def test_adaptive_bids_as_it_does_in_walk_forward(bid, prices_csv):
     scenario = scenarios.load("ten-loads").replace(prices=marketsim.read_prices(prices_csv))
     walk, date = backtest(scenario), "2024-04-15"
     policy = policies.make("adaptive").fit(walk.to_fit(2))
-    batch = Batch(scenario.codec, 1)
+    batch = Batch(scenario.codec.layout, 1)
     day = walk.scored.between(date, date)
     batch.open(day.dates, day.prices)
     asked = scenario.codec.decode_action(policy.act(batch.observations[0]))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import marketsim
 from marketsim import scenarios
 from marketsim.errors import InputError
-from marketsim.kernel.layout import from_prices, to_prices
+from marketsim.kernel.units import from_prices, to_prices
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.prices.days import ONE_DAY

@@ -133,7 +133,7 @@ def _one(header: Header, role: str, candidates: list[int]) -> dict[str, int]:
         names = [header.names[column] for column in candidates]
         raise InputError(
             f"{header.sheet.name}: the columns {listed(names)} could each be `{role}`. "
-            f"Choose with --column {role}=NAME."
+            f"Choose with `columns.{role} = 'NAME'`."
         )
     return {role: candidates[0]} if candidates else {}
 
@@ -211,7 +211,7 @@ def _stamped(header: Header, free: dict[int, tuple[str, ...]], dated: list[int])
         name = quoted(header.names[starts[0]])
         raise InputError(
             f"{header.sheet.name}: the time in UTC ends each interval, so {name} may too. "
-            f"Add --column end={name} if it does, or --column time={name} if it begins it."
+            f"Add `columns.end = {name}` if it does, or `columns.time = {name}` if it begins it."
         )
     found = _one(header, "time", starts) | _one(header, "end", ends)
     twins = [c for c in in_utc if c not in local and bool(set(free[c]) & END) != bool(starts)]

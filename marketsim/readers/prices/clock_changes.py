@@ -37,7 +37,7 @@ def on_wall_clock(table: NodePrices, zone: str | None, notes: Notes) -> tuple[In
                 raise InputError(
                     f"{table.place(row)}: the clock in {zone} skips "
                     f"{time_text(change.start)} to {time_text(change.end)[11:]}. If the file keeps "
-                    "standard time all year, give its offset, as in --timezone UTC-5."
+                    "standard time all year, give its offset, as in `timezone = 'UTC-5'`."
                 )
         elif times.repeated is not None or (marked & inside).any():
             second |= marked & inside
@@ -79,7 +79,7 @@ def _renumber(
         row = int(beyond.argmax())
         raise InputError(
             f"{table.place(row)}: {time_text(int(day[row]) * DAY)[:10]} has a 25th hour, but "
-            "clocks do not go back on that day. Mend the row, or give --timezone."
+            "clocks do not go back on that day. Mend the row, or give `timezone`."
         )
 
 

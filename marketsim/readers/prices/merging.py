@@ -61,7 +61,7 @@ def _local_clock(tables: list[NodePrices], notes: Notes) -> tuple[str | None, st
     zones = {table.zone: table.name for table in tables if table.zone}
     if len(zones) > 1:
         clocks = listed([f"{name} is in {zone}" for zone, name in zones.items()], 3, 200)
-        raise InputError(f"{clocks}. Give one market's files, or choose a clock with --timezone.")
+        raise InputError(f"{clocks}. Give one market's files, or choose a clock with `timezone`.")
     bare = [table for table in tables if table.times.offset is None and not table.clock]
     known = next(iter(zones), None)
     zone, clock = (known, known) if known else _clock_of_offsets(tables, needed=bool(bare))
@@ -78,7 +78,7 @@ def _clock_of_offsets(tables: list[NodePrices], needed: bool) -> tuple[str | Non
     if not local:
         raise InputError(
             f"{stamped[0][0].name}: the times are in UTC, and slots are in local time. "
-            "Give the market's zone, as in --timezone America/New_York, or --timezone UTC."
+            "Give the market's zone, as in `timezone = 'America/New_York'`, or `timezone = 'UTC'`."
         )
     offset = np.concatenate([offset for _, offset in local])
     instant = np.concatenate([table.times.wall for table, _ in local]) - offset
@@ -98,7 +98,7 @@ def _clock_of_offsets(tables: list[NodePrices], needed: bool) -> tuple[str | Non
     if needed or (np.diff(changes) < 24 * HOUR).any():
         raise InputError(
             f"{_files(tables)}: the times are not all on one clock. "
-            "Give the market's zone, as in --timezone America/New_York."
+            "Give the market's zone, as in `timezone = 'America/New_York'`."
         )
     return None, None
 
@@ -127,7 +127,7 @@ def _by_elimination(part: Placed, series: dict[str, Intervals], notes: Notes) ->
             return other
     raise InputError(
         f"{name}: neither its content nor its name says which market it is of. "
-        "Give it with --day-ahead FILE or --real-time FILE."
+        "Give it with `day_ahead` or `real_time`."
     )
 
 
@@ -189,7 +189,7 @@ def _cure(first: NodePrices, second: NodePrices) -> str:
     if first.name == second.name:
         if first.ragged:
             return "If a spreadsheet dropped the seconds, use the file as it was downloaded."
-        return "Remove one row or, if they are of two nodes, add --column node=NAME."
+        return "Remove one row or, if they are of two nodes, add `columns.node = 'NAME'`."
     if first.file == second.file and not first.node:
-        return "Remove one or, if each sheet is a node, choose it with --node SHEET."
-    return "Give only one of them or, if they are of two markets, use --day-ahead and --real-time."
+        return "Remove one or, if each sheet is a node, choose it with `node`."
+    return "Give only one of them or, if they are of two markets, use `day_ahead` and `real_time`."

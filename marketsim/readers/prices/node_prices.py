@@ -128,7 +128,7 @@ def nodes_in(reading: Reading) -> list[str]:
 
 def several_nodes(where: str, nodes: list[str]) -> InputError:
     """The refusal to choose among nodes."""
-    return InputError(f"{where}: there are several nodes. Choose one with --node: {listed(nodes)}.")
+    return InputError(f"{where}: there are several nodes. Choose one with `node`: {listed(nodes)}.")
 
 
 def _data(rows: Rows, reading: Reading) -> Rows:
@@ -169,7 +169,7 @@ def check_rows(name: str, count: int) -> None:
     if count > limits.ROWS:
         raise InputError(
             f"{name}: one node has more than {limits.ROWS:,} rows, the limit. Give fewer years, "
-            "or name the column of nodes with --column node=NAME."
+            "or name the column of nodes with `columns.node = 'NAME'`."
         )
 
 
@@ -184,7 +184,7 @@ def _only_node(rows: Rows, request: Request) -> str | None:
     if len(ids := {number.removesuffix(".0") for number in ids} - {""}) > 1:
         raise InputError(
             f"{where}: several nodes are named {quoted(nodes[0])}. "
-            f"Choose one by its number with --node: {listed(sorted(ids))}."
+            f"Choose one by its number with `node`: {listed(sorted(ids))}."
         )
     return nodes[0] or None if nodes else None
 

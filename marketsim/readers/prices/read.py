@@ -53,7 +53,7 @@ def read_prices(
         for item in _each(group)
     ]
     if not given:
-        raise InputError("No prices were given. Add --prices FILE.")
+        raise InputError("No prices were given. Add `files`.")
     allowance = Allowance()
     files = distinctly_named(
         [allowance.admit(item) for item, _ in given if isinstance(item, Source)]
@@ -76,9 +76,9 @@ def _request(node: str | None, columns: Mapping[str, str] | None, order: str | N
         for role, name in (columns or {}).items()
     }
     for role in named.keys() - ROLES:
-        raise InputError(f"--column: {quoted(role)} is not a role. {suggest(role, ROLES)}")
+        raise InputError(f"`columns`: {quoted(role)} is not a role. {suggest(role, ROLES)}")
     if order and order.lower() not in ("dmy", "mdy"):
-        raise InputError(f"--date-order is {quoted(order)}. Give dmy or mdy.")
+        raise InputError(f"`date_order` is {quoted(order)}. Give dmy or mdy.")
     return Request(
         None if node is None else str(node).strip() or None, named, order and order.lower()
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from marketsim.errors import InputError, suggest
-from marketsim.prices.history import MARKETS
+from marketsim.prices.history import FILE_KEYS, MARKETS
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import Allowance, Source, unpacked
 from marketsim.readers.layouts.own import named_columns
@@ -117,10 +117,10 @@ class Walk:
             )
         tables = [self._with_market(table, market, names) for table, names in found]
         if market and not any(tables):
-            other = MARKETS["rt" if market == "da" else "da"]
+            other = "rt" if market == "da" else "da"
             raise InputError(
-                f"{name} holds {other} prices, but was given as --{MARKETS[market]}. "
-                f"Give it with --{other} or --prices."
+                f"{name} holds {MARKETS[other]} prices, but was given as `{FILE_KEYS[market]}`. "
+                f"Give it with `{FILE_KEYS[other]}` or `files`."
             )
         for table in filter(None, tables):
             self.tables.append(replace(table, named=named))
@@ -143,7 +143,7 @@ class Walk:
         for name in self.without_node:
             notes.add(name, "skipped, as the node is not there")
         for table in self.tables if node else []:
-            notes.add(table.name, "names no node, and was taken to be of --node", not table.node)
+            notes.add(table.name, "names no node, and was taken to be of `node`", not table.node)
         return self.tables
 
     def _node_prices(self, reading: Reading) -> list[NodePrices]:
@@ -199,7 +199,7 @@ class Walk:
         return NoTable(
             f"{sheet.name}: no time and price were found among the columns "
             f"{listed(filter(None, header.names), 12)}. Head them time,da,rt, or name them with "
-            "--column time=NAME --column da=NAME --column rt=NAME."
+            "`columns.time = 'NAME'` `columns.da = 'NAME'` `columns.rt = 'NAME'`."
         )
 
 
@@ -210,4 +210,4 @@ def _is_large(sheet: Sheet) -> bool:
 
 def _no_column(role: str, name: str, file: str, names: list[str]) -> str:
     offer = suggest(name, filter(None, names))
-    return f"{file}: --column {role}={quoted(name)} names no column. {offer}"
+    return f"{file}: `columns.{role} = {quoted(name)}` names no column. {offer}"

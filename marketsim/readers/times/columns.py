@@ -43,7 +43,7 @@ def times_of(rows: Rows, reading: Reading, request: Request) -> Times:
     role = next((role for role in CLOCK_ROLES if role in rows), None)
     if "date" in rows and (role or "interval" in rows):
         dates = stamps(rows, "date", order)
-        cure = f"If it is the start, add --column time={quoted(rows.names['date'])}."
+        cure = f"If it is the start, add `columns.time = {quoted(rows.names['date'])}`."
         rows.refuse("date", dates.second != dates.second[0], "has a time of its own", cure)
         times = _dated(rows, role, dates.day, reading, request)
     else:
@@ -75,7 +75,7 @@ def _stamped(rows: Rows, role: str, order: DateOrder, reading: Reading, request:
     if not given.second.any() and len(np.unique(given.day)) + len(rows) > 2:
         raise InputError(
             f"{rows.header.sheet.name}: column {quoted(rows.names[role])} has dates but no times "
-            "of day. Give prices by the hour or finer; name the hours with --column hour=NAME."
+            "of day. Give prices by the hour or finer; name the hours with `columns.hour = 'NAME'`."
         )
     if role == "time" and "end" in rows:
         return _between(rows, given, stamps(rows, "end", order))
@@ -117,10 +117,10 @@ def _end_intervals(
         )
         if reading.side is None:
             raise InputError(
-                f"{rows.header.sheet.name}: {doubt}. Add --column end={name} if they do, "
-                f"or --column time={name} if they begin them."
+                f"{rows.header.sheet.name}: {doubt}. Add `columns.end = {name}` if they do, "
+                f"or `columns.time = {name}` if they begin them."
             )
-        note = f"{doubt}. They were read as starts; if they are ends, add --column end={name}"
+        note = f"{doubt}. They were read as starts; if they are ends, add `columns.end = {name}`"
         request.notes.add(rows.header.sheet.name, note)
     return False
 
@@ -179,7 +179,7 @@ def _numbered(rows: Rows, role: str, day: Ints, clock: Clocks, reading: Reading)
             raise InputError(
                 f"{rows.header.sheet.name}: the hours in column {name} run from {hour.min()} to "
                 f"{hour.max()}, so hour 1 may end or begin at 01:00. "
-                f"Add --column hour_ending={name} or --column hour_beginning={name}."
+                f"Add `columns.hour_ending = {name}` or `columns.hour_beginning = {name}`."
             )
         ending = bool(from_one)
     else:

@@ -38,7 +38,7 @@ class DateOrder:
     given: str | None = None
     usual: str | None = None
     file_name: str = ""
-    cure: str = "Add --date-order mdy or --date-order dmy."
+    cure: str = "Add `date_order = 'mdy'` or `date_order = 'dmy'`."
 
 
 class Spelling(NamedTuple):
@@ -103,7 +103,7 @@ def days_of(rows: Rows, role: str, spelt: list[Spelling], which: Ints, order: Da
         role,
         days == NO_DAY,
         f"is not a {'day/month' if chosen == 'dmy' else 'month/day'} date",
-        "Check --date-order." if chosen == order.given else "Write all dates in one order.",
+        "Check `date_order`." if chosen == order.given else "Write all dates in one order.",
     )
     return days
 

@@ -88,7 +88,9 @@ def test_the_observation_holds_recent_prices_then_the_days_own():
 
 def test_an_action_survives_decoding_and_encoding():
     codec = history().codec
-    actions = np.random.default_rng(0).uniform(-1, 1, (3, codec.action_size)).astype(np.float32)
+    actions = (
+        np.random.default_rng(0).uniform(-1, 1, (3, codec.layout.action.size)).astype(np.float32)
+    )
     asked = codec.decode_action(actions)
     again = codec.encode_action(asked.price, asked.energy, asked.order)
     np.testing.assert_allclose(again, actions, atol=2e-7)

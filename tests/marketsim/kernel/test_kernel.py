@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from marketsim import Codec, Days, InputError, Load, Market
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.layout import BID_ENERGY, BID_PRICE, from_price, to_price
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.kernel.units import from_price, to_price
 from marketsim.market.bids import staircases
 
 
@@ -35,7 +36,7 @@ def markets(draw):
 def random_day(codec, rng, size=4):
     """Plays wild actions; returns the batch, the unmoved prices and the summed step costs."""
     days = Days.of(*rng.normal(30, 40, (2, size, codec.market.slots)))
-    batch, cost = Batch(codec, size), np.zeros(size)
+    batch, cost = Batch(codec.layout, size), np.zeros(size)
     batch.open(days.dates, days.prices.copy())
     while not batch.over:
         actions = rng.uniform(-1.2, 1.2, batch.action_shape)
@@ -49,7 +50,7 @@ def random_day(codec, rng, size=4):
 def test_any_actions_deliver_exactly_the_energy_within_window_and_power(case):
     codec, rng = case
     batch, _, _ = random_day(codec, rng)
-    bought = codec.table(batch.awards + batch.purchases)
+    bought = codec.layout.table(batch.awards + batch.purchases)
     assert (batch.awards >= 0).all() and (batch.purchases >= 0).all()
     np.testing.assert_allclose(bought.sum(axis=2), np.tile(codec.load.energy, (4, 1)), rtol=1e-11)
     caps = codec.load.max_power * codec.market.slot_hours
@@ -60,7 +61,7 @@ def test_any_actions_deliver_exactly_the_energy_within_window_and_power(case):
 def test_the_bill_against_the_price_formulas(case):
     codec, rng = case
     batch, days, cost = random_day(codec, rng)
-    q, y = (codec.table(cells).sum(axis=1) for cells in (batch.awards, batch.purchases))
+    q, y = (codec.layout.table(cells).sum(axis=1) for cells in (batch.awards, batch.purchases))
     a = days.day_ahead + codec.market.slope_da * q
     b = days.real_time + codec.market.slope_da * q + codec.market.slope_rt * y
     np.testing.assert_allclose(cost, (a * q + b * y).sum(axis=1), rtol=1e-9, atol=1e-7)
@@ -74,7 +75,7 @@ def test_bids_obey_the_rules_and_clear_by_their_price(case):
     price, energy = batch.book[:, BID_PRICE], batch.book[:, BID_ENERGY]
     cleared_at = batch.prices[:, 0, codec.load.slot_of]
     assert (price[energy > 0] >= codec.market.price_floor).all()
-    assert (codec.table(energy).sum(axis=2) <= codec.load.energy * (1 + 1e-12)).all()
+    assert (codec.layout.table(energy).sum(axis=2) <= codec.load.energy * (1 + 1e-12)).all()
     assert (batch.awards == energy)[price > cleared_at + 1e-9].all()
     assert (batch.awards == 0)[price < cleared_at - 1e-9].all()
     for row in range(len(batch)):
@@ -90,7 +91,7 @@ def test_a_bid_at_the_markets_price_survives_float32(price, floor):
 
 def opened(load, day_ahead, real_time, **rules):
     codec = Codec(Load.of(*load), Market(slot_minutes=1440 // len(day_ahead), **rules))
-    batch = Batch(codec, 1)
+    batch = Batch(codec.layout, 1)
     batch.open(None, Days.of([day_ahead], [real_time]).prices)
     return codec, batch
 
@@ -139,4 +140,4 @@ def test_a_bid_at_the_margin_gets_what_supply_offers_at_its_price():
 
 def test_a_batch_too_large_is_refused_before_it_is_allocated():
     with pytest.raises(InputError, match="bidders"):
-        Batch(Codec(Load.of("1-24:1"), Market()), 10**10)
+        Batch(Codec(Load.of("1-24:1"), Market()).layout, 10**10)

@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 from marketsim import Codec, InputError, Load, Market
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.layout import BID_ENERGY, BID_PRICE
 from marketsim.kernel.shared_market import SharedMarket
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 
 SEEDS = st.integers(0, 2**32)
 SLOPES = st.sampled_from([0.0, 0.05, 1.0, 20.0])
@@ -21,11 +21,10 @@ def cleared(base, slope, bids, copies=None):
     """Awards and the price of one slot, with a batch for each (price, energy) bid."""
     market = four_slots(slope)
     codec = Codec(Load.of("1-1:16"), market)
-    batches = [Batch(codec, 1) for _ in bids]
+    batches = [Batch(codec.layout, 1) for _ in bids]
     shared = SharedMarket(market, batches, copies)
     shared.open(None, np.full((4, 4), float(base)))
     shared.bid([codec.encode_action(price, energy)[None] for price, energy in bids])
-    shared.clear()
     return np.array([batch.awards.item() for batch in batches]), shared.prices[0, 0]
 
 
@@ -35,7 +34,7 @@ def random_day(rng, market):
     for _ in range(rng.integers(1, 4)):
         windows = np.sort(rng.integers(1, 5, (rng.integers(1, 4), 2)))
         load = Load.of(*[(*w, rng.uniform(0, 6), rng.choice([None, 1.0])) for w in windows])
-        batches.append(Batch(Codec(load, market), rng.integers(1, 4)))
+        batches.append(Batch(Codec(load, market).layout, rng.integers(1, 4)))
     shared, prices = SharedMarket(market, batches), rng.uniform(-10, 60, (4, 4))
 
     def actions():
@@ -43,7 +42,6 @@ def random_day(rng, market):
 
     shared.open(None, prices)
     shared.bid(actions())
-    shared.clear()
     bills = [batch.costs.copy() for batch in batches]
     for _ in range(4):
         shared.trade(actions())
@@ -114,14 +112,14 @@ def test_energy_and_money_balance_at_the_stated_prices(seed, slope_da, slope_rt)
     shared, prices, bills = random_day(np.random.default_rng(seed), four_slots(slope_da, slope_rt))
     ahead, later = np.zeros((2, 4))
     for batch, bill in zip(shared.batches, bills, strict=True):
-        awards, purchases = batch.codec.table(batch.awards), batch.codec.table(batch.purchases)
+        awards, purchases = batch.layout.table(batch.awards), batch.layout.table(batch.purchases)
         delivered = (awards + purchases).sum(axis=2)
-        assert delivered == pytest.approx(np.tile(batch.codec.load.energy, (len(batch), 1)))
+        assert delivered == pytest.approx(np.tile(batch.layout.load.energy, (len(batch), 1)))
         owed = (awards @ shared.prices[0] + purchases @ shared.prices[1]).sum(axis=1)
         assert bill == pytest.approx(owed)
         ahead, later = ahead + awards.sum(axis=(0, 1)), later + purchases.sum(axis=(0, 1))
 
-        paid = shared.prices[0, batch.codec.load.slot_of]
+        paid = shared.prices[0, batch.layout.load.slot_of]
         offered, asked = batch.book[:, BID_PRICE], batch.book[:, BID_ENERGY]
         assert (batch.awards == asked)[offered > paid + 1e-9].all()
         assert not batch.awards[offered < paid - 1e-9].any()
@@ -132,7 +130,7 @@ def test_energy_and_money_balance_at_the_stated_prices(seed, slope_da, slope_rt)
 
 def test_steps_out_of_turn_and_nan_are_refused_and_change_nothing():
     market = four_slots(1.0, 1.0)
-    batches = [Batch(Codec(Load.of("1-4:2"), market), 1) for _ in range(2)]
+    batches = [Batch(Codec(Load.of("1-4:2"), market).layout, 1) for _ in range(2)]
     shared, action = SharedMarket(market, batches), np.ones(batches[0].action_shape)
     with pytest.raises(RuntimeError, match="Open one"):
         shared.bid([action, action])

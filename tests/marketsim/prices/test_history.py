@@ -71,7 +71,7 @@ def test_one_market_has_statistics_but_no_days():
     history = read_prices(frame("2023-06-20", 48).drop(columns="rt"))
     assert (history.hours, history.mean_da, history.mean_rt) == (48, pytest.approx(23.6), None)
     assert history.left_out() == {}
-    with pytest.raises(InputError, match="--real-time FILE"):
+    with pytest.raises(InputError, match="`real_time`"):
         history.days()
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from marketsim.errors import InputError
 from marketsim.readers import read_prices
+from marketsim.studies.output.terminal import as_flags
 
 
 class Interval(NamedTuple):
@@ -90,12 +91,12 @@ def save(tmp_path):
 
 @pytest.fixture(scope="session")
 def refusal():
-    """The one line with which a reader refuses its arguments."""
+    """The one line with which a reader refuses its arguments, as a command words it."""
 
     def message(*sources, reader=read_prices, **options):
         with pytest.raises(InputError) as caught:
             reader(*sources, **options)
         assert "\n" not in str(caught.value)
-        return str(caught.value)
+        return as_flags(str(caught.value))
 
     return message

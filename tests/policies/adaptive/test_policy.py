@@ -23,7 +23,8 @@ def history(count, market=None, seed=0):
 
 def run(policy, scenario, days):
     """The finished batch, and each step's observations and actions. No action needs projecting."""
-    batch, steps = Batch(scenario.codec, len(days)), []
+    bidders = np.ones(len(scenario.load), np.int64)  # a bill for each subload
+    batch, steps = Batch(scenario.codec.layout, len(days), sizes=bidders), []
     batch.open(days.dates, days.prices.copy())
     while not batch.over:
         steps.append((batch.observations.copy(), policy.act(batch.observations)))
@@ -147,7 +148,7 @@ def test_actions_are_legal_as_they_stand_on_any_prices(scenario):
     with np.errstate(all="raise", under="ignore"):
         policy = Adaptive().fit(scenario)
     batch, _ = run(policy, scenario, scenario.days)
-    bought = scenario.codec.table(batch.awards + batch.purchases)
+    bought = scenario.codec.layout.table(batch.awards + batch.purchases)
     np.testing.assert_allclose(bought.sum(axis=2) / scenario.load.energy, 1, rtol=1e-5)
     assert np.isfinite(policy.workings().to_numpy()).all()
 

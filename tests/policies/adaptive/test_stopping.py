@@ -67,7 +67,7 @@ def test_orders_on_known_prices_against_brute_force(prices, awards, wanted):
     for t, depth in enumerate(depths(subloads, 6)):
         held = np.array([[lacking, *awards]], np.float32) / np.float32(energy)
         waits = slots_to_wait_for(t, forecast, 0 * forecast, depth)
-        order = energy * order_shares(t, forecast, waits, subloads, held).item()
+        order = energy * order_shares(t, forecast, waits, subloads, held[:, :1], held[:, 1:]).item()
         lacking, paid = lacking - order, paid + order * prices[t]
     assert lacking == pytest.approx(0, abs=1e-4)
     assert paid == pytest.approx(least, abs=1e-4)

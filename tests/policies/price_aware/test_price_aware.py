@@ -163,7 +163,10 @@ def scenarios(draw):
 def test_a_spread_needs_no_projection_and_costs_in_the_kernel_what_the_search_expected(scenario):
     kinds, objective = Kinds.of(scenario.load, scenario.market), outlook_of(scenario)
     routing = best_routing(objective, kinds)
-    bidder, batch = RoutingBidder(routing).fit(scenario), Batch(scenario.codec, len(scenario.days))
+    bidder, batch = (
+        RoutingBidder(routing).fit(scenario),
+        Batch(scenario.codec.layout, len(scenario.days)),
+    )
     batch.open(None, scenario.days.prices.copy())
     while not batch.over:
         batch.step(bidder.act(batch.observations))

@@ -1,0 +1,70 @@
+"""The only writer of observations. `market.calendar` says when each of these is due."""
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.jit import inner
+from marketsim.kernel.state import AWARD, State
+from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT
+from marketsim.market.rules import PRICE_LIMIT
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME
+
+
+@inner
+def publish_gate(day_numbers: Floats, state: State, rows: range) -> None:
+    """What is known when bids are due: the date, the load and the recent prices."""
+    at, slots = state.at[0], state.at[0]["slots"]
+    for row in rows:
+        seen = state.observations[row]
+        for i in range(len(seen)):
+            seen[i] = 0.0
+        seen[at["date"]] = day_numbers[row] / DATE_UNIT
+        _show_prices(state.prices[row, RECENT_DAY_AHEAD], seen[at["day_ahead"] :], 0, slots)
+        _show_prices(state.prices[row, RECENT_REAL_TIME], seen[at["real_time"] :], 0, slots)
+        for k in range(len(state.subloads)):
+            seen[at["remaining"] + k] = state.subloads[k]["energy"] > 0
+
+
+@inner
+def publish_auction(step: int, start: int, stop: int, state: State, rows: range) -> None:
+    """An auction's prices and awards, which are out after `step`."""
+    at = state.at[0]
+    for row in rows:
+        seen = state.observations[row]
+        seen[at["step"]] = (step + 1) / (at["slots"] + 1)
+        _show_prices(state.prices[row, DAY_AHEAD], seen[at["day_ahead"] :], start, stop)
+        for k in range(len(state.subloads)):
+            subload, awards = state.subloads[k], at["awards"]
+            per_energy = 1 / subload["energy"] if subload["energy"] > 1e-300 else 0.0
+            seen[at["remaining"] + k] = state.lacking[row, k] * per_energy
+            for t in range(subload["first"], subload["last"] + 1):
+                w = subload["offset"] + t
+                seen[np.uint64(awards + w)] = state.book[row, AWARD, np.uint64(w)] * per_energy
+
+
+@inner
+def publish_slot(t: int, traded: bool, state: State, rows: range) -> None:
+    """Slot `t`'s real-time price and, if anything was `traded`, what is still lacking."""
+    at, seen = state.at[0], state.observations
+    step, shown = np.uint64(at["step"]), np.uint64(at["real_time"] + t)
+    next_step = (t + 2) / (at["slots"] + 1)
+    for row in rows:
+        seen[row, step] = next_step
+        seen[row, shown] = _observed(state.prices[row, REAL_TIME, np.uint64(t)])
+    for k in range(len(state.subloads) if traded else 0):
+        subload, shown = state.subloads[k], np.uint64(at["remaining"] + k)
+        energy = subload["energy"]
+        if subload["first"] <= t <= subload["last"] and energy > 0:
+            for row in rows:
+                seen[row, shown] = state.lacking[row, k] / energy
+
+
+@inner
+def _observed(price: float) -> float:
+    return min(max(price, -PRICE_LIMIT), PRICE_LIMIT) * (1 / PRICE_UNIT)
+
+
+@inner
+def _show_prices(prices: Floats, block: Floats, start: int, stop: int) -> None:
+    for t in range(np.uint64(start), np.uint64(stop)):
+        block[t] = _observed(prices[t])

@@ -1,0 +1,56 @@
+"""The kernel's arrays, for B rows that have the same load. Slots are counted from 0 here.
+
+A row is one bidder, or A bidders whose loads are joined. The stages take a run of rows at a time.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marketsim.arrays import Flags, Floats, Ints, Vectors
+from marketsim.kernel.layout import Layout, Offsets
+from marketsim.loads.limits import Subloads
+from marketsim.market.settlement import LINES
+from marketsim.settings import settings_of
+
+BID_PRICE, BID_ENERGY, AWARD, USE = range(4)  # the rows of the book
+
+
+class State(NamedTuple):
+    """Compiled functions are handed this as a plain tuple, which Numba takes in twice as fast."""
+
+    rules: NDArray[np.void]  # one record of the market's numeric settings; infinite for None
+    at: Offsets
+    subloads: Subloads  # (L,)
+    prices: Floats  # (B, 4, T) $/MWh, in the rows of `Days.prices`, as supply has moved them
+    book: Floats  # (B, 4, W): bids, and MWh awarded and used; a later slot's use is its award
+    lacking: Floats  # (B, L) MWh that are neither used nor awarded
+    bills: Floats  # (B, A, lines) $ so far today
+    observations: Vectors  # (B, O)
+    costs: Floats  # (B,) $ paid at the latest step
+    projected: Flags  # (B,) whether the latest action had to be changed
+    net: Floats  # (B,) room to sum a bidder's subloads in
+
+    @classmethod
+    def empty(cls, layout: Layout, rows: int, sizes: Ints | None = None) -> Self:
+        """Before any day. `sizes` is how many subloads each of a row's bidders has."""
+        market, subloads = layout.market, layout.subloads.copy()
+        if sizes is not None:
+            subloads["bidder"] = np.repeat(np.arange(len(sizes)), sizes)
+        keys = [each.key for each in settings_of(market) if each.kind is not str]
+        values = (math.inf if (value := getattr(market, key)) is None else value for key in keys)
+        return cls(
+            np.array([tuple(values)], [(key, "f8") for key in keys]),
+            layout.at,
+            subloads,
+            np.zeros((rows, 4, market.slots)),
+            np.zeros((rows, 4, layout.window_slots)),
+            np.zeros((rows, len(subloads))),
+            np.zeros((rows, subloads["bidder"][-1] + 1, len(LINES))),
+            np.zeros((rows, layout.observation.size), np.float32),
+            np.zeros(rows),
+            np.zeros(rows, np.bool_),
+            np.zeros(rows),
+        )

@@ -1,0 +1,101 @@
+"""The compiled steps: the stages, put together in the ways that the drivers need.
+
+Each takes `tuple(state)`. Compiling one costs only those who use it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.arrays import Floats, Vectors
+from marketsim.jit import compiled, inner
+from marketsim.kernel.billing import bill_auction, bill_slot
+from marketsim.kernel.clearing import take_awards
+from marketsim.kernel.projection import has_nan, project_bids, project_orders
+from marketsim.kernel.publishing import publish_auction, publish_gate, publish_slot
+from marketsim.kernel.state import State
+
+Arrays = tuple[Any, ...]
+
+# Rows pass through the stages this many at a time: few enough to stay in the cache, and enough
+# that a subload's window is tested once for all of them.
+_RUN = 64
+
+
+@inner
+def _run(start: int, state: State) -> range:
+    return range(np.uint64(start), np.uint64(min(start + _RUN, len(state.book))))
+
+
+@compiled
+def open_day(day_numbers: Floats, arrays: Arrays) -> None:
+    """Nothing is bought or paid, and only recent prices are known."""
+    state = State(*arrays)
+    for start in range(0, len(state.book), _RUN):
+        publish_gate(day_numbers, state, _run(start, state))
+    for row in range(len(state.book)):
+        for k in range(len(state.subloads)):
+            state.lacking[row, k] = state.subloads[k]["energy"]
+
+
+@compiled
+def submit(actions: Vectors, arrays: Arrays) -> None:
+    """Project the bids."""
+    state = State(*arrays)
+    for start in range(0, len(state.book), _RUN):
+        project_bids(actions, state, _run(start, state))
+
+
+@compiled
+def close_auction(start: int, stop: int, step: int, taker: bool, arrays: Arrays) -> None:
+    """Use, bill and publish an `Auction`'s awards. For a price `taker`, clear it too."""
+    state = State(*arrays)
+    for first in range(0, len(state.book), _RUN):
+        rows = _run(first, state)
+        take_awards(start, stop, taker, state, rows)
+        bill_auction(start, stop, state, rows)
+        publish_auction(step, start, stop, state, rows)
+
+
+@compiled
+def order(t: int, cleared: int, actions: Vectors, arrays: Arrays) -> None:
+    """Project and use the orders for slot `t`. Supply then prices them."""
+    state = State(*arrays)
+    for start in range(0, len(state.book), _RUN):
+        project_orders(t, cleared, actions, state, _run(start, state))
+
+
+@compiled
+def close_slot(t: int, traded: bool, arrays: Arrays) -> None:
+    """Bill and publish slot `t`."""
+    state = State(*arrays)
+    for start in range(0, len(state.book), _RUN):
+        _close_slot(t, traded, state, _run(start, state))
+
+
+@compiled
+def take_slot(t: int, cleared: int, actions: Vectors, seen: Vectors, arrays: Arrays) -> bool:
+    """A price taker's whole step in slot `t`, or False and no change if an action holds NaN.
+
+    The flat `seen` gets a copy of the observations.
+    """
+    state = State(*arrays)
+    if has_nan(actions.flat):  # type: ignore[arg-type]
+        return False
+    size, observations = state.observations.shape[1], state.observations.flat
+    for start in range(0, len(state.book), _RUN):
+        rows = _run(start, state)
+        project_orders(t, cleared, actions, state, rows)
+        _close_slot(t, len(rows) > 0, state, rows)
+        for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
+            seen[i] = observations[i]
+    return True
+
+
+@inner
+def _close_slot(t: int, traded: bool, state: State, rows: range) -> None:
+    for row in rows:
+        state.costs[row] = 0.0
+    if traded:
+        bill_slot(t, state, rows)
+    publish_slot(t, traded, state, rows)

@@ -1,0 +1,73 @@
+"""The least and the most that a subload may use in a slot. Nothing else decides it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.jit import inner
+from marketsim.loads.subloads import OVERNIGHT, Load
+from marketsim.market.rules import Market
+
+# A subload as compiled code reads it. Slots are counted from 0, and slot t is at `offset + t` among
+# the W window slots. `cap` is the most MWh in a slot. `bidder` counts the bidders of a joined load.
+SUBLOAD = np.dtype(
+    [(name, "i8") for name in ("first", "last", "offset", "bidder")]
+    + [(name, "f8") for name in ("energy", "cap")]
+)
+Subloads = NDArray[np.void]
+
+
+def slot_caps(max_power: Floats, market: Market) -> Floats:
+    """The most MWh in a slot, at so many MW."""
+    return max_power * market.slot_hours
+
+
+def as_records(load: Load, market: Market) -> Subloads:
+    """(L,) of SUBLOAD, all of one bidder."""
+    subloads = np.zeros(len(load), SUBLOAD)
+    subloads["first"], subloads["last"] = load.first - 1, load.last - 1
+    subloads["offset"] = load.window_start[:-1] - subloads["first"]
+    subloads["energy"], subloads["cap"] = load.energy, slot_caps(load.max_power, market)
+    return subloads
+
+
+def check_fits(load: Load, market: Market) -> None:
+    """Refuse a subload that ends after the day, or whose power cannot deliver its energy."""
+    slots = load.last - load.first + 1
+    most = slot_caps(load.max_power, market) * slots
+    unfit = (load.last > market.slots) | (load.energy > most * (1 + 1e-9))
+    if not unfit.any():
+        return
+    index = int(unfit.argmax())
+    subload, hours = next(iter(load[index : index + 1])), slots[index] * market.slot_hours
+    where = f"subload {index + 1} ({subload})"
+    if subload.last > market.slots:
+        raise InputError(
+            f"{where}: the day has only {market.slots} slots. End the window sooner, or {OVERNIGHT}"
+        )
+    raise InputError(
+        f"{where}: {subload.energy:g} MWh cannot fit in {hours:g} hours at {subload.max_power:g} "
+        f"MW. Raise `max_power` to {math.ceil(subload.energy / hours * 1e4) / 1e4:g} or widen the "
+        "window."
+    )
+
+
+@inner
+def order_range(t: int, subload: Any, lacking: float, use: Floats) -> tuple[float, float]:
+    """The least and the most MWh to add in slot `t`, to the (W,) `use` that awards have fixed.
+
+    The least is what the rest of the window could no longer deliver, and may be below zero.
+    """
+    cap, offset, last = subload["cap"], subload["offset"], subload["last"]
+    if t == last:
+        return lacking, lacking
+    if cap >= subload["energy"] or lacking <= 0:
+        return 0.0, lacking
+    least = lacking
+    for later in range(t + 1, last + 1):
+        least -= cap - use[offset + later]
+    return least, min(lacking, cap - use[offset + t])

@@ -1,0 +1,55 @@
+"""What is known when. Nothing else decides it.
+
+Bids for calendar day D are due at `gate` on D-1, and its auction's prices and awards come out at
+`results` on D-1. So a bidder has seen the day-ahead prices of D-1, but the whole of the real-time
+prices only of D-2.
+
+A day that starts after midnight runs into D+1, which has an auction of its own. Its bids are all
+made at the first gate, and its later part waits for the second auction's results.
+"""
+
+from typing import NamedTuple
+
+from marketsim.market.rules import MINUTES_A_DAY, Market, minute_of
+
+DAY_AHEAD_LAG, REAL_TIME_LAG = 1, 2  # days back to the latest prices that a bidder has seen whole
+
+
+class Auction(NamedTuple):
+    """The slots `start` up to `stop`, counted from 0, and the step after which it is out."""
+
+    start: int
+    stop: int
+    step: int
+
+
+def midnight(market: Market) -> int:
+    """How many of the day's slots end by midnight."""
+    return (MINUTES_A_DAY - market.start_minute) // market.slot_minutes
+
+
+def auctions(market: Market) -> tuple[Auction, ...]:
+    """The day's auctions, in order: one, or two if the day runs past midnight."""
+    split = midnight(market)
+    wait = -((market.start_minute - minute_of(market.results)) // market.slot_minutes)
+    both = Auction(0, split, 0), Auction(split, market.slots, min(max(wait, 0), split))
+    return tuple(auction for auction in both if auction.start < auction.stop)
+
+
+def recent_lags(market: Market) -> list[tuple[int, slice, int]]:
+    """Where the prices shown at the gate come from: a market (0 or 1), slots, and the days back.
+
+    Slots after midnight look one day further back, so that all are of one calendar date.
+    """
+    parts = slice(0, midnight(market)), slice(midnight(market), market.slots)
+    return [
+        (row, slots, lag + late)
+        for row, lag in enumerate((DAY_AHEAD_LAG, REAL_TIME_LAG))
+        for late, slots in enumerate(parts)
+        if slots.start < slots.stop
+    ]
+
+
+def fit_lag(market: Market) -> int:
+    """The days back to the latest day that is whole at the gate, and so may be fitted on."""
+    return max(lag for *_, lag in recent_lags(market))

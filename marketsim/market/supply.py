@@ -1,0 +1,130 @@
+"""Supply decides awards and prices, from all the bids. Nobody pays here.
+
+A supply serves M markets at once, which have nothing to do with each other: one for a population,
+and one for each day or copy where a bidder is alone.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from marketsim.arrays import Dates, Floats, Ints
+from marketsim.jit import compiled, inner
+from marketsim.market.rules import Market
+
+
+class Day(NamedTuple):
+    """The day in each market: its (M,) date if it has one, and (M, T) prices if nobody bought."""
+
+    dates: Dates | None
+    day_ahead: Floats
+    real_time: Floats
+
+
+class Bids(NamedTuple):
+    """N bids in each market, in order of slot. Slot t has those from `start[t]` to `start[t + 1]`.
+
+    price, energy: (M, N). An infinite price is "at any price", and an energy of 0 is no bid.
+    """
+
+    start: Ints
+    price: Floats
+    energy: Floats
+
+
+class Supply(Protocol):
+    """What the bidders buy from. Slots are counted from 0."""
+
+    def clear(self, day: Day, bids: Bids) -> tuple[Floats, Floats]:
+        """The day-ahead auction: (M, N) MWh awarded to each bid, and (M, T) prices."""
+
+    def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
+        """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
+
+
+@dataclass(frozen=True)
+class StraightLine:
+    """Prices that rise in step with the Q MWh awarded and the Y MWh used beyond that:
+
+        day-ahead price = a + slope_da Q
+        real-time price = b + slope_da Q + slope_rt Y
+
+    Bids at the margin share pro rata.
+    """
+
+    slope_da: float
+    slope_rt: float
+
+    def clear(self, day: Day, bids: Bids) -> tuple[Floats, Floats]:
+        """The day-ahead auction: (M, N) MWh awarded to each bid, and (M, T) prices."""
+        awards, prices = np.empty(bids.energy.shape), day.day_ahead.copy()
+        scratch = np.empty((2, np.diff(bids.start).max()))
+        _clear(float(self.slope_da), *map(np.ascontiguousarray, bids), awards, prices, scratch)
+        return awards, prices
+
+    def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
+        """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
+        return day.real_time[:, slot] + self.slope_da * awarded + self.slope_rt * (used - awarded)
+
+
+TAKER = StraightLine(0.0, 0.0)  # prices that nobody moves: the kernel has a faster path for it
+
+
+def supply_of(market: Market) -> Supply:
+    """The supply that a market's settings describe."""
+    return StraightLine(market.slope_da, market.slope_rt)
+
+
+@compiled
+def _clear(
+    slope: float,
+    start: Ints,
+    offers: Floats,
+    energies: Floats,
+    awards: Floats,
+    prices: Floats,
+    scratch: Floats,
+) -> None:
+    for m in range(len(prices)):
+        for t in range(len(start) - 1):
+            count = 0
+            for i in range(start[t], start[t + 1]):
+                if energies[m, i] > 0 and offers[m, i] >= prices[m, t]:
+                    scratch[0, count], scratch[1, count] = offers[m, i], energies[m, i]
+                    count += 1
+            prices[m, t], margin, share = _cross(prices[m, t], slope, scratch[0], scratch[1], count)
+            for i in range(start[t], start[t + 1]):
+                offer = offers[m, i]
+                awarded = 1.0 if offer > margin else share if offer == margin else 0.0
+                awards[m, i] = awarded * energies[m, i]
+
+
+@inner
+def _cross(
+    base: float, slope: float, offers: Floats, energies: Floats, count: int
+) -> tuple[float, float, float]:
+    """Where supply meets the first `count` bids: price, lowest offer served, and its share.
+
+    Each round tries one offer as the price and discards the bids on one side of it, as in
+    quickselect, so the work is linear in the bids. The arrays are overwritten.
+    """
+    cleared, margin = 0.0, np.inf
+    while count:
+        pivot, above, level = offers[count // 2], cleared, 0.0
+        for i in range(count):
+            above += energies[i] * (offers[i] > pivot)
+            level += energies[i] * (offers[i] == pivot)
+        supply = (pivot - base) / slope if slope > 0 else np.inf
+        if above <= supply < above + level:
+            return pivot, pivot, (supply - above) / level
+        served = above <= supply
+        if served:
+            cleared, margin = above + level, pivot
+        kept = 0
+        for i in range(count):
+            if offers[i] < pivot if served else offers[i] > pivot:
+                offers[kept], energies[kept] = offers[i], energies[i]
+                kept += 1
+        count = kept
+    return base + slope * cleared, margin, 1.0

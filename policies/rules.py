@@ -1,0 +1,50 @@
+"""Which rules a policy can run under.
+
+An optimiser has a model of the bill, and lists in `supports` the rules that its model knows. Under
+any other it would optimise the wrong bill, so it is refused. A policy that lists none runs under
+every rule.
+"""
+
+from typing import TYPE_CHECKING
+
+from marketsim.errors import InputError
+from marketsim.loads.limits import slot_caps
+from marketsim.phrases import first_of
+from marketsim.policies.protocol import Policy, name_of
+from marketsim.policies.registry import built_in, names
+from marketsim.settings import changed, settings_of
+
+if TYPE_CHECKING:
+    from marketsim.scenarios import Scenario
+
+# What it costs to ignore these is a question that studies ask, so every policy may.
+MAY_BE_IGNORED = frozenset({"max_power", "max_segments", "slope_da", "slope_rt"})
+
+
+def rules_in_force(scenario: "Scenario") -> set[str]:
+    """The keys of the rules that set a scenario apart from the paper's market."""
+    load, market = scenario.load, scenario.market
+    rules = {each.key for each in settings_of(market) if each.rule} & changed(market).keys()
+    if (market.max_segments or 0) >= len(load):
+        rules.remove("max_segments")
+    if (slot_caps(load.max_power, market) < load.energy).any():
+        rules.add("max_power")
+    return rules
+
+
+def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
+    """The rules in force that keep a policy from running."""
+    supports = getattr(policy, "supports", None)
+    return set() if supports is None else rules_in_force(scenario) - supports - MAY_BE_IGNORED
+
+
+def check_rules(policy: Policy, scenario: "Scenario") -> None:
+    """Refuse a policy whose model lacks a rule in force, and name those that would serve."""
+    if unknown := unknown_rules(policy, scenario):
+        bidders = [name for name in names() if not hasattr(built_in(name), "sees_the_future")]
+        able = [name for name in bidders if not unknown_rules(built_in(name), scenario)]
+        able.sort(key=lambda name: not getattr(built_in(name), "supports", None))
+        rules = " or ".join(f"`{key}`" for key in sorted(unknown))
+        raise InputError(
+            f"{name_of(policy)} does not allow for {rules}. Use one of {first_of(able, 4)}."
+        )
