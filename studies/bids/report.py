@@ -1,23 +1,32 @@
 """The page of `marketsim bid --report`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from marketsim.market.bids import Staircase, staircases
 from marketsim.studies.bids import text
 from marketsim.studies.bids.sheet import BidSheet
 from marketsim.studies.comparison.tables import setting_lines, tick
-from marketsim.studies.output.charts import DAY_AHEAD, INK, new_figure, style
+from marketsim.studies.output.charts import (
+    DAY_AHEAD,
+    INK,
+    new_figure,
+    style,
+)
 from marketsim.studies.output.page import Section, write_report
 from marketsim.studies.prices.report import bands_plot
 from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.prices.text import BAND_WORDS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _ACROSS = 4
 _MOST_PANELS = 24

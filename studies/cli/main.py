@@ -13,7 +13,7 @@ import typer
 
 from marketsim import __version__
 from marketsim.errors import InputError, suggest
-from marketsim.studies.output.terminal import note, only_results, say
+from marketsim.studies.output.terminal import note, noted, only_results, say
 
 COMMANDS = {
     "compare": "Compare bidding policies on the same days.",
@@ -44,6 +44,7 @@ def script() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 2 for refused input."""
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    noted.clear()
     try:
         with only_results() if "--json" in rest else contextlib.nullcontext():
             status = _dispatch(name, rest)

@@ -1,19 +1,22 @@
 """The page of `marketsim compare --report`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.output.charts import colour, new_figure, style
+from marketsim.studies.output.charts import colour, date_axis, new_figure, percent_axis, style
 from marketsim.studies.output.page import Section, write_report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _INTERVALS = (
     "Intervals are 95%, from a block bootstrap over days. A saving's interval pairs each day with "
@@ -57,7 +60,7 @@ def savings_plot(card: Scorecard) -> Figure:
     axes.hlines(places, rows["saving_low"], rows["saving_high"], color="#1c2430")
     axes.axvline(0, color="#1c2430", linewidth=0.8)
     axes.set_yticks(places, rows.index)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    percent_axis(axes.xaxis)
     axes.set_xlabel(f"saving against {BASELINE}, {card.backtest.sample}")
     axes.grid(visible=False, axis="y")
     return figure
@@ -87,7 +90,7 @@ def costs_plot(card: Scorecard) -> Figure:
     if synthetic:
         below.set_xlabel("synthetic day")
     elif len(dates) > 5:
-        below.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
+        date_axis(below.xaxis)
     else:
         below.set_xticks(dates, dates.strftime("%Y-%m-%d"))
     figure.legend(above.lines, list(daily), loc="outside right upper")

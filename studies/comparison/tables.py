@@ -14,7 +14,9 @@ from marketsim.policies.registry import BASELINE
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.output.terminal import money, percent
+from marketsim.studies.output import document
+from marketsim.studies.output.numbers import money, percent
+from marketsim.studies.output.numbers import tick as tick
 
 Table = tuple[list[str], list[list[str]]]  # headers, rows
 _MOST_DATES = 8
@@ -93,7 +95,7 @@ def scenario_table(cards: Sequence[Scorecard]) -> Table:
     return headers, list(rows.values())
 
 
-def workings_table(rows: pd.DataFrame) -> Table:
+def workings_table(rows: pd.DataFrame) -> document.Table:
     """A policy's `workings()`."""
 
     def spelt(value: object) -> str:
@@ -101,7 +103,9 @@ def workings_table(rows: pd.DataFrame) -> Table:
             return "any" if value == math.inf else money(value)
         return str(value)
 
-    return list(rows), [list(map(spelt, row)) for row in rows.itertuples(False)]
+    return document.Table(
+        list(rows), [list(map(spelt, row)) for row in rows.itertuples(False)], left=0
+    )
 
 
 def left_out_lines(scenario: Scenario) -> list[str]:
@@ -139,11 +143,6 @@ def setting_lines(scenario: Scenario) -> list[str]:
         files = first_of(scenario.prices.sources, 5)
         lines += [f"The prices are from {files}.", *scenario.prices.notes]
     return [*lines, *filter(None, [scenario.description]), *left_out_lines(scenario)]
-
-
-def tick(value: float, position: float | None = None) -> str:
-    """A number on an axis, in plain digits."""
-    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:zg}"
 
 
 def _with_interval(row: Any, figure: str, spell: Callable[[float], str]) -> list[str]:

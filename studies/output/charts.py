@@ -1,13 +1,17 @@
-"""The look that all plots share. Draw inside `style()`, or decorate with `@style()`."""
+"""The look that all plots share. A page draws its charts inside `style()`; other callers must too.
+
+Matplotlib is slow to import, so here and in the studies it is imported only to draw.
+"""
 
 import contextlib
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 DAY_AHEAD, REAL_TIME, GREY = "#0072b2", "#d55e00", "#7a8594"
 INK = "#1c2430"
@@ -45,14 +49,34 @@ _SETTINGS: Any = {
 @contextlib.contextmanager
 def style() -> Iterator[None]:
     """Matplotlib's settings for our plots. Without formulas, a log axis needs its own labels."""
+    import matplotlib
+
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
-def new_figure(height: float = 3.6) -> Figure:
+def new_figure(height: float = 3.6) -> "Figure":
     """An empty figure as wide as a report, `height` inches high."""
+    from matplotlib.figure import Figure
+
     return Figure(figsize=(9, height), layout="constrained")
+
+
+def percent_axis(axis: "Axis") -> None:
+    """Label an axis of shares in percent."""
+    from matplotlib.ticker import PercentFormatter
+
+    axis.set_major_formatter(PercentFormatter(1))
+
+
+def date_axis(axis: "Axis") -> None:
+    """Label an axis of times briefly."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def colour(policy: str) -> str:

@@ -6,7 +6,8 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import stat
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import InputError
+from marketsim.studies.output.terminal import as_flags
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -44,10 +46,11 @@ def replacing(path: Path) -> Iterator[Path]:
         if _is_stream(path):
             yield path
         else:
-            yield draft
+            with _with_permissions_of(target, draft):
+                yield draft
             draft.replace(target)
     except OSError as error:
-        raise InputError(f"{path} could not be written: {error.strerror}.") from None
+        raise InputError(f"{path} could not be written: {error.strerror or error}.") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -66,16 +69,39 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         with replacing(path) as draft:
             table.to_parquet(draft, index=False)
     elif suffix == ".json":
-        write_text(path, to_json({"version": 1, "rows": table.to_dict("records")}) + "\n")
+        write_json(path, {"version": 1, "rows": table.to_dict("records")})
     else:
         texts = table.select_dtypes(exclude=["number", "bool", "datetime"])
         safe = table.assign(**{name: texts[name].map(_as_text) for name in texts})
         write_text(path, safe.rename(columns=_as_text).to_csv(index=False))
 
 
-def to_json(value: Any) -> str:
-    """One line of strict JSON, in which NaN and infinity are null."""
-    return json.dumps(_plain(value), allow_nan=False)
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    """Write what `--json` prints."""
+    write_text(path, to_json(record) + "\n")
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    """One line of strict JSON, in which NaN and infinity are null, and the notes name flags."""
+    plain = _plain(dict(record))
+    if notes := plain.get("notes"):
+        plain["notes"] = as_flags(notes) if isinstance(notes, str) else list(map(as_flags, notes))
+    return json.dumps(plain, allow_nan=False)
+
+
+@contextlib.contextmanager
+def _with_permissions_of(target: Path, draft: Path) -> Iterator[None]:
+    """Keep a draft private while it is written, then give it the old file's owner and mode."""
+    old = target.stat() if target.exists() else None
+    if old:
+        draft.touch(0o600)
+    yield
+    if old:
+        for owner in (-1, old.st_uid):  # only root may give a file away; Windows has no chown
+            with contextlib.suppress(OSError, AttributeError):
+                os.chown(draft, owner, old.st_gid)
+        with contextlib.suppress(PermissionError):  # some file systems have no modes
+            draft.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _is_stream(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""A study as one HTML page that opens offline: the finding, the evidence, how to run it again."""
+"""A document as one HTML page that opens offline."""
 
 import base64
 import io
@@ -7,27 +7,50 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-
-import jinja2
-from matplotlib.figure import Figure
+from typing import Any
 
 from marketsim import __version__
-from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output import document as model
 from marketsim.studies.output.charts import style
+from marketsim.studies.output.document import Chart, Command, Document, Table
 from marketsim.studies.output.files import write_text
+from marketsim.studies.output.terminal import as_flags
+
+
+def write_page(path: Path, document: Document, command: Sequence[str]) -> None:
+    """Write the page, with all its text escaped. `command` is the words that made it."""
+    import jinja2
+
+    source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    again = model.Section("Run it again", [Command(command)])
+    page = pages.from_string(source).render(
+        document=document,
+        notes=dict.fromkeys(map(as_flags, document.notes)),
+        sections=[*document.sections, again, *document.closing],
+        version=__version__,
+        image=_image,
+        shell=shlex.join,
+    )
+    write_text(path, page)
+
+
+def _image(chart: Chart) -> str:
+    """A plot as a data address. In an <img>, nothing that an SVG holds can run."""
+    svg = io.BytesIO()
+    with style():
+        chart.draw().savefig(svg, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading with its paragraphs, then its plots, then its table. All text is escaped.
-
-    left: how many of the table's columns are words, set flush left.
-    """
+    """A heading with its paragraphs, then its plots, then its table."""
 
     heading: str
     text: Sequence[str] = ()
-    figures: Sequence[Figure] = ()
-    table: Table | None = None
+    figures: Sequence[Any] = ()
+    table: Any = None
     left: int = 1
 
 
@@ -38,25 +61,10 @@ def write_report(
     sections: Sequence[Section],
     command: Sequence[str],
 ) -> None:
-    """Write the page. `finding` is its opening paragraphs, and `command` the words that made it."""
-    source = (
-        resources.files("marketsim.studies.output").joinpath("page.html.jinja").read_text("utf-8")
-    )
-    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    page = pages.from_string(source).render(
-        title=title,
-        finding=finding,
-        sections=sections,
-        command=shlex.join(command),
-        version=__version__,
-        image=_image,
-    )
-    write_text(path, page)
-
-
-def _image(figure: Figure) -> str:
-    """A plot as a data address. In an <img>, nothing that an SVG holds can run."""
-    svg = io.BytesIO()
-    with style():
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    """Write a page of plots that are drawn already."""
+    parts = []
+    for each in sections:
+        charts = [Chart(lambda figure=figure: figure) for figure in each.figures]  # type: ignore[misc]
+        tables = [Table(each.table[0], each.table[1], each.left)] if each.table else []
+        parts.append(model.Section(each.heading, [*each.text, *charts, *tables]))
+    write_page(path, Document(title, finding, parts), command)

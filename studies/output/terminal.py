@@ -1,12 +1,17 @@
 """What commands show. Results go to standard output; progress and notes to standard error."""
 
 import contextlib
-import math
 import re
+import shlex
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, TextIO
+
+from marketsim.studies.output.document import Chart, Command, Document, Section, Table
+from marketsim.studies.output.numbers import money as money
+from marketsim.studies.output.numbers import mwh as mwh
+from marketsim.studies.output.numbers import percent as percent
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -14,6 +19,7 @@ if TYPE_CHECKING:
 _PATIENCE = 1.0  # seconds of work before a bar appears
 _LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
 _results: list[TextIO] = []  # standard output, while `only_results` has it set aside
+noted: list[str] = []  # this command's notes so far, for its page
 
 
 def printable(text: str) -> str:
@@ -36,7 +42,7 @@ def as_flags(text: str) -> str:
 
 def say(text: str = "") -> None:
     """Print a line of the result."""
-    print(printable(as_flags(text)), file=_results[-1] if _results else None)
+    print(printable(text), file=_results[-1] if _results else None)
 
 
 @contextlib.contextmanager
@@ -51,42 +57,65 @@ def only_results() -> Iterator[None]:
 
 
 def note(text: str) -> None:
-    """Tell the user something that is not part of the result."""
-    print(printable(as_flags(text)), file=sys.stderr)
+    """Warn the user on standard error now, and on the page if the command writes one."""
+    noted.append(text)
+    status(as_flags(text))
+
+
+def status(text: str) -> None:
+    """Tell the user how the work is going."""
+    print(printable(text), file=sys.stderr)
+
+
+def show(document: Document) -> None:
+    """Print a document, without its charts."""
+    parts = [
+        list(filter(None, document.scope)),
+        *map(_section_lines, document.sections),
+        [*filter(None, document.finding), *map(as_flags, document.notes)],
+        *map(_section_lines, document.closing),
+    ]
+    for number, lines in enumerate(filter(None, parts)):
+        for line in [""] * (number > 0) + lines:
+            say(line.rstrip())
+
+
+def _section_lines(section: Section) -> list[str]:
+    lines: list[str] = []
+    for block in () if section.page_only else section.blocks:
+        if isinstance(block, Table):
+            lines += [""] * (lines[-1:] != [""]) + [*_table_lines(block), ""]
+        elif isinstance(block, Command):
+            lines.append(f"  {shlex.join(block.words)}")
+        elif block and not isinstance(block, Chart):
+            lines.append(block)
+    if lines[-1:] == [""]:
+        lines.pop()
+    return [section.heading, *lines] if lines else []
+
+
+def _table_lines(table: Table) -> list[str]:
+    """Aligned columns. No cell is cut to fit."""
+    from rich.cells import cell_len
+
+    head, rows = [header.split("\n") for header in table.headers], table.rows[: table.terminal_rows]
+    depth = max(map(len, head))
+    top = zip(*([""] * (depth - len(parts)) + parts for parts in head), strict=True)
+    cells = [[printable(cell) for cell in row] for row in (*top, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(depth, ["-" * width for width in widths])
+    lines = []
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [c + gaps[i] if i < table.left else gaps[i] + c for i, c in enumerate(row)]
+        lines.append("  ".join(padded))
+    return lines + [f"These are the first {len(rows):,} rows."] * (len(rows) < len(table.rows))
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Print aligned columns, the first `left` of them flush left. Nothing is cut to fit."""
-    from rich.cells import cell_len
-
-    head = [header.split("\n") for header in headers]
-    depth = max(map(len, head))
-    lines = [*zip(*([""] * (depth - len(parts)) + parts for parts in head), strict=True), *rows]
-    table = [[printable(cell) for cell in line] for line in lines]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    table.insert(depth, ["-" * width for width in widths])
-    for line in table:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [c + gaps[i] if i < left else gaps[i] + c for i, c in enumerate(line)]
-        print("  ".join(cells).rstrip())
-
-
-def money(dollars: float, usual: float = math.inf) -> str:
-    """Dollars and cents, without the sign of the currency.
-
-    One car's bill is some cents, so there are more digits where the `usual` bill is small.
-    """
-    return f"{dollars:z,.{4 if abs(usual) < 10 else 2}f}" if math.isfinite(dollars) else "-"
-
-
-def percent(share: float, digits: int = 1) -> str:
-    """A share as a percentage."""
-    return f"{share:z.{digits}%}" if math.isfinite(share) else "-"
-
-
-def mwh(energy: float) -> str:
-    """An energy, to six significant digits or the kWh."""
-    return f"{energy:.6g}" if energy < 1000 else f"{energy:,.3f}".rstrip("0").rstrip(".")
+    """Print aligned columns, the first `left` of them flush left."""
+    for line in _table_lines(Table(headers, list(rows), left)):
+        say(line.rstrip())
 
 
 class Bar:
@@ -108,7 +137,7 @@ class Bar:
             if sys.stderr.isatty():
                 self._start()
             else:
-                note(f"{self._label}: {done / total:.0%}")
+                status(f"{self._label}: {done / total:.0%}")
                 self._due = time.monotonic() + _LOG_EVERY
         if self._live is not None:
             self._live.update(self._live.task_ids[0], completed=done, total=total)

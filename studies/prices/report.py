@@ -1,20 +1,31 @@
 """The page of `marketsim prices --report`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 
 from marketsim.market.rules import Market
 from marketsim.prices.history import MARKETS
 from marketsim.studies.comparison.tables import tick
-from marketsim.studies.output.charts import DAY_AHEAD, GREY, REAL_TIME, new_figure, style
+from marketsim.studies.output.charts import (
+    DAY_AHEAD,
+    GREY,
+    REAL_TIME,
+    date_axis,
+    new_figure,
+    style,
+)
 from marketsim.studies.output.page import Section, write_report
 from marketsim.studies.prices import text
 from marketsim.studies.prices.summary import PriceSummary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLOURS = {"da": DAY_AHEAD, "rt": REAL_TIME}
 _FEW_DAYS = 14  # up to here, every price is drawn rather than each day's mean
@@ -76,9 +87,7 @@ def history_plot(summary: PriceSummary) -> Figure:
         noons = pd.DatetimeIndex(list(summary.left_out)) + pd.Timedelta(hours=12)
         foot, place = np.full(len(noons), 0.02), axes.get_xaxis_transform()
         axes.plot(noons, foot, "|", color=GREY, transform=place, label="day left out")
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    date_axis(axes.xaxis)
     axes.yaxis.set_major_formatter(tick)
     axes.set_ylabel("$/MWh, mean of each day" if daily else "$/MWh")
     figure.legend(loc="outside upper left", ncols=3)

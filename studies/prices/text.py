@@ -7,6 +7,7 @@ import pandas as pd
 from marketsim.phrases import counted, first_of
 from marketsim.prices.history import MARKETS
 from marketsim.studies.comparison.tables import Table
+from marketsim.studies.output import document
 from marketsim.studies.output.terminal import money, percent
 from marketsim.studies.prices.summary import PriceSummary
 
@@ -64,7 +65,7 @@ def market_table(summary: PriceSummary) -> Table:
     return [*headers, "below\nzero"], rows
 
 
-def slot_table(statistics: pd.DataFrame) -> Table:
+def slot_table(statistics: pd.DataFrame) -> document.Table:
     """One row a slot of `slot_statistics`."""
     markets = [market for market in MARKETS if statistics[f"mean_{market}"].notna().any()]
     headers, keys = ["slot", "from"], []
@@ -75,7 +76,8 @@ def slot_table(statistics: pd.DataFrame) -> Table:
         headers.append("correlation")
         keys.append("correlation")
     rows = statistics.iterrows()
-    return headers, [[str(t), row["start"], *(money(row[key]) for key in keys)] for t, row in rows]
+    cells = [[str(t), row["start"], *(money(row[key]) for key in keys)] for t, row in rows]
+    return document.Table(headers, cells, left=2)
 
 
 def left_out_table(summary: PriceSummary) -> Table:

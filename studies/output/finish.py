@@ -1,0 +1,62 @@
+"""How every command ends: it prints its result, and then writes its files."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from marketsim.errors import InputError
+from marketsim.studies.output import terminal
+from marketsim.studies.output.document import Document
+from marketsim.studies.output.files import to_json
+from marketsim.studies.output.page import write_page
+
+Writer = Callable[[Path], object]
+
+
+def finish(
+    document: Document,
+    command: Sequence[str],
+    *,
+    json: Iterable[Mapping[str, Any]] | None = None,
+    files: Mapping[Path | None, Writer] | None = None,
+    report: Path | None = None,
+    warnings: Sequence[str] = (),
+) -> None:
+    """Print the document, or else a line for each record of `json`; then write what was asked for.
+
+    A failure to print or to write one thing costs none of the others.
+
+    command:  the words that ran the study.
+    files:    how to write each file. One whose path is None was not asked for.
+    warnings: notes for standard error. The page has them, and all that `terminal.note` has shown.
+    """
+
+    def write_report(path: Path) -> None:
+        notes = [*document.notes, *warnings, *terminal.noted]
+        write_page(path, replace(document, notes=notes), command)
+
+    try:
+        if json is None:
+            terminal.show(document)
+        else:
+            for record in json:
+                terminal.say(to_json(record))
+        sys.stdout.flush()
+        for text in [*(() if json is None else document.notes), *warnings]:
+            terminal.note(text)
+    finally:
+        _write({**(files or {}), report: write_report})
+
+
+def _write(files: Mapping[Path | None, Writer]) -> None:
+    failures = []
+    for path, write in files.items():
+        try:
+            if path:
+                write(path)
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError(" ".join(failures))
