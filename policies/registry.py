@@ -27,6 +27,23 @@ _POLICIES = {
     "exact-segments": "planned.exact_segments:ExactSegments",
     "ppo": "learned.ppo:Ppo",
 }
+_DESCRIPTIONS = {
+    "even-spread": "Buys equal energy in each slot of the window, day-ahead, at any price.",
+    "day-ahead-only": "Buys it all day-ahead, at any price, in the slot that is usually cheapest.",
+    "real-time-only": "Buys it all in real time, in the slot that is usually cheapest there.",
+    "design-1": "Bids the expected real-time price, and buys in real time if that does not clear.",
+    "design-2": "Bids the slot and price that did best on past days, and buys in real time if "
+    "that does not clear.",
+    "design-1-single": "Bids as design-1 does, but with one price a slot for all the subloads.",
+    "design-2-single": "Bids as design-2 does, but with one price a slot for all the subloads.",
+    "hindsight": "Knows the day's prices, and takes the cheapest of either market in the window.",
+    "adaptive": "Bids from the latest prices, then forecasts real time through the day and buys "
+    "when waiting no longer pays.",
+    "price-aware": "Divides its energy among slots and markets, knowing that buying raises prices.",
+    "scheduled": "Chooses its bids and real-time slots together, allowing for the power limit.",
+    "exact-segments": "Solves for the best bids within a limit on the prices in each slot.",
+    "ppo": "Trains a neural network by reinforcement learning, and bids as it says.",
+}
 BASELINE = "even-spread"
 PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise
 
@@ -34,6 +51,12 @@ PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise
 def names() -> list[str]:
     """The built-in policies."""
     return list(_POLICIES)
+
+
+def description(name: str) -> str:
+    """What a policy does, in a line. For a user's own, that is the first line of its docstring."""
+    text = _DESCRIPTIONS.get(name) or type(resolved(name)).__doc__ or ""
+    return text.strip().partition("\n")[0]
 
 
 def built_in(name: str) -> Any:
@@ -79,7 +102,7 @@ def _imported(name: str, options: dict[str, Any]) -> Any:
         module = (
             _module_at(file.resolve()) if where.endswith(".py") else importlib.import_module(where)
         )
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f'Policy "{name}": importing {where} failed ({type(error).__name__}: {error}). '
             "Give module:Class for a module in the working folder or installed."
@@ -93,6 +116,10 @@ def _imported(name: str, options: dict[str, Any]) -> Any:
         return found(**options) if callable(found) else found
     except TypeError as error:
         raise InputError(f'Policy "{name}": {error}. Give its arguments defaults.') from error
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f'Policy "{name}": making it failed ({type(error).__name__}: {error}). Mend it there.'
+        ) from error
 
 
 def _module_at(file: Path) -> ModuleType:

@@ -1,28 +1,28 @@
-"""The page of `marketsim bid --report`."""
+"""What `marketsim bid` shows."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from marketsim.market.bids import Staircase, staircases
-from marketsim.studies.bids import text
+from marketsim.phrases import counted, first_of
+from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.sheet import BidSheet
-from marketsim.studies.comparison.tables import setting_lines, tick
+from marketsim.studies.comparison.tables import setting_lines
 from marketsim.studies.output.charts import (
     DAY_AHEAD,
     INK,
     new_figure,
-    style,
 )
-from marketsim.studies.output.page import Section, write_report
-from marketsim.studies.prices.report import bands_plot
+from marketsim.studies.output.document import Block, Chart, Document, Section, Table
+from marketsim.studies.output.numbers import PER_MWH, money, mwh, percent, tick
+from marketsim.studies.prices.report import BAND_WORDS, bands_plot
 from marketsim.studies.prices.summary import day_statistics
-from marketsim.studies.prices.text import BAND_WORDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,31 +30,109 @@ if TYPE_CHECKING:
 
 _ACROSS = 4
 _MOST_PANELS = 24
+_MOST_SUBLOADS = 8
+_HOW_BIDS_CLEAR = (
+    "A segment clears in full if the day-ahead price is at or below its own. "
+    '"Would have cleared" is the share of recent days on which it was.'
+)
 
 
-def write_bids(path: Path, sheet: BidSheet, command: Sequence[str]) -> None:
-    """Write the page. Like the bids, it shows nothing that was not known when they were due."""
+def bids_document(sheet: BidSheet) -> Document:
+    """A day's bids. Like them, it shows nothing that was not known when they were due."""
     scenario, sections = sheet.scenario, []
     if bids := staircases(scenario.load, sheet.price, sheet.energy):
-        words = [text.HOW_BIDS_CLEAR]
-        if len(bids) > _MOST_PANELS:
-            words.append(f"The first {_MOST_PANELS} slots are drawn; the table has them all.")
         shown = list(bids.items())[:_MOST_PANELS]
-        panels = {text.period(sheet.clock, slot, slot): steps for slot, steps in shown}
-        plots, table = [staircases_plot(panels)], text.day_ahead_table(sheet)
-        sections.append(Section("Day-ahead bids", words, plots, table, 3))
+        panels = {_period(sheet.clock, slot, slot): steps for slot, steps in shown}
+        cut = f"The first {_MOST_PANELS} slots are drawn; the table has them all."
+        chart = Chart(partial(staircases_plot, panels), cut * (len(bids) > _MOST_PANELS))
+        sections.append(Section("Day-ahead", [_HOW_BIDS_CLEAR, chart, _day_ahead_table(sheet)]))
+    real_time: list[Block] = ["Every bid clears, so nothing is left to buy."]
     if sheet.real_time:
-        table = text.real_time_table(sheet)
-        sections.append(Section("What does not clear", [sheet.real_time_rule], [], table, 3))
+        real_time = [sheet.real_time_rule, _real_time_table(sheet)]
+    beside_prices = Chart(partial(_bids_plot, sheet), BAND_WORDS)
     sections += [
-        Section("The bids beside the prices of the fit", [BAND_WORDS], [_bids_plot(sheet)]),
-        Section("The load", setting_lines(scenario.on(sheet.known.fit))),
+        Section("Real time", real_time),
+        Section("The bids beside the prices of the fit", [beside_prices]),
+        Section("The load", setting_lines(scenario.on(sheet.known.fit)), page_only=True),
     ]
     title = f"Bids for {sheet.known.date}: {scenario.name}"
-    write_report(path, title, [*text.finding(sheet), *sheet.notes], sections, command)
+    return Document(title, [_finding(sheet)], sections, _scope(sheet))
 
 
-@style()
+def _finding(sheet: BidSheet) -> str:
+    """What is bid, and for when."""
+    known, scenario = sheet.known, sheet.scenario
+    day = f"{known.date.item():%A} {known.date}"
+    if scenario.market.start_minute:
+        day = f"the day from {scenario.market.clock_time(1)} on {day}"
+    bids = "bids nothing day-ahead."
+    if segments := [each for steps in sheet.day_ahead.values() for each in steps]:
+        cleared = sum(each.energy * each.clear_share for each in segments) / sheet.energy.sum()
+        bids = (
+            f"bids {mwh(sheet.energy.sum())} of {mwh(scenario.load.energy.sum())} MWh day-ahead, "
+            f"in {counted(len(sheet.day_ahead), 'slot')}. On recent days, "
+            f"{percent(cleared, 0)} of that would have cleared."
+        )
+    return f"{scenario.name}, {day}: {sheet.policy} {bids}"
+
+
+def _scope(sheet: BidSheet) -> list[str]:
+    """The knowledge behind the bids, and their clock."""
+    known, fit = sheet.known, sheet.known.fit
+    if sheet.scenario.synthetic:
+        return [
+            f"The prices are synthetic: {counted(len(fit), 'day')} drawn from a model. "
+            "For bids to submit, give --prices FILE.",
+        ]
+    basis = f"Trained on {sheet.trained_on}, and set beside" if sheet.trained_on else "Fitted on"
+    prices, zone = f"real prices at {sheet.node}" if sheet.node else "real prices", sheet.clock.zone
+    return [
+        f"{basis} {counted(len(fit), 'day')} of {prices}, {fit.dates[0]} to {fit.dates[-1]}; "
+        f"the latest day-ahead prices known are those of {known.latest_da}.",
+        f"Times are local, in {zone}."
+        if zone
+        else "Times are local, as in the price files; --timezone adds UTC offsets.",
+    ]
+
+
+def _day_ahead_table(sheet: BidSheet) -> Table:
+    """One row a segment."""
+    headers = ["slot", "local time", "subloads", f"price\n{PER_MWH}", "MWh", "MWh\nin all"]
+    rows = [
+        [
+            *([str(slot), _period(sheet.clock, slot, slot)] if each is segments[0] else ["", ""]),
+            first_of(each.subloads, _MOST_SUBLOADS),
+            money(each.price) if math.isfinite(each.price) else "any price",
+            mwh(each.energy),
+            mwh(each.cumulative),
+            percent(each.clear_share, 0),
+        ]
+        for slot, segments in sheet.day_ahead.items()
+        for each in segments
+    ]
+    return Table([*headers, "would have\ncleared"], rows, left=3)
+
+
+def _real_time_table(sheet: BidSheet) -> Table:
+    """One row for each subload and choice of slot; its window if the policy decides on the day."""
+    rows = []
+    for number, most, (first, last), choices in sheet.real_time:
+        spans = {(slot, slot): energy for slot, energy in choices.items()} or {(first, last): most}
+        for rank, ((low, high), energy) in enumerate(spans.items()):
+            slots, when = f"{low}{f'-{high}' * (high > low)}", _period(sheet.clock, low, high)
+            rows.append(["  then" if rank else str(number), slots, when, mwh(energy)])
+    return Table(["subload", "slot", "local time", "MWh\nat most"], rows, left=3)
+
+
+def _period(clock: DayClock, first: int, last: int) -> str:
+    """From the start of one slot to the end of another, as in "16:00-17:00 UTC-04:00"."""
+    start, end = clock.start(first), clock.end(last)
+    date = f"{start:%a} " if clock.market.start_minute else ""
+    if start.utcoffset() != end.utcoffset():
+        return f"{date}{start:%H:%M %Z} to {end:%H:%M %Z}"
+    return f"{date}{start:%H:%M}-{end:%H:%M %Z}".rstrip()
+
+
 def staircases_plot(panels: Mapping[str, Staircase], colour: str = DAY_AHEAD) -> Figure:
     """Demand against price, one panel a slot, on common scales. "Any price" is dashed, on top."""
     steps = [step for staircase in panels.values() for step in staircase]
@@ -74,7 +152,7 @@ def staircases_plot(panels: Mapping[str, Staircase], colour: str = DAY_AHEAD) ->
         axes.yaxis.set_major_formatter(tick)
         axes.tick_params(labelleft=bool(priced) and (place - 1) % across == 0, left=bool(priced))
     figure.supxlabel("MWh wanted at that price or less", fontsize=10)
-    figure.supylabel("$/MWh" * bool(priced), fontsize=10)
+    figure.supylabel(PER_MWH * bool(priced), fontsize=10)
     return figure
 
 
@@ -89,7 +167,6 @@ def _draw_staircase(axes: Axes, staircase: Staircase, low: float, top: float, co
         axes.annotate("any price", (0, top), (3, 3), textcoords="offset points", fontsize=9)
 
 
-@style()
 def _bids_plot(sheet: BidSheet) -> Figure:
     market = sheet.scenario.market
     figure = bands_plot(day_statistics(sheet.known.fit, market), market)

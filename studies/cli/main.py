@@ -4,16 +4,18 @@ import contextlib
 import gc
 import importlib
 import io
+import logging
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import typer
 
 from marketsim import __version__
 from marketsim.errors import InputError, suggest
-from marketsim.studies.output.terminal import note, noted, only_results, say
+from marketsim.studies.output import terminal
+from marketsim.studies.output.terminal import note, only_results, say
 
 COMMANDS = {
     "compare": "Compare bidding policies on the same days.",
@@ -44,21 +46,51 @@ def script() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 2 for refused input."""
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    noted.clear()
     try:
-        with only_results() if "--json" in rest else contextlib.nullcontext():
+        with _logging(), only_results() if "--json" in rest else contextlib.nullcontext():
             status = _dispatch(name, rest)
         sys.stdout.flush()
     except InputError as error:
         note(f"error: {error}")
         return 2
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         note("Interrupted.")
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    finally:
+        terminal.noted.clear()
     return status
+
+
+class _Lines(logging.Handler):
+    """Shows each message once, as a line of standard error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._shown:
+            self._shown.add(text)
+            terminal.status(text)
+
+
+@contextlib.contextmanager
+def _logging() -> Iterator[None]:
+    """Show what the library logs, and keep it from handlers that a user's policy may set up."""
+    log, lines = logging.getLogger("marketsim"), _Lines()
+    level, propagate = log.level, log.propagate
+    log.addHandler(lines)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(lines)
+        log.setLevel(level)
+        log.propagate = propagate
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
@@ -75,10 +107,14 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     settings = {"help_option_names": ["-h", "--help"], "obj": ["marketsim", name, *arguments]}
     app.command(context_settings=settings)(module.run)
+    command = typer.main.get_command(app)
     try:
-        command = typer.main.get_command(app)
-        return int(command.main(arguments, f"marketsim {name}", standalone_mode=False) or 0)
-    except Exception as error:
+        # Not `command.main`, which takes any EOFError for the user's wish to stop.
+        with command.make_context(f"marketsim {name}", arguments) as context:
+            return int(command.invoke(context) or 0)
+    except typer.Exit as stop:  # after --help
+        return stop.exit_code
+    except (Exception, SystemExit) as error:
         if place := _in_a_users_policy(error):
             raise InputError(
                 f"{place}: your policy raised {type(error).__name__}: {error}. Mend it there, or "
@@ -90,17 +126,19 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         raise InputError(f"{error.format_message()} See marketsim {name} --help.") from None
 
 
-def _in_a_users_policy(error: Exception) -> str | None:
+def _in_a_users_policy(error: BaseException) -> str | None:
     """The file and line at which a policy that is not ours failed, if one did."""
     frames = list(traceback.walk_tb(error.__traceback__))
     for frame, _ in frames:
-        ours = frame.f_globals.get("__name__", "").startswith("marketsim.")
-        if frame.f_code.co_name in ("fit", "act") and not ours:
+        in_a_policy = hasattr(type(frame.f_locals.get("self")), "act")
+        if in_a_policy or frame.f_code.co_name in ("fit", "act"):
+            if frame.f_globals.get("__name__", "").startswith("marketsim."):
+                if frame.f_code.co_name in ("fit", "act"):
+                    break
+                continue
             file = frame.f_code.co_filename
             line = [line for inner, line in frames if inner.f_code.co_filename == file][-1]
             return f"{file}, line {line}"
-        if frame.f_code.co_name in ("fit", "act"):
-            break
     return None
 
 

@@ -23,7 +23,7 @@ def resampled_means(daily: Floats, rng: np.random.Generator) -> Floats:
     block_means = (sums[length:] - sums[:-length]) / length
     starts = rng.integers(days, size=(blocks, RESAMPLES))
     errors = sum(block_means[row] for row in starts) / blocks
-    # Few blocks understate the spread: by Bessel's factor, and by Student's t against the normal
+    # Few blocks understate the variance: by Bessel's factor, and by Student's t against the normal
     # (here to first order), which together matter for a history of a few months.
     widening = np.sqrt(blocks / (blocks - 1)) * (1 + 1.21 / (blocks - 1))
     means: Floats = mean + widening * errors

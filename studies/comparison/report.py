@@ -1,54 +1,120 @@
-"""The page of `marketsim compare --report`."""
+"""What `marketsim compare` shows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from marketsim.policies.registry import BASELINE
+from marketsim.policies.protocol import fitted
+from marketsim.policies.registry import BASELINE, description, resolved
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.output.charts import colour, date_axis, new_figure, percent_axis, style
-from marketsim.studies.output.page import Section, write_report
+from marketsim.studies.output.charts import INK, colour, date_axis, new_figure, percent_axis
+from marketsim.studies.output.document import Chart, Command, Document, Section, Table, joined
+from marketsim.studies.output.numbers import CURRENCY, PER_DAY, percent, tick
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INTERVALS = (
     "Intervals are 95%, from a block bootstrap over days. A saving's interval pairs each day with "
-    "even-spread's bill on that day. hindsight sees the future: it is a bound, not a bidder."
+    f"{BASELINE}'s bill on that day."
 )
 
 
-def write_comparison(path: Path, cards: Sequence[Scorecard], command: Sequence[str]) -> None:
-    """Write the page for one scenario or several."""
-    finding, sections = [], []
+def comparison_document(
+    cards: Sequence[Scorecard], bid_commands: Sequence[Sequence[str]], workings: bool
+) -> Document:
+    """The results on one scenario or several, each with the command that gives its next bids."""
+    parts = {
+        card.backtest.scenario.name: _scenario_document(card, command, workings, len(cards) > 1)
+        for card, command in zip(cards, bid_commands, strict=True)
+    }
+    whole = joined(f"Bidding policies compared: {', '.join(parts)}", parts)
+    names = list(dict.fromkeys(name for card in cards for name in card.bills))
+    policies = Table(["policy", "what it does"], [[name, description(name)] for name in names], 2)
+    sections = [*whole.sections, Section("The policies", [policies], page_only=True)]
     if len(cards) > 1:
-        text = "Each cell is the mean cost in $/day, half its 95% interval, and the saving."
-        sections.append(Section("Policy by scenario", [text], table=tables.scenario_table(cards)))
-    for card in cards:
-        scenario = card.backtest.scenario
-        where = f"{scenario.name}: " if len(cards) > 1 else ""
-        finding += [where + tables.verdict(card), f"{tables.heading(card)}.", *card.notes]
-        sections += [
-            Section(
-                f"{where}Saving against even-spread",
-                [_INTERVALS],
-                [savings_plot(card)],
-                tables.summary_table(card),
-            ),
-            Section(f"{where}Cost over time", figures=[costs_plot(card)]),
-            Section(f"{where}What was simulated", tables.setting_lines(scenario)),
-        ]
-    names = ", ".join(card.backtest.scenario.name for card in cards)
-    write_report(path, f"Bidding policies compared: {names}", finding, sections, command)
+        sections.insert(0, _by_scenario(cards, names))
+    return replace(whole, sections=sections)
 
 
-@style()
+def _scenario_document(
+    card: Scorecard, bid_command: Sequence[str], workings: bool, among_several: bool
+) -> Document:
+    scenario = card.backtest.scenario
+    savings = Chart(partial(savings_plot, card), _INTERVALS)
+    sections = [
+        Section(
+            f"Cost, and saving against {BASELINE}",
+            [savings, tables.summary_table(card), _bound([*card.bills])],
+            page_only=among_several,
+        ),
+        Section("Cost over time", [Chart(partial(costs_plot, card))]),
+        *(_workings(card) if workings else ()),
+        Section("What was simulated", tables.setting_lines(scenario), page_only=True),
+    ]
+    advice = (
+        "These prices are synthetic. For bids to submit, add --prices FILE to this command:"
+        if scenario.synthetic
+        else "Add the latest prices to your files, and run this in the same folder:"
+    )
+    return Document(
+        scenario.name,
+        [_verdict(card)],
+        sections,
+        scope=[tables.heading(card)],
+        notes=[*card.notes, *tables.left_out_lines(scenario)],
+        closing=[Section("Tomorrow's bids", [advice, Command(bid_command)])],
+    )
+
+
+def _verdict(card: Scorecard) -> str:
+    """Which policy was cheapest, and whether the days can tell it from the next."""
+    best, *others = tables.ranked(card).index
+    close = [name for name in others if not card.saving(best, name)[1] > 0]
+    doubt = f" These days cannot tell it from {', '.join(close)}." * bool(close)
+    return tables.cheapest(card, "a day") + doubt
+
+
+def _bound(names: Sequence[str]) -> str:
+    return "hindsight sees the future: it is a bound, not a bidder." * ("hindsight" in names)
+
+
+def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
+    def cell(card: Scorecard, name: str) -> str:
+        if name not in card.bills:
+            return "-"
+        row = card.summary.loc[name]
+        margin = tables.dollars(card, (row.cost_high - row.cost_low) / 2)
+        return f"{tables.dollars(card, row.cost)} ± {margin} {percent(row.saving):>6}"
+
+    headers = [
+        f"{each.scenario.name}\n{'synthetic' if each.scored.synthetic else 'real'}, {each.fit}"
+        for each in (card.backtest for card in cards)
+    ]
+    rows = [[name, *(cell(card, name) for card in cards)] for name in names]
+    legend = (
+        f"Each cell is the mean cost in {PER_DAY}, half its 95% interval, and the saving against "
+        f"{BASELINE}."
+    )
+    return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(names)])
+
+
+def _workings(card: Scorecard) -> Iterator[Section]:
+    scenario = card.backtest.to_fit(-1)
+    for name in card.bills:
+        if hasattr(policy := resolved(name), "workings"):
+            rows = fitted(policy, scenario).workings()  # type: ignore[attr-defined]
+            heading = f"{name}, fitted on {len(scenario.days):,} days of {scenario.name}"
+            yield Section(heading, [tables.workings_table(rows)])
+
+
 def savings_plot(card: Scorecard) -> Figure:
     """Each policy's saving, with its interval."""
     rows = card.summary.sort_values("cost", ascending=False)
@@ -57,8 +123,8 @@ def savings_plot(card: Scorecard) -> Figure:
     hatches = ["//" if name == "hindsight" else "" for name in rows.index]
     colours = ["#d5dae0" if name == "hindsight" else colour(name) for name in rows.index]
     axes.barh(places, rows["saving"], 0.65, color=colours, hatch=hatches, edgecolor="white")
-    axes.hlines(places, rows["saving_low"], rows["saving_high"], color="#1c2430")
-    axes.axvline(0, color="#1c2430", linewidth=0.8)
+    axes.hlines(places, rows["saving_low"], rows["saving_high"], color=INK)
+    axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(places, rows.index)
     percent_axis(axes.xaxis)
     axes.set_xlabel(f"saving against {BASELINE}, {card.backtest.sample}")
@@ -66,9 +132,8 @@ def savings_plot(card: Scorecard) -> Figure:
     return figure
 
 
-@style()
 def costs_plot(card: Scorecard) -> Figure:
-    """The running mean of the daily bill, and the dollars saved so far."""
+    """The running mean of the daily bill, and what was saved so far."""
     daily, synthetic = card.daily, card.backtest.scored.synthetic
     window = max(1, round(len(daily) / 25))
     # A line must not bridge a long gap as if there had been prices in it.
@@ -83,10 +148,10 @@ def costs_plot(card: Scorecard) -> Figure:
         dashes = ":" if name == "hindsight" else "-"
         above.plot(when, running[name], linestyle=dashes, **look)
         below.plot(when, saved[name], linestyle=dashes, **look)
-    above.set(title=f"Daily bill{f', mean of {window} days' * (window > 1)}", ylabel="$/day")
-    below.set(title=f"Saved so far against {BASELINE}", ylabel="$")
+    above.set(title=f"Daily bill{f', mean of {window} days' * (window > 1)}", ylabel=PER_DAY)
+    below.set(title=f"Saved so far against {BASELINE}", ylabel=CURRENCY)
     for axes in (above, below):
-        axes.yaxis.set_major_formatter(tables.tick)
+        axes.yaxis.set_major_formatter(tick)
     if synthetic:
         below.set_xlabel("synthetic day")
     elif len(dates) > 5:

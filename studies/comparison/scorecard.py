@@ -43,7 +43,7 @@ class Scorecard:
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """Dollars, by date and policy."""
+        """The bills, by date and policy."""
         dates = pd.DatetimeIndex(self.backtest.scored.dates, name="date")
         return pd.DataFrame({name: bills.cost for name, bills in self.bills.items()}, dates)
 

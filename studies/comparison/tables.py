@@ -1,10 +1,8 @@
-"""Scorecards as words and tables of text, for the terminal and for reports."""
+"""The sentences and tables about scorecards and scenarios that several studies share."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +13,15 @@ from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.output import document
-from marketsim.studies.output.numbers import money, percent
+from marketsim.studies.output.numbers import (
+    PER_DAY,
+    PER_MWH,
+    between,
+    money,
+    mwh,
+    percent,
+    with_currency,
+)
 from marketsim.studies.output.numbers import tick as tick
 
 Table = tuple[list[str], list[list[str]]]  # headers, rows
@@ -35,14 +41,6 @@ def days_line(backtest: Backtest) -> str:
     return f"{backtest.scenario.name}: {counted(len(dates), 'day')}{span}, {backtest.sample}"
 
 
-def verdict(card: Scorecard) -> str:
-    """Which policy was cheapest, and whether the days can tell it from the next."""
-    best, *others = ranked(card).index
-    close = [name for name in others if not card.saving(best, name)[1] > 0]
-    doubt = f" These days cannot tell it from {', '.join(close)}." * bool(close)
-    return cheapest(card, "a day") + doubt
-
-
 def ranked(card: Scorecard) -> pd.DataFrame:
     """The summary from cheapest to dearest, without hindsight unless it is alone."""
     rows = card.summary.drop("hindsight", errors="ignore") if len(card.bills) > 1 else card.summary
@@ -54,7 +52,7 @@ def cheapest(card: Scorecard, unit: str) -> str:
     rows = ranked(card)
     best, row = rows.index[0], rows.iloc[0]
     words = f"{best} {'is cheapest, at' if len(rows) > 1 else 'costs'} "
-    words += f"${dollars(card, row['cost'])} {unit}"
+    words += f"{with_currency(row['cost'], card.baseline.cost.mean())} {unit}"
     if best != BASELINE and math.isfinite(row["saving"]):
         direction = "less" if row["saving"] >= 0 else "more"
         words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
@@ -66,33 +64,21 @@ def dollars(card: Scorecard, amount: float) -> str:
     return money(amount, card.baseline.cost.mean())
 
 
-def summary_table(card: Scorecard) -> Table:
+def summary_table(card: Scorecard) -> document.Table:
     """One row a policy."""
-    headers = ["policy", "cost\n$/day", "95% interval", "saving", "95% interval"]
-    headers += ["day-ahead\nshare", "worst 5%\n$/day"]
-    if card.optimal is not None:
-        headers += ["regret\n$/day", "95% interval"]
-    rows, spell = [], partial(dollars, card)
+    amount = partial(dollars, card)
+    headers = ["policy", f"cost\n{PER_DAY}", "95% interval", "saving", "95% interval"]
+    headers += ["day-ahead\nshare", f"worst 5%\n{PER_DAY}"]
+    headers += [f"regret\n{PER_DAY}", "95% interval"] * (card.optimal is not None)
+    rows = []
     for name, row in card.summary.iterrows():
-        cells = [name, *_with_interval(row, "cost", spell), *_with_interval(row, "saving", percent)]
-        cells += [percent(row["day_ahead_share"], 0), spell(row["worst_5pct"])]
-        rows.append(cells + (_with_interval(row, "regret", spell) if "regret" in row else []))
-    return headers, rows
-
-
-def scenario_table(cards: Sequence[Scorecard]) -> Table:
-    """Policy by scenario: each cell is the cost, half its interval's width, and the saving."""
-    headers = ["policy"]
-    rows = {name: [name] for name in cards[0].bills}
-    for card in cards:
-        prices = "synthetic" if card.backtest.scored.synthetic else "real"
-        headers.append(f"{card.backtest.scenario.name}\n{prices}, {card.backtest.fit}")
-        for name, row in card.summary.iterrows():
-            margin = dollars(card, (row["cost_high"] - row["cost_low"]) / 2)
-            rows[name].append(
-                f"{dollars(card, row['cost'])} ± {margin} {percent(row['saving']):>6}"
-            )
-    return headers, list(rows.values())
+        cells = [name, amount(row.cost), between(row.cost_low, row.cost_high, amount)]
+        cells += [percent(row.saving), between(row.saving_low, row.saving_high, percent)]
+        cells += [percent(row.day_ahead_share, 0), amount(row.worst_5pct)]
+        if card.optimal is not None:
+            cells += [amount(row.regret), between(row.regret_low, row.regret_high, amount)]
+        rows.append(cells)
+    return document.Table(headers, rows)
 
 
 def workings_table(rows: pd.DataFrame) -> document.Table:
@@ -123,28 +109,22 @@ def left_out_lines(scenario: Scenario) -> list[str]:
 def setting_lines(scenario: Scenario) -> list[str]:
     """The load, the market and the prices, in words."""
     load, market = scenario.load, scenario.market
-    subloads = ", ".join(
-        f"{subload}{f' at up to {subload.max_power:g} MW' if subload.max_power else ''}"
-        for subload in load[:_MOST_SUBLOADS]
+    subloads = "; ".join(
+        f"{mwh(each.energy)} MWh from {market.clock_time(each.first)} to "
+        f"{market.clock_time(each.last + 1)} (slots {each.first}-{each.last})"
+        + (f", at up to {each.max_power:g} MW" if each.max_power else "")
+        for each in load[:_MOST_SUBLOADS]
     )
-    lines = [
-        f"The load needs {load.energy.sum():,.6g} MWh a day. Its subloads, as first-last:MWh, are "
-        f"{subloads}{' and more' * (len(load) > _MOST_SUBLOADS)}. Slot 1 is "
-        f"{market.clock_time(1)}-{market.clock_time(2)}."
-    ]
+    total = f"{mwh(load.energy.sum())} MWh in {len(load):,} subloads: " * (len(load) > 1)
+    more = f"; and {len(load) - _MOST_SUBLOADS:,} more" * (len(load) > _MOST_SUBLOADS)
+    lines = [f"Each day the load needs {total}{subloads}{more}."]
     if market.max_segments:
         lines.append(f"A slot's bid may have {counted(market.max_segments, 'price')}.")
     if market.slope_da or market.slope_rt:
         lines.append(
-            f"Each MWh bought adds {market.slope_da:g} $/MWh to its slot's day-ahead price, and "
-            f"{market.slope_rt:g} in real time."
+            f"Each MWh bought adds {market.slope_da:g} {PER_MWH} to its slot's day-ahead price, "
+            f"and {market.slope_rt:g} in real time."
         )
     if isinstance(scenario.prices, PriceHistory):
-        files = first_of(scenario.prices.sources, 5)
-        lines += [f"The prices are from {files}.", *scenario.prices.notes]
-    return [*lines, *filter(None, [scenario.description]), *left_out_lines(scenario)]
-
-
-def _with_interval(row: Any, figure: str, spell: Callable[[float], str]) -> list[str]:
-    low, high = spell(row[f"{figure}_low"]), spell(row[f"{figure}_high"])
-    return [spell(row[figure]), "" if low == high else f"{low} to {high}"]
+        lines.append(f"The prices are from {first_of(scenario.prices.sources, 5)}.")
+    return [*lines, *filter(None, [scenario.description])]

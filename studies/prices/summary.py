@@ -105,8 +105,8 @@ def slot_statistics(prices: pd.DataFrame, market: Market) -> pd.DataFrame:
         columns[f"sd_{name}"] = slots[name].std()
     da, rt = (prices[name] - slots[name].transform("mean") for name in MARKETS)
     covariance = (da * rt).groupby(prices["slot"]).sum() / (columns["count"] - 1)
-    spreads = (columns["sd_da"] * columns["sd_rt"]).replace(0, np.nan)
-    return pd.DataFrame({**columns, "correlation": covariance / spreads}, slots.size().index)
+    sd_product = (columns["sd_da"] * columns["sd_rt"]).replace(0, np.nan)
+    return pd.DataFrame({**columns, "correlation": covariance / sd_product}, slots.size().index)
 
 
 def day_statistics(days: Days, market: Market) -> pd.DataFrame:

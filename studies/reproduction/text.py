@@ -8,8 +8,8 @@ from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.tables import Table
 from marketsim.studies.output.terminal import money, mwh, percent
+from marketsim.studies.prices.report import BAND_WORDS, slot_table
 from marketsim.studies.prices.summary import day_statistics
-from marketsim.studies.prices.text import BAND_WORDS, slot_table
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.study import Outcome, Reproduction, Study
 

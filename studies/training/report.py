@@ -1,11 +1,15 @@
-"""The learning curve, as a table for the terminal and as the page of `marketsim train --report`."""
+"""What `marketsim train` shows."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from marketsim.studies.comparison import tables
-from marketsim.studies.output.terminal import money
+from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.output.charts import colour, new_figure
+from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.numbers import PER_DAY, money, percent, tick, with_currency
 from marketsim.studies.training.study import LEARNER, REFERENCES, Training
 
 if TYPE_CHECKING:
@@ -13,68 +17,88 @@ if TYPE_CHECKING:
 
 _BAR = 32  # characters for the dearest cost
 _MOST_ROWS = 11
+_CURVE = (
+    "Each point is the mean bill on the scored days, without exploration. The saved policy is "
+    "the last one, not the best of these."
+)
 
 
-def levels(training: Training) -> dict[str, float]:
-    """The $/day that the learning curve is held against."""
-    card = training.card
+def training_document(training: Training) -> Document:
+    """The learning curve, and the trained policy beside the references."""
+    card, origin = training.card, training.policy.origin
+    scenario, curve = card.backtest.scenario, Chart(partial(_curve_plot, training), _CURVE)
+    return Document(
+        f"Training with PPO: {scenario.name}",
+        [_verdict(card)],
+        [
+            Section("Learning curve", [curve, _curve_table(training)]),
+            Section("The trained policy and the references", [tables.summary_table(card)]),
+            Section("What was simulated", tables.setting_lines(scenario), page_only=True),
+        ],
+        scope=[
+            f"Trained for {origin.steps:,} steps, with seed {origin.seed}, on {origin.days}.",
+            f"Scored on {tables.heading(card)}.",
+        ],
+        notes=[*card.notes, *tables.left_out_lines(scenario)],
+    )
+
+
+def _verdict(card: Scorecard) -> str:
+    """The trained policy against the optimum, or else against the fitted references."""
+    words = f"{LEARNER} costs {with_currency(card.summary['cost'][LEARNER])} a day: "
+    if card.optimal is not None:
+        regret = card.summary.loc[LEARNER, ["regret", "regret_low", "regret_high"]]
+        shares = regret / (abs(card.optimal.cost.mean()) or np.nan)
+        mean, low, high = (percent(share, 2) for share in shares)
+        return f"{words}{mean} above the proven optimum (95% interval {low} to {high})."
+    parts = []
+    for name in REFERENCES[1:]:
+        saved, *ends = card.saving(LEARNER, name)
+        sign, direction = (1, "less") if saved >= 0 else (-1, "more")
+        low, high = map(percent, sorted(sign * end for end in ends))
+        parts.append(f"{percent(abs(saved))} {direction} than {name} ({low} to {high})")
+    return f"{words}{' and '.join(parts)}, with 95% intervals."
+
+
+def _levels(card: Scorecard) -> dict[str, float]:
+    """The daily costs that the learning curve is held against."""
     costs = {name: float(card.summary["cost"][name]) for name in REFERENCES}
     return costs if card.optimal is None else costs | {"optimum": float(card.optimal.cost.mean())}
 
 
-def curve_table(training: Training) -> tables.Table:
+def _curve_table(training: Training) -> Table:
     """The cost as training went on, then the references. Bars show the excess over the least."""
     curve = training.curve
     shown = curve if len(curve) <= _MOST_ROWS else [*curve[:-1:2], curve[-1]]
-    costs = {f"{LEARNER} after {steps:,} steps": cost for steps, cost in shown} | levels(training)
+    costs = {f"{LEARNER} after {steps:,} steps": cost for steps, cost in shown}
+    costs |= _levels(training.card)
     least, most = min(costs.values()), max(costs.values())
     rows = [
         [name, "#" * round(_BAR * (cost - least) / (most - least or 1)), money(cost)]
         for name, cost in costs.items()
     ]
-    return ["learning curve", "above the cheapest", "$/day"], rows
+    return Table(["policy", "above the cheapest", PER_DAY], rows, left=2)
 
 
-def write_training(path: Path, training: Training, command: Sequence[str]) -> None:
-    """Write the page."""
-    from marketsim.studies.output.page import Section, write_report
-
-    card, scenario = training.card, training.card.backtest.scenario
-    about = (
-        "Each point is the mean bill on the scored days, without exploration. The saved policy is "
-        "the last one, not the best of these."
-    )
-    sections = [
-        Section("Learning curve", [about], [curve_plot(training)]),
-        Section("The trained policy and the references", table=tables.summary_table(card)),
-        Section("What was simulated", tables.setting_lines(scenario)),
-    ]
-    finding = [training.verdict, *training.heading, *card.notes]
-    write_report(path, f"Training with PPO: {scenario.name}", finding, sections, command)
-
-
-def curve_plot(training: Training) -> "Figure":
+def _curve_plot(training: Training) -> "Figure":
     """The cost against the steps of training, with a level line for each reference."""
-    from marketsim.studies.output.charts import colour, new_figure, style
-
-    with style():
-        figure = new_figure(4.2)
-        axes = figure.subplots()
-        steps, costs = zip(*training.curve, strict=True)
-        label = f"{LEARNER}, ${money(costs[-1])}"
-        axes.plot(steps, costs, "o-", color=colour(LEARNER), markersize=4, label=label, zorder=3)
-        for name, cost in levels(training).items():
-            proven = name == "optimum"
-            axes.axhline(
-                cost,
-                color=colour("hindsight" if proven else name),
-                linestyle=":" if proven else "-",
-                label=f"{name}, ${money(cost)}",
-            )
-        axes.set(xlabel="steps of training", ylabel="$/day")
-        axes.set_title(f"Mean daily bill, {training.card.backtest.sample}")
-        axes.xaxis.set_major_formatter(tables.tick)
-        axes.yaxis.set_major_formatter(tables.tick)
-        axes.locator_params(axis="x", nbins=6)
-        figure.legend(loc="outside right upper")
+    figure = new_figure(4.2)
+    axes = figure.subplots()
+    steps, costs = zip(*training.curve, strict=True)
+    label = f"{LEARNER}, {with_currency(costs[-1])}"
+    axes.plot(steps, costs, "o-", color=colour(LEARNER), markersize=4, label=label, zorder=3)
+    for name, cost in _levels(training.card).items():
+        proven = name == "optimum"
+        axes.axhline(
+            cost,
+            color=colour("hindsight" if proven else name),
+            linestyle=":" if proven else "-",
+            label=f"{name}, {with_currency(cost)}",
+        )
+    axes.set(xlabel="steps of training", ylabel=PER_DAY)
+    axes.set_title(f"Mean daily bill, {training.card.backtest.sample}")
+    axes.xaxis.set_major_formatter(tick)
+    axes.yaxis.set_major_formatter(tick)
+    axes.locator_params(axis="x", nbins=6)
+    figure.legend(loc="outside right upper")
     return figure

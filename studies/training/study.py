@@ -21,16 +21,16 @@ from marketsim.policies.learned.trained import Trained
 from marketsim.prices.days import ONE_DAY, Days, to_date
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
-from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import scorecard
-from marketsim.studies.output.terminal import money, percent
 
 LEARNER = "ppo"
 REFERENCES = ("even-spread", "design-2", "adaptive")
 HELD_OUT = 0.2  # of a history's days, by default
 POINTS = 20  # of the learning curve, after the untrained one
-CURVE_WORK = 7_000_000  # days times cells: a larger load gets fewer points, not a slower training
+CURVE_WORK = (
+    7_000_000  # days times window slots: a larger load gets fewer points, not a slower training
+)
 FEW_TRAINING_DAYS = 365
 
 
@@ -49,31 +49,6 @@ class Training:
     policy: Trained
     curve: list[tuple[int, float]]
     card: Scorecard
-
-    @property
-    def heading(self) -> list[str]:
-        """Which days were trained on, and which were scored."""
-        origin = self.policy.origin
-        trained = f"Trained for {origin.steps:,} steps, with seed {origin.seed}, on {origin.days}."
-        return [trained, f"Scored on {tables.heading(self.card)}."]
-
-    @property
-    def verdict(self) -> str:
-        """The trained policy against the optimum, or else against the fitted references."""
-        card = self.card
-        words = f"{LEARNER} costs ${money(card.summary['cost'][LEARNER])} a day: "
-        if card.optimal is not None:
-            regret = card.summary.loc[LEARNER, ["regret", "regret_low", "regret_high"]]
-            shares = regret / (abs(card.optimal.cost.mean()) or np.nan)
-            mean, low, high = (percent(share, 2) for share in shares)
-            return f"{words}{mean} above the proven optimum (95% interval {low} to {high})."
-        parts = []
-        for name in REFERENCES[1:]:
-            saved, *ends = card.saving(LEARNER, name)
-            sign, direction = (1, "less") if saved >= 0 else (-1, "more")
-            low, high = map(percent, sorted(sign * end for end in ends))
-            parts.append(f"{percent(abs(saved))} {direction} than {name} ({low} to {high})")
-        return f"{words}{' and '.join(parts)}, with 95% intervals."
 
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints: `compare`'s figures, and the training's."""

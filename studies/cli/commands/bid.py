@@ -9,9 +9,8 @@ from typer import Context
 from marketsim.errors import InputError
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.prices.days import to_date
-from marketsim.studies.bids import text
 from marketsim.studies.bids.bidding import able_to_bid, bid_sheet
-from marketsim.studies.bids.sheet import BidSheet
+from marketsim.studies.bids.report import bids_document
 from marketsim.studies.cli.flags import (
     History,
     Json,
@@ -21,8 +20,8 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.output.files import check_writable, to_json, write_table, write_text
-from marketsim.studies.output.terminal import note, say, show_table
+from marketsim.studies.output.files import check_writable, write_json, write_table
+from marketsim.studies.output.finish import finish
 
 POLICY = "design-2"
 _POLICY_HELP = f"A built-in, module:Class or a trained policy's file. By default {POLICY}."
@@ -43,7 +42,7 @@ def run(
     out: Annotated[Path | None, flag("--out", "FILE", "Write the bids, as CSV or JSON.")] = None,
     report: Report = None,
 ) -> None:
-    """Give a day's day-ahead bids and real-time plan, from what was knowable when they were due."""
+    """Give a day's bids, and what to buy in real time, from what was knowable at the gate."""
     policy, *others = policies or [POLICY]
     if others:
         raise InputError("A day has one set of bids. Give --policy once.")
@@ -51,35 +50,22 @@ def run(
     day = None if date is None else to_date(date, "--date")
     able_to_bid(policy)  # before any large file is read
     sheet = bid_sheet(flags.scenario(source), policy, day, history)
-    if out and out.suffix.lower() == ".json":
-        write_text(out, to_json(sheet.to_json()) + "\n")
-    elif out:
-        write_table(out, sheet.table())
-    if report:
-        from marketsim.studies.bids.report import write_bids
-
-        write_bids(report, sheet, context.obj)
-    if json:
-        say(to_json(sheet.to_json()))
-    else:
-        _show(sheet)
-    for line in sheet.notes:
-        note(line)
+    warnings = list(sheet.notes)
     past = sheet.known.date < to_date(datetime.date.today())
     if past and day is None and not sheet.scenario.synthetic:
-        note(f"{sheet.known.date} has passed. For the coming day, add the latest prices.")
+        warnings += [f"{sheet.known.date} has passed. For the coming day, add the latest prices."]
 
+    def write_bids(path: Path) -> None:
+        if path.suffix.lower() == ".json":
+            write_json(path, sheet.to_json())
+        else:
+            write_table(path, sheet.table())
 
-def _show(sheet: BidSheet) -> None:
-    for line in text.finding(sheet):
-        say(line)
-    if sheet.day_ahead:
-        say()
-        say("Day-ahead. " + text.HOW_BIDS_CLEAR)
-        show_table(*text.day_ahead_table(sheet), left=3)
-    say()
-    if sheet.real_time:
-        say("Real time. " + sheet.real_time_rule)
-        show_table(*text.real_time_table(sheet), left=3)
-    else:
-        say("Real time. Every bid clears, so nothing is left to buy.")
+    finish(
+        bids_document(sheet),
+        context.obj,
+        json=[sheet.to_json()] if json else None,
+        files={out: write_bids},
+        report=report,
+        warnings=warnings,
+    )

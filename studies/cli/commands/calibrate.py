@@ -1,8 +1,11 @@
 """`marketsim calibrate`."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
+
+from typer import Context
 
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
@@ -12,13 +15,17 @@ from marketsim.scenarios.scenario import SAMPLE_DAYS
 from marketsim.scenarios.writing import to_toml
 from marketsim.studies.cli.flags import Json, ScenarioFlags, ScenarioName, flag, grouped
 from marketsim.studies.comparison.scorecard import JSON_VERSION
-from marketsim.studies.output.files import check_writable, to_json, write_text
-from marketsim.studies.output.terminal import money, say, show_table
+from marketsim.studies.output.document import Document, Section, Table
+from marketsim.studies.output.files import check_writable, write_text
+from marketsim.studies.output.finish import finish
+from marketsim.studies.output.numbers import PER_MWH, money
+from marketsim.studies.output.terminal import say
 
 
 @grouped
 def run(
     *,
+    context: Context,
     source: ScenarioName = None,
     flags: ScenarioFlags,
     json: Json = False,
@@ -43,30 +50,29 @@ def run(
     if per_mwh and not (market.slope_da or market.slope_rt):
         slope_da, slope_rt = (float(f"{max(slope, 0):.3g}") for slope in per_mwh)
         market = replace(market, slope_da=slope_da, slope_rt=slope_rt)
-    if out:
-        write_text(out, to_toml(about, scenario.load, market, model))
-    if json:
-        figures = {"days": len(days), "real": real, "simulated": simulated}
-        estimates = dict(zip(("slope_da", "slope_rt"), per_mwh or (None, None), strict=True))
-        say(to_json({"version": JSON_VERSION, **figures, **estimates}))
-        return
-    say(about)
-    say()
     rows = [[name, money(real[name]), money(simulated[name])] for name in real]
-    show_table(["prices in $/MWh", "real", "simulated"], rows)
-    say()
-    _show_slopes(per_mw, market)
-    say(f"Wrote {out}. Try: marketsim compare {out}" if out else "Add --out my.toml to keep it.")
-
-
-def _show_slopes(per_mw: tuple[float, float] | None, market: Market) -> None:
-    if per_mw is None:
-        say("The slopes are not estimated: that needs a demand column that varies within days.")
-        return
-    say(
-        f"Within days, each MW of demand goes with {per_mw[0]:.3g} $/MWh day-ahead and "
-        f"{per_mw[1]:.3g} in real time. This is a correlation, not the effect of adding load."
+    table = Table([f"prices in {PER_MWH}", "real", "simulated"], rows)
+    sections = [Section("The history beside the model", [table])]
+    record = {"version": JSON_VERSION, "days": len(days), "real": real, "simulated": simulated}
+    record |= dict(zip(("slope_da", "slope_rt"), per_mwh or (None, None), strict=True))
+    finish(
+        Document(scenario.name, _slope_lines(per_mw, market), sections, [about]),
+        context.obj,
+        json=[record] if json else None,
+        files={out: lambda path: write_text(path, to_toml(about, scenario.load, market, model))},
     )
-    if min(per_mw) < 0:
-        say("A market's slope cannot be negative, so such an estimate is taken as 0.")
-    say(f"The scenario has --slope-da {market.slope_da:g} --slope-rt {market.slope_rt:g}.")
+    if not json:
+        written = f"Wrote {out}. Try: marketsim compare {shlex.quote(str(out))}"
+        say(written if out else "Add --out my.toml to keep it.")
+
+
+def _slope_lines(per_mw: tuple[float, float] | None, market: Market) -> list[str]:
+    if per_mw is None:
+        return ["The slopes are not estimated: that needs a demand column that varies within days."]
+    return [
+        f"Within days, each MW of demand goes with {per_mw[0]:.3g} {PER_MWH} day-ahead and "
+        f"{per_mw[1]:.3g} in real time. This is a correlation, not the effect of adding load.",
+        "A market's slope cannot be negative, so such an estimate is taken as 0."
+        * (min(per_mw) < 0),
+        f"The scenario has --slope-da {market.slope_da:g} --slope-rt {market.slope_rt:g}.",
+    ]

@@ -1,14 +1,16 @@
 """`marketsim compare`."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 from typer import Context
 
-from marketsim.policies.protocol import Policy, fitted
-from marketsim.policies.registry import PAPER, resolved
+from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD
+from marketsim.policies.registry import PAPER
+from marketsim.studies.cli.commands import bid
 from marketsim.studies.cli.flags import (
     FitFlags,
     Json,
@@ -20,11 +22,17 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.comparison import tables
+from marketsim.studies.comparison.report import comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import labelled, scorecard
-from marketsim.studies.output.files import check_writable, to_json, write_table
-from marketsim.studies.output.terminal import note, progress, say, show_table
+from marketsim.studies.comparison.tables import ranked
+from marketsim.studies.output.files import check_writable, write_table
+from marketsim.studies.output.finish import finish
+from marketsim.studies.output.terminal import progress
+
+ALSO_BY_DEFAULT = ("adaptive",)
+# `bid` has these too, but for tomorrow's bids they need other values, or none.
+_NOT_FOR_BID = {"policies", "history", "end", "json", "out", "report"}
 
 
 @grouped
@@ -40,29 +48,27 @@ def run(
     out: Annotated[Path | None, flag("--out", "FILE", "Write each day's costs.")] = None,
     report: Report = None,
 ) -> None:
-    """Compare bidding policies on the same days, out of sample unless told otherwise."""
-    check_writable(out, report, inputs=flags.inputs(*sources or ()))
-    entries = labelled(policies or PAPER)
-    chosen = flags.scenarios(sources)
-    backtests = [fitting.backtest(scenario) for scenario in chosen]
-    with progress("Scoring", len(entries) * sum(len(each.blocks) for each in backtests)) as bar:
-        cards = [scorecard(each, entries, bar.advance) for each in backtests]
-    if out:
-        write_table(out, daily_costs(cards))
-    if report:
-        from marketsim.studies.comparison.report import write_comparison
+    """Compare bidding policies on the same days, out of sample unless told otherwise.
 
-        write_comparison(report, cards, context.obj)
-    if json:
-        for card in cards:
-            say(to_json(card.to_json()))
-            for text in card.notes:
-                note(text)
-        return
-    _show(cards)
-    if workings:
-        for card in cards:
-            _show_workings(card, entries)
+    Without --policy it runs the paper's seven, hindsight and adaptive.
+    """
+    check_writable(out, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
+    optional = () if policies else ALSO_BY_DEFAULT
+    entries = labelled(policies or (*PAPER, *optional))
+    backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
+    with progress("Scoring", len(entries) * sum(len(each.blocks) for each in backtests)) as bar:
+        cards = [scorecard(each, entries, bar.advance, optional=optional) for each in backtests]
+    commands = [
+        _bid_command(context, source, card)
+        for source, card in zip(sources or [None], cards, strict=True)
+    ]
+    finish(
+        comparison_document(cards, commands, workings and not json),
+        context.obj,
+        json=[card.to_json() for card in cards] if json else None,
+        files={out: lambda path: write_table(path, daily_costs(cards))},
+        report=report,
+    )
 
 
 def daily_costs(cards: Sequence[Scorecard]) -> pd.DataFrame:
@@ -75,31 +81,18 @@ def daily_costs(cards: Sequence[Scorecard]) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _show(cards: Sequence[Scorecard]) -> None:
-    for card in cards:
-        say(tables.heading(card))
-    say()
-    if len(cards) == 1:
-        show_table(*tables.summary_table(cards[0]))
-        say()
-        say(tables.verdict(cards[0]))
-    else:
-        show_table(*tables.scenario_table(cards))
-        say()
-        say("Each cell is the mean cost in $/day, half its 95% interval, and the saving.")
-    bound = " hindsight sees the future: it is a bound, not a bidder."
-    say(f"Savings are against even-spread.{bound * ('hindsight' in cards[0].bills)}")
-    for card in cards:
-        scenario = card.backtest.scenario
-        for text in (*card.notes, *tables.left_out_lines(scenario)):
-            say(text if len(cards) == 1 else f"{scenario.name}: {text}")
-
-
-def _show_workings(card: Scorecard, entries: Mapping[str, str | Policy]) -> None:
-    scenario = card.backtest.to_fit(-1)
-    for label, entry in entries.items():
-        if hasattr(policy := resolved(entry), "workings"):
-            rows = fitted(policy, scenario).workings()  # type: ignore[attr-defined]
-            say()
-            say(f"{label}, fitted on {len(scenario.days):,} days of {scenario.name}:")
-            show_table(*tables.workings_table(rows), 0)
+def _bid_command(context: Context, source: str | None, card: Scorecard) -> list[str]:
+    """`marketsim bid` for the same prices, load and market, with the cheapest policy that bids."""
+    words = ["marketsim", "bid", *filter(None, [source])]
+    shared = inspect.signature(bid.run).parameters.keys() - _NOT_FOR_BID
+    for option in context.command.params:
+        if option.name in shared and (value := context.params[option.name]) != option.default:
+            if isinstance(value, bool):
+                words.append((option.opts if value else option.secondary_opts)[0])
+            else:
+                for each in value if isinstance(value, list | tuple) else [value]:
+                    words += [option.opts[0], str(each)]
+    if card.backtest.fit == WALK_FORWARD and context.params["history"] != HISTORY:
+        words += ["--history", str(context.params["history"])]
+    best = ranked(card).index[0]
+    return words + ["--policy", best] * (best != "hindsight")

@@ -8,9 +8,9 @@ from typer import Context
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
 from marketsim.studies.cli.flags import Json, PriceFlags, Report, SlotMinutes, flag, grouped
-from marketsim.studies.output.files import check_writable, to_json, write_table
-from marketsim.studies.output.terminal import say, show_table
-from marketsim.studies.prices import text
+from marketsim.studies.output.files import check_writable, write_table
+from marketsim.studies.output.finish import finish
+from marketsim.studies.prices.report import prices_document
 from marketsim.studies.prices.summary import PriceSummary
 
 _DIGITS = 9  # enough to read back the same means, and few enough to drop the noise of averaging
@@ -35,30 +35,16 @@ def run(
             f"There are no prices from {flags.start or 'the start'} to {flags.end or 'the end'}. "
             "Leave out --from and --to to see which dates the files have."
         )
-    if out:
-        if summary.rows.empty:
-            raise InputError(f"{out}: no slot is wholly priced. Give a shorter --slot-minutes.")
-        write_table(out, summary.history.plain(market.slot_minutes).round(_DIGITS))
-    if report:
-        from marketsim.studies.prices.report import write_price_summary
+    if out and summary.rows.empty:
+        raise InputError(f"{out}: no slot is wholly priced. Give a shorter --slot-minutes.")
 
-        write_price_summary(report, summary, context.obj)
-    if json:
-        say(to_json(summary.to_json()))
-    else:
-        _show(summary)
+    def write_plain(path: Path) -> None:
+        write_table(path, summary.history.plain(market.slot_minutes).round(_DIGITS))
 
-
-def _show(summary: PriceSummary) -> None:
-    for line in (*text.finding(summary), text.origin(summary)):
-        say(line)
-    say()
-    show_table(*text.market_table(summary), left=3)
-    if len(summary.by_slot):
-        say()
-        show_table(*text.slot_table(summary.by_slot), left=2)
-        say()
-        say("Prices are in $/MWh; 90% of them lie between the 5% and 95% columns.")
-    if summary.left_out:
-        say()
-        show_table(*text.left_out_table(summary), left=2)
+    finish(
+        prices_document(summary),
+        context.obj,
+        json=[summary.to_json()] if json else None,
+        files={out: write_plain},
+        report=report,
+    )

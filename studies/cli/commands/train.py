@@ -18,10 +18,10 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.comparison import tables
-from marketsim.studies.output.files import check_writable, to_json, write_text
-from marketsim.studies.output.terminal import note, progress, say, show_table
-from marketsim.studies.training.report import curve_table, write_training
+from marketsim.studies.output.files import check_writable, write_text
+from marketsim.studies.output.finish import finish
+from marketsim.studies.output.terminal import progress, say
+from marketsim.studies.training.report import training_document
 from marketsim.studies.training.study import split, train_and_score
 
 _HOLD_OUT = (
@@ -52,25 +52,12 @@ def run(
     chosen = split(flags.scenario(source), hold_out, days)
     with progress("Training") as bar:
         training = train_and_score(chosen, steps, bar.update)
-    write_text(out, policy_text(training.policy))
-    if report:
-        write_training(report, training, context.obj)
-    if json:
-        say(to_json(training.to_json()))
-        for text in training.card.notes:
-            note(text)
-        return
-    for line in training.heading:
-        say(line)
-    say()
-    show_table(*curve_table(training), left=2)
-    say()
-    show_table(*tables.summary_table(training.card))
-    say()
-    for line in (
-        training.verdict,
-        *training.card.notes,
-        *tables.left_out_lines(chosen.test.scenario),
-    ):
-        say(line)
-    say(f"Wrote {out}. Give it to compare or bid as --policy {shlex.quote(str(out))}")
+    finish(
+        training_document(training),
+        context.obj,
+        json=[training.to_json()] if json else None,
+        files={out: lambda path: write_text(path, policy_text(training.policy))},
+        report=report,
+    )
+    if not json:
+        say(f"Wrote {out}. Give it to compare or bid as --policy {shlex.quote(str(out))}")
