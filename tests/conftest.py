@@ -1,4 +1,5 @@
 import json
+import logging
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,6 +51,8 @@ def cli(capsys, tmp_path, monkeypatch):
     """Runs `marketsim ...` in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("marketsim.studies.output.terminal._PATIENCE", float("inf"))
+    # Whether a test is the first to compile must not change what it prints.
+    monkeypatch.setattr("marketsim.jit.cache.log", logging.Logger("silent", logging.CRITICAL))
 
     def run(*arguments):
         capsys.readouterr()

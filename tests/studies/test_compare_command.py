@@ -146,7 +146,7 @@ def test_the_report_in_chromium(cli, prices_csv, browser_page):
     browser_page.goto(Path("r.html").resolve().as_uri())
     assert name in browser_page.inner_text("h1") and not browser_page.locator("script").count()
     assert "is cheapest" in browser_page.inner_text("#finding")
-    assert browser_page.inner_text("pre").startswith("marketsim compare --prices")
+    assert browser_page.locator("pre").first.inner_text().startswith("marketsim compare --prices")
     widths = browser_page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 2 and all(widths)
     assert all(url.startswith(("file:", "data:")) for url in asked)
