@@ -85,7 +85,7 @@ def test_two_policy_files_of_one_name_are_kept_apart(cli, monkeypatch):
         ("--load 17:5", "as in 17-22:5"),
         ("--load 0-5:1", "counted from 1"),
         ("--load 17-25:1", "24 slots"),
-        ("--load 17-22:12 --max-power 1", "Raise max_power to 2"),
+        ("--load 17-22:12 --max-power 1", "Raise --max-power to 2"),
         ("--max-power 0", "above 0"),
         ("--max-segments 0", "1 or more"),
         ("--policy desing-2", '"design-2"'),
