@@ -3,7 +3,7 @@
 Agents with one policy are *joined* into large loads where that changes nothing: the policy
 treats each subload alone or follows a plan, and `max_segments` cannot bind. The rest are
 *stacked*, a batch for each distinct load. Under a built-in policy equal agents act alike, so they
-share one seat, which the market counts once for each of them.
+share one bidder, which the market counts once for each of them.
 """
 
 import copy
@@ -31,78 +31,80 @@ from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import for_codec
 
-MAX_CELLS = 30_000_000  # in the windows of all seats: about 3 GB
-# In a joined cohort. So many stay in the cache, and as they are sorted by window, a large
-# population's cohorts each sit out most of the day's slots.
-_SEATS = 4096
+MAX_WINDOW_SLOTS = 30_000_000  # of all the bidders: about 3 GB
+# In a joined batch. So many stay in the cache, and as they are sorted by window, a large
+# population's batches each have nothing to do in most of the day's slots.
+_MOST_BIDDERS = 4096
 
 
 @dataclass(eq=False)
-class Cohort:
-    """Some of a group's agents, in one batch. A *seat* is a run of the batch's (B L) subloads.
+class AgentBatch:
+    """Some of a group's agents, as the bidders of one batch of the kernel.
 
-    policies: one for the batch, or one for each of its rows.
-    members:  (n,) the agents' numbers.
-    seats:    (n,) the seat of each.
-    starts:   (seats + 1,) where each seat's subloads begin.
-    copies:   (L,) how many agents each subload stands for.
+    policies:  one for the batch, or one for each of its rows.
+    members:   (n,) the agents' numbers.
+    bidder_of: (n,) the bidder that stands for each.
+    starts:    (bidders + 1,) where each bidder's subloads begin, among the kernel's (B L).
+    copies:    (L,) how many agents each subload stands for.
     """
 
     group: Group
     policies: list[Policy]
     codec: Codec
-    batch: Batch
+    kernel: Batch
     members: Ints
-    seats: Ints
+    bidder_of: Ints
     starts: Ints
     copies: Floats
 
     def __post_init__(self) -> None:
-        self.bidders = self.policies
+        self.fitted = self.policies
         self._built_in = _is_built_in(self.policies[0])
-        self._watches = self.group.steer or not getattr(self.policies[0], "batched", False)
+        self._sees_every_step = self.group.override or not getattr(
+            self.policies[0], "batched", False
+        )
 
     def fit(self, scenario: Scenario) -> None:
-        """Fit the policy to the cohort's load, on the scenario's days."""
+        """Fit the policy to the batch's load, on the scenario's days."""
         own = for_codec(scenario, self.codec)
-        self.bidders = [fitted(policy, own) for policy in self.policies]
+        self.fitted = [fitted(policy, own) for policy in self.policies]
 
     def act(self) -> Vectors:
         """The actions for the batch's next step."""
         if self._built_in:  # it neither keeps nor changes what it is shown, so copy nothing
-            actions = np.asarray(self.bidders[0].act(self.batch.observations), np.float32)
+            actions = np.asarray(self.fitted[0].act(self.kernel.observations), np.float32)
         else:
-            actions = np.empty(self.batch.action_shape, np.float32)
-            known, rows = self.batch.observations.copy(), len(actions) // len(self.bidders)
-            for start, bidder in zip(range(0, len(actions), rows), self.bidders, strict=True):
-                act_into(actions[start : start + rows], bidder, known[start : start + rows])
-        return self.group.steer(self, actions) if self.group.steer else actions
+            actions = np.empty(self.kernel.action_shape, np.float32)
+            known, rows = self.kernel.observations.copy(), len(actions) // len(self.fitted)
+            for start, policy in zip(range(0, len(actions), rows), self.fitted, strict=True):
+                act_into(actions[start : start + rows], policy, known[start : start + rows])
+        return self.group.override(self, actions) if self.group.override else actions
 
     def order(self) -> Vectors | None:
         """`act` in real time; None where no order could be placed, and no call would be missed."""
-        batch, t = self.batch, self.batch.next_step - 1
+        kernel, t = self.kernel, self.kernel.next_step - 1
         if t == 0:
-            self._trades = slots_to_trade(batch)
-        return self.act() if self._watches or self._trades[t] else None
+            self._trades = slots_to_trade(kernel)
+        return self.act() if self._sees_every_step or self._trades[t] else None
 
     def costs(self) -> Floats:
         """(n,) dollars that each member has paid today."""
-        return self.batch.paid.ravel()[self.seats]
+        return self.kernel.paid.ravel()[self.bidder_of]
 
 
 class _JoinedPlans(Planned):
     """Plans that are made load by load, and followed as one."""
 
-    def __init__(self, planner: Planned, codecs: Sequence[Codec]) -> None:
-        self.name, self._planner, self._codecs = planner.name, planner, codecs
+    def __init__(self, policy: Planned, codecs: Sequence[Codec]) -> None:
+        self.name, self._policy, self._codecs = policy.name, policy, codecs
         self._notes: dict[str, None] = {}
 
     def make_plan(self, scenario: Scenario) -> Plan:
         plans, self._notes = [], {}
-        check_rules(self._planner, scenario)
+        check_rules(self._policy, scenario)
         for codec in self._codecs:
-            plans.append(self._planner.make_plan(for_codec(scenario, codec)))
-            self._notes |= dict.fromkeys(notes_of(self._planner, scenario.days))
+            plans.append(self._policy.make_plan(for_codec(scenario, codec)))
+            self._notes |= dict.fromkeys(notes_of(self._policy, scenario.days))
         columns = zip(*((plan.price, plan.energy, plan.fallback) for plan in plans), strict=True)
         price, energy, fallback = map(np.concatenate, columns)
         return Plan(price, energy, fallback)
@@ -111,37 +113,39 @@ class _JoinedPlans(Planned):
         return list(self._notes)
 
 
-def form_cohorts(groups: Sequence[Group], market: Market) -> list[Cohort]:
-    """Cohorts that hold every agent of the groups."""
-    cohorts: list[Cohort] = []
-    first, room = 0, MAX_CELLS
+def form_batches(groups: Sequence[Group], market: Market) -> list[AgentBatch]:
+    """Batches that hold every agent of the groups."""
+    batches: list[AgentBatch] = []
+    first, room = 0, MAX_WINDOW_SLOTS
     for group in groups:
         resolved(group.policy)
-        for members, seats, loads, joined in _seatings(group, market):
+        for members, bidder_of, loads, joined in _divided(group, market):
             load = Load.joined(loads) if joined else loads[0]
             room -= int(load.window_start[-1]) * (1 if joined else len(loads))
             if room < 0:
                 raise InputError(
-                    f"The agents' windows hold more than {MAX_CELLS:,} slots in all. "
+                    f"The agents' windows hold more than {MAX_WINDOW_SLOTS:,} slots in all. "
                     "Give fewer agents, or longer slots."
                 )
             check_fits(load, market)
             sizes = np.fromiter(map(len, loads), np.int64, len(loads))
-            sharers = np.bincount(seats).astype(np.float64)
+            agents = np.bincount(bidder_of).astype(np.float64)
             if joined:
                 codec = Codec(load, replace(market, max_segments=None))
-                batch = Batch(codec.layout, 1, sizes=sizes)
-                copies, policies = np.repeat(sharers, sizes), [_joined(group, loads, market)]
+                kernel = Batch(codec.layout, 1, sizes=sizes)
+                copies, policies = np.repeat(agents, sizes), [_joined(group, loads, market)]
             else:
                 codec = Codec(load, market)
-                batch = Batch(codec.layout, len(loads))
-                copies, policies = np.full(len(load), sharers[0]), _stacked(group, members)
+                kernel = Batch(codec.layout, len(loads))
+                copies, policies = np.full(len(load), agents[0]), _stacked(group, members)
             starts = np.concatenate(([0], sizes.cumsum()))
-            cohorts.append(
-                Cohort(group, policies, codec, batch, first + members, seats, starts, copies)
+            batches.append(
+                AgentBatch(
+                    group, policies, codec, kernel, first + members, bidder_of, starts, copies
+                )
             )
         first += len(group.loads)
-    return cohorts
+    return batches
 
 
 def new_instance(policy: str | Policy) -> Policy:
@@ -166,43 +170,43 @@ def distinct(loads: Sequence[Load]) -> tuple[list[Load], Ints]:
     examples = dict(zip(keys, firsts.tolist(), strict=True))
     # The order depends on neither the agents' order nor addresses in memory, so neither do sums.
     numbers = {key: number for number, key in enumerate(sorted(examples))}
-    kind_of = np.array([numbers[key] for key in keys], np.int64)[objects]
-    return [loads[examples[key]] for key in numbers], kind_of
+    load_of = np.array([numbers[key] for key in keys], np.int64)[objects]
+    return [loads[examples[key]] for key in numbers], load_of
 
 
-def members_by_kind(kind_of: Ints) -> list[Ints]:
-    """For each kind in turn, the places in `kind_of` that have it."""
-    return np.split(np.argsort(kind_of, kind="stable"), np.bincount(kind_of).cumsum()[:-1])
+def members_by_load(load_of: Ints) -> list[Ints]:
+    """For each distinct load in turn, the places in `load_of` that have it."""
+    return np.split(np.argsort(load_of, kind="stable"), np.bincount(load_of).cumsum()[:-1])
 
 
-def _seatings(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[Load], bool]]:
-    """For each cohort: its members, their seats, each seat's load, and whether to join them."""
+def _divided(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[Load], bool]]:
+    """For each batch: its members, their bidders, the bidders' loads, and whether to join them."""
     if not group.loads:
         return
     policy = resolved(group.policy)
     batched = getattr(policy, "batched", False)
-    alike = _is_built_in(policy) and not group.steer
-    kinds, kind_of = distinct(group.loads)
-    joinable = np.zeros(len(kinds), np.bool_)
+    alike = _is_built_in(policy) and not group.override
+    unlike, load_of = distinct(group.loads)
+    joinable = np.zeros(len(unlike), np.bool_)
     if batched and (getattr(policy, "separable", False) or _only_plans(policy)):
-        joinable = np.array([len(load) <= (market.max_segments or math.inf) for load in kinds])
-    members = np.flatnonzero(joinable[kind_of])
-    members = members[np.argsort(kind_of[members], kind="stable")]
-    seated, seats = kind_of[members], np.arange(len(members))
+        joinable = np.array([len(load) <= (market.max_segments or math.inf) for load in unlike])
+    members = np.flatnonzero(joinable[load_of])
+    members = members[np.argsort(load_of[members], kind="stable")]
+    bidding, bidder_of = load_of[members], np.arange(len(members))
     if alike:
-        seated, seats = np.unique(seated, return_inverse=True)
-    # Each cohort is a fit of its own, and a fit that weighs the whole crowd is best made once.
-    most = len(group.loads) if hasattr(policy, "expect_crowd") else _SEATS
-    for start in range(0, len(seated), most):
-        part = slice(*seats.searchsorted([start, start + most]))
-        loads = [kinds[kind] for kind in seated[start : start + most].tolist()]
-        yield members[part], seats[part] - start, loads, True
+        bidding, bidder_of = np.unique(bidding, return_inverse=True)
+    # Each batch is a fit of its own, and a fit that weighs the whole crowd is best made once.
+    most = len(group.loads) if hasattr(policy, "expect_crowd") else _MOST_BIDDERS
+    for start in range(0, len(bidding), most):
+        part = slice(*bidder_of.searchsorted([start, start + most]))
+        loads = [unlike[number] for number in bidding[start : start + most].tolist()]
+        yield members[part], bidder_of[part] - start, loads, True
     if joinable.all():
         return
-    for load, joined, members in zip(kinds, joinable, members_by_kind(kind_of), strict=True):
+    for load, joined, members in zip(unlike, joinable, members_by_load(load_of), strict=True):
         if not joined:
-            seats = np.zeros_like(members) if alike else np.arange(len(members))
-            yield members, seats, [load] * (seats[-1] + 1), False
+            bidder_of = np.zeros_like(members) if alike else np.arange(len(members))
+            yield members, bidder_of, [load] * (bidder_of[-1] + 1), False
 
 
 def _is_built_in(policy: Policy) -> bool:

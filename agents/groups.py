@@ -12,7 +12,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import apportion, check_count
 
 if TYPE_CHECKING:
-    from marketsim.agents.batching import Cohort
+    from marketsim.agents.batching import AgentBatch
 
 DEFAULT_POLICY = "design-2"
 
@@ -25,13 +25,13 @@ class Group:
 
     loads:     one for each agent: `[load] * n` for equal agents.
     instances: each agent's own copy of a policy that is not `batched`; by default new ones.
-    steer:     changes a cohort's actions after its policy has chosen them.
+    override:  changes a batch's actions after its policy has chosen them.
     """
 
     policy: str | Policy
     loads: Sequence[Load]
     instances: Sequence[Policy] = ()
-    steer: Callable[["Cohort", Vectors], Vectors] | None = None
+    override: Callable[["AgentBatch", Vectors], Vectors] | None = None
 
 
 def with_slopes(scenario: Scenario, slope_da: float | None, slope_rt: float | None) -> Scenario:

@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.agents.batching import Cohort, new_instance
+from marketsim.agents.batching import AgentBatch, new_instance
 from marketsim.agents.groups import DEFAULT_POLICY, Group
 from marketsim.arrays import Floats, Vectors
 from marketsim.envs.codec import Observation
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Ledger:
-    """(A,) dollars for the agents who were seated together: the latest day's, and all so far.
+    """(A,) dollars for the agents who were batched together: the latest day's, and all so far.
 
     Agents read their own entries, so that a step need not visit them.
     """
@@ -60,7 +60,7 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
     @load.setter
     def load(self, load: Load | str) -> None:
         self._load = _checked(load)
-        self.model._seated = False
+        self.model._batched = False
 
     @property
     def policy(self) -> str | Policy:
@@ -71,7 +71,7 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
     def policy(self, policy: str | Policy) -> None:
         if policy is not self._policy:
             self._policy, self._instance = policy, None
-            self.model._seated = False
+            self.model._batched = False
 
     @property
     def cost(self) -> float:
@@ -92,17 +92,19 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
         return energy
 
 
-def enrol(agents: Sequence[LoadAgent]) -> tuple[list[Group], Ledger]:
+def as_groups(agents: Sequence[LoadAgent]) -> tuple[list[Group], Ledger]:
     """The agents as groups, and a new ledger for them in the groups' order."""
     alike: dict[tuple[str | int, type], list[LoadAgent]] = {}
     for agent in agents:
         policy = agent.policy if isinstance(agent.policy, str) else id(agent.policy)
         alike.setdefault((policy, type(agent)), []).append(agent)
     order = sorted(alike.values(), key=lambda members: name_of(members[0].policy))
-    seated = [agent for members in order for agent in members]
-    groups = [_group(members, seated) for members in order]
-    ledger = Ledger(np.array([a.cost for a in seated]), np.array([a.total_cost for a in seated]))
-    for entry, agent in enumerate(seated):
+    everyone = [agent for members in order for agent in members]
+    groups = [_group(members, everyone) for members in order]
+    ledger = Ledger(
+        np.array([a.cost for a in everyone]), np.array([a.total_cost for a in everyone])
+    )
+    for entry, agent in enumerate(everyone):
         agent._ledger, agent._entry = ledger, entry
     return groups, ledger
 
@@ -113,7 +115,7 @@ def _checked(load: Load | str) -> Load:
     return Load.of(load) if isinstance(load, str) else load
 
 
-def _group(members: Sequence[LoadAgent], seated: Sequence[LoadAgent]) -> Group:
+def _group(members: Sequence[LoadAgent], everyone: Sequence[LoadAgent]) -> Group:
     policy, kind = members[0].policy, type(members[0])
     instances = []
     if not getattr(resolved(policy), "batched", False):
@@ -121,30 +123,30 @@ def _group(members: Sequence[LoadAgent], seated: Sequence[LoadAgent]) -> Group:
             if agent._instance is None:
                 agent._instance = new_instance(policy)
             instances.append(agent._instance)
-    steering = _Steering(seated, kind.bid is not LoadAgent.bid, kind.order is not LoadAgent.order)
-    steer = steering if steering.bids or steering.orders else None
-    return Group(policy, [agent.load for agent in members], instances, steer)
+    bids, orders = kind.bid is not LoadAgent.bid, kind.order is not LoadAgent.order
+    override = _Overrides(everyone, bids, orders) if bids or orders else None
+    return Group(policy, [agent.load for agent in members], instances, override)
 
 
 @dataclass(frozen=True, eq=False)
-class _Steering:
-    """Calls the overriding methods of a cohort's agents, each with its own part of the batch."""
+class _Overrides:
+    """Calls the overriding methods of a batch's agents, each with its own part of the actions."""
 
-    seated: Sequence[LoadAgent]
+    everyone: Sequence[LoadAgent]
     bids: bool
     orders: bool
 
-    def __call__(self, cohort: Cohort, actions: Vectors) -> Vectors:
-        batch, bidding = cohort.batch, cohort.batch.next_step == 0
+    def __call__(self, batch: AgentBatch, actions: Vectors) -> Vectors:
+        kernel, bidding = batch.kernel, batch.kernel.next_step == 0
         if not (self.bids if bidding else self.orders):
             return actions
-        codec, starts = cohort.codec, cohort.starts.tolist()
-        seen, asked = codec.decode_observation(batch.observations), codec.decode_action(actions)
+        codec, starts = batch.codec, batch.starts.tolist()
+        seen, asked = codec.decode_observation(kernel.observations), codec.decode_action(actions)
         for shared in (seen.day_ahead, seen.real_time):
             shared.flags.writeable = False
-        for member, seat in zip(cohort.members.tolist(), cohort.seats.tolist(), strict=True):
-            row, first = divmod(starts[seat], len(codec.load))
-            own = row, slice(first, first + starts[seat + 1] - starts[seat])
+        for member, bidder in zip(batch.members.tolist(), batch.bidder_of.tolist(), strict=True):
+            row, first = divmod(starts[bidder], len(codec.load))
+            own = row, slice(first, first + starts[bidder + 1] - starts[bidder])
             known = Observation(
                 seen.step[row],
                 seen.date[row],
@@ -153,7 +155,7 @@ class _Steering:
                 seen.remaining[own],
                 seen.awards[own],
             )
-            agent = self.seated[member]
+            agent = self.everyone[member]
             if bidding:
                 tables = asked.price[own], asked.energy[own]
                 _enter(tables, agent.bid(known, *(table.copy() for table in tables)), agent, "bid")

@@ -11,8 +11,8 @@ import numpy as np
 
 from marketsim import scenarios
 from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
-from marketsim.agents.load_agent import LoadAgent, enrol
-from marketsim.agents.simulation import Trading, population_backtest
+from marketsim.agents.load_agent import LoadAgent, as_groups
+from marketsim.agents.simulation import Simulation, population_backtest
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import HISTORY, REFIT
@@ -72,14 +72,16 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             raise InputError("rng and seed are the same thing. Give one of them.")
         self.seed = _seed(seed if rng is None else rng)
         super().__init__(rng=self.seed)
-        self._registered, self._seated = 0, False
+        self._registered, self._batched = 0, False
 
         chosen = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
         feedback = chosen.population.feedback if feedback is None else feedback
         population = replace(chosen.population, feedback=feedback)
         chosen = chosen.replace(population=population, seed=self.seed)
         loads, self._load_notes = ([], []) if agents == 0 else loads_of(chosen, agents)
-        self._trading = Trading(population_backtest(chosen, fit, history, refit, days), feedback)
+        self._simulation = Simulation(
+            population_backtest(chosen, fit, history, refit, days), feedback
+        )
         for group in groups_of(chosen, loads, policy):
             resolved(group.policy)
             for load in group.loads:
@@ -99,19 +101,25 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     @property
     def market(self) -> Market:
         """The market's clock, rules and slopes."""
-        return self._trading.backtest.scenario.market
+        return self._simulation.backtest.scenario.market
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should be told, starting with the kind of sample."""
-        plan = self._trading.backtest
-        told = [f"Costs are {plan.sample}.", plan.note, *self._load_notes, *self._trading.notes]
+        backtest = self._simulation.backtest
+        told = [
+            f"Costs are {backtest.sample}.",
+            backtest.note,
+            *self._load_notes,
+            *self._simulation.notes,
+        ]
         return [text for text in told if text]
 
     def step(self) -> None:
         """Trade the next day."""
         day = self._open()
         day.bid()
+        day.clear()
         for _ in range(self.market.slots):
             day.trade()
         self._settle()
@@ -126,38 +134,42 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         # Mesa 3.3 numbers agents in a class-level table, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self._registered += 1
-        agent.unique_id, self._seated = self._registered, False
+        agent.unique_id, self._batched = self._registered, False
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each agent that is removed."""
         super().deregister_agent(agent)
-        self._seated = False
+        self._batched = False
 
-    def _open(self) -> Trading:
-        trading = self._trading
-        if trading.day == len(trading.backtest.scored):
-            raise RuntimeError(f"All {trading.day:,} days are traded. Step while model.running.")
-        if not self._seated:
-            groups, self._ledger = enrol([a for a in self.agents if isinstance(a, LoadAgent)])
-            trading.seat(groups)
-            self._seated = True
-        trading.open()
-        return trading
+    def _open(self) -> Simulation:
+        simulation = self._simulation
+        if simulation.day == len(simulation.backtest.scored):
+            raise RuntimeError(f"All {simulation.day:,} days are traded. Step while model.running.")
+        if not self._batched:
+            groups, self._ledger = as_groups([a for a in self.agents if isinstance(a, LoadAgent)])
+            simulation.admit(groups)
+            self._batched = True
+        simulation.open()
+        return simulation
 
     def _settle(self) -> None:
-        trading, today, scored = self._trading, self._trading.day, self._trading.backtest.scored
-        bills = self._ledger.latest = trading.settle()
+        simulation, today, scored = (
+            self._simulation,
+            self._simulation.day,
+            self._simulation.backtest.scored,
+        )
+        bills = self._ledger.latest = simulation.settle()
         self._ledger.total += bills
         self._paid, self._bills = self._paid + float(bills.sum()), self._bills + len(bills)
         self.cost = float(bills.mean()) if len(bills) else math.nan
         self.mean_cost = self._paid / self._bills if self._bills else math.nan
         self.date = scored.dates[today]
-        self.day_ahead, self.real_time = trading.prices[today].copy()
-        self.awarded, self.purchased = trading.market.awarded, trading.market.purchased
+        self.day_ahead, self.real_time = simulation.prices[today].copy()
+        self.awarded, self.purchased = simulation.market.awarded, simulation.market.purchased
         self.day_ahead_move = float((self.day_ahead - scored.day_ahead[today]).max())
         self.real_time_move = float((self.real_time - scored.real_time[today]).max())
         self.peak = float((self.awarded + self.purchased).max()) / self.market.slot_hours
-        if trading.day == len(scored):
+        if simulation.day == len(scored):
             self.running = False
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from marketsim import scenarios
-from marketsim.agents.batching import distinct, form_cohorts, members_by_kind
+from marketsim.agents.batching import distinct, form_batches, members_by_load
 from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
 from marketsim.agents.simulation import announce_crowd
 from marketsim.arrays import Vectors
@@ -68,8 +68,8 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self._codecs: list[Codec] = []
         self._batches: list[Batch] = []
         places: dict[int, tuple[int, int]] = {}
-        kinds, kind_of = distinct(loads[:count])
-        for load, members in zip(kinds, members_by_kind(kind_of), strict=True):
+        unlike, load_of = distinct(loads[:count])
+        for load, members in zip(unlike, members_by_load(load_of), strict=True):
             check_fits(load, market)
             places |= {
                 agent: (len(self._batches), row) for row, agent in enumerate(members.tolist())
@@ -82,16 +82,16 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             name: self.codec(name).observation_space() for name in self._places
         }
 
-        self._others = form_cohorts(groups_of(self.scenario, loads[count:], policy), market)
+        self._others = form_batches(groups_of(self.scenario, loads[count:], policy), market)
         announce_crowd(self._others, loads)
-        for cohort in self._others:
-            if getattr(cohort.policies[0], "sees_the_future", False):
+        for other in self._others:
+            if getattr(other.policies[0], "sees_the_future", False):
                 raise InputError("hindsight is a bound, not a bidder. Give the others a policy.")
-            cohort.fit(self.scenario)
+            other.fit(self.scenario)
         self._market = SharedMarket(
             market,
-            [*self._batches, *(cohort.batch for cohort in self._others)],
-            [*(np.ones(len(load)) for load in kinds), *(cohort.copies for cohort in self._others)],
+            [*self._batches, *(other.kernel for other in self._others)],
+            [*(np.ones(len(load)) for load in unlike), *(other.copies for other in self._others)],
         )
         self.np_random = np.random.default_rng()
         parts = self.observation_spaces.values()
@@ -132,15 +132,15 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             if not actions:  # PettingZoo's wrappers take one empty step after the last
                 return {}, {}, {}, {}, {}
             raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
-        everyone = [*self._stacked(actions), *(cohort.act() for cohort in self._others)]
+        everyone = [*self._stacked(actions), *(other.act() for other in self._others)]
         if self._market.next_step == 0:
             self._market.bid(everyone)
         else:
             self._market.trade(everyone)
         rewards, infos = {}, {}
-        for name, (kind, row) in self._places.items():
-            rewards[name] = 0.0 - self._batches[kind].costs.item(row)
-            infos[name] = {"projected": self._batches[kind].projected.item(row)}
+        for name, (batch, row) in self._places.items():
+            rewards[name] = 0.0 - self._batches[batch].costs.item(row)
+            infos[name] = {"projected": self._batches[batch].projected.item(row)}
         over = self._batches[0].over
         if over:
             self.agents = []
@@ -153,23 +153,23 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
 
     def render(self) -> Any:
         """The day so far as `load_0` has seen it, as text or an RGB image."""
-        kind, row = self._places[self.possible_agents[0]]
-        return render(self._batches[kind], row, self.render_mode)
+        batch, row = self._places[self.possible_agents[0]]
+        return render(self._batches[batch], row, self.render_mode)
 
     def _observations(self) -> dict[str, Vectors]:
         seen = [batch.observations.copy() for batch in self._batches]
-        return {name: seen[kind][row] for name, (kind, row) in self._places.items()}
+        return {name: seen[batch][row] for name, (batch, row) in self._places.items()}
 
     def _stacked(self, actions: Mapping[str, ArrayLike]) -> list[Vectors]:
         if actions.keys() != self._places.keys():
             odd = min(map(str, actions.keys() ^ self._places.keys()))
             raise InputError(f'Give one action for each of env.agents and no other: see "{odd}".')
         stacks = [np.empty(batch.action_shape, np.float32) for batch in self._batches]
-        for name, (kind, row) in self._places.items():
-            action, shape = np.asarray(actions[name]), stacks[kind].shape[1:]
+        for name, (batch, row) in self._places.items():
+            action, shape = np.asarray(actions[name]), stacks[batch].shape[1:]
             if action.shape != shape:
                 raise InputError(f"{name}: the action has shape {action.shape}; give {shape}.")
-            stacks[kind][row] = action
+            stacks[batch][row] = action
         if any(np.isnan(stack).any() for stack in stacks):
             culprit = next(name for name in self._places if np.isnan(actions[name]).any())
             raise InputError(f"{culprit}: {NAN_ACTION}")

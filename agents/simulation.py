@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from marketsim.agents.batching import Cohort, form_cohorts
+from marketsim.agents.batching import AgentBatch, form_batches
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Vectors
 from marketsim.errors import InputError
@@ -74,9 +74,9 @@ def population_backtest(
     return backtest(scenario, fit, history, refit, days)
 
 
-def announce_crowd(cohorts: Sequence[Cohort], loads: Iterable[Load]) -> None:
+def announce_crowd(batches: Sequence[AgentBatch], loads: Iterable[Load]) -> None:
     """Tell the policies that ask for it the joined load of all the agents in the market."""
-    asking = [p for cohort in cohorts for p in cohort.policies if hasattr(p, "expect_crowd")]
+    asking = [p for batch in batches for p in batch.policies if hasattr(p, "expect_crowd")]
     if asking:
         crowd = Load.joined(loads)
         for policy in asking:
@@ -96,16 +96,17 @@ def run_population(
     """
     sizes = np.array([len(group.loads) for group in groups])
     check_count(int(sizes.sum()))
-    trading, days = Trading(backtest, feedback), len(backtest.scored)
-    trading.seat(groups)
+    simulation, days = Simulation(backtest, feedback), len(backtest.scored)
+    simulation.admit(groups)
     spans = list(map(slice, sizes.cumsum() - sizes, sizes.cumsum()))
     paid, totals = np.zeros((days, len(groups))), np.zeros(sizes.sum())
     for day in range(days):
-        trading.open()
-        trading.bid()
+        simulation.open()
+        simulation.bid()
+        simulation.clear()
         for _ in range(backtest.scored.slots):
-            trading.trade()
-        costs = trading.settle()
+            simulation.trade()
+        costs = simulation.settle()
         paid[day] = [costs[span].sum() for span in spans]
         totals += costs
         if progress:
@@ -114,16 +115,16 @@ def run_population(
         paid.sum(axis=1) / sizes.sum(),
         paid / np.where(sizes, sizes, np.nan),
         totals / days,
-        trading.prices,
-        trading.awarded,
-        trading.purchased,
-        tuple({cohort.group: cohort.bidders[0] for cohort in trading.cohorts}.values()),
-        tuple(trading.notes),
+        simulation.prices,
+        simulation.awarded,
+        simulation.purchased,
+        tuple({batch.group: batch.fitted[0] for batch in simulation.batches}.values()),
+        tuple(simulation.notes),
     )
 
 
-class Trading:
-    """`seat` the agents; then each day is `open`, `bid`, T `trade`s and `settle`.
+class Simulation:
+    """`admit` the agents; then each day is `open`, `bid`, `clear`, T `trade`s and `settle`.
 
     day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
     as in `Outcome`.
@@ -145,16 +146,16 @@ class Trading:
             (market, part, latest_rows(backtest.scored.dates, lag))
             for market, part, lag in recent_lags(backtest.scenario.market)
         ]
-        self.seat([])
+        self.admit([])
 
-    def seat(self, groups: Sequence[Group]) -> None:
+    def admit(self, groups: Sequence[Group]) -> None:
         """Let these agents trade from the next day on."""
         market = self.backtest.scenario.market
-        self.cohorts = form_cohorts(groups, market)
-        batches, copies = [c.batch for c in self.cohorts], [c.copies for c in self.cohorts]
-        self.market = SharedMarket(market, batches, copies)
+        self.batches = form_batches(groups, market)
+        kernels, copies = [b.kernel for b in self.batches], [b.copies for b in self.batches]
+        self.market = SharedMarket(market, kernels, copies)
         self._agents = sum(len(group.loads) for group in groups)
-        announce_crowd(self.cohorts, (load for group in groups for load in group.loads))
+        announce_crowd(self.batches, (load for group in groups for load in group.loads))
         self._fitted_for = -1
 
     def open(self) -> None:
@@ -172,12 +173,17 @@ class Trading:
         self.market.open(scored.dates[self.day], prices)
 
     def bid(self) -> None:
-        """Take every agent's day-ahead bids, and clear them."""
-        self._submit(self.market.bid, [cohort.act() for cohort in self.cohorts])
+        """Take every agent's day-ahead bids."""
+        self._bids = [batch.act() for batch in self.batches]
+
+    def clear(self) -> None:
+        """Hold the auction. If the day runs past midnight, its later part clears when it is due."""
+        self._submit(self.market.bid, self._bids)
+        self._bids = []
 
     def trade(self) -> None:
         """Take every agent's orders for the next slot, and price them together."""
-        self._submit(self.market.trade, [cohort.order() for cohort in self.cohorts])
+        self._submit(self.market.trade, [batch.order() for batch in self.batches])
 
     def settle(self) -> Floats:
         """End the day, and give (A,) each agent's bill in dollars."""
@@ -186,17 +192,17 @@ class Trading:
         self.purchased[self.day] = self.market.purchased
         self.day += 1
         costs = np.empty(self._agents)
-        for cohort in self.cohorts:
-            costs[cohort.members] = cohort.costs()
+        for batch in self.batches:
+            costs[batch.members] = batch.costs()
         return costs
 
     def _submit(self, to_market: Callable[[list[Actions]], None], actions: list[Actions]) -> None:
         try:
             to_market(actions)
         except InputError as error:
-            pairs = zip(self.cohorts, actions, strict=True)
+            pairs = zip(self.batches, actions, strict=True)
             culprit = next(
-                cohort for cohort, action in pairs if action is not None and np.isnan(action).any()
+                batch for batch, action in pairs if action is not None and np.isnan(action).any()
             )
             raise InputError(f'Policy "{name_of(culprit.group.policy)}": {error}') from None
 
@@ -204,18 +210,18 @@ class Trading:
         backtest = self.backtest
         unmoved = backtest.to_fit(block)
         seen = self._as_caused(unmoved) if self.feedback else unmoved
-        for cohort in self.cohorts:
-            policy = cohort.policies[0]
+        for batch in self.batches:
+            policy = batch.policies[0]
             foresees = getattr(policy, "sees_the_future", False)
             if self._fitted_for >= 0 and (foresees or getattr(policy, "fits_once", False)):
                 continue
             if foresees:
-                cohort.fit(backtest.scenario.on(backtest.scored))
+                batch.fit(backtest.scenario.on(backtest.scored))
             elif hasattr(policy, "expect_crowd"):
-                cohort.fit(unmoved)  # it adds the crowd's impact itself
+                batch.fit(unmoved)  # it adds the crowd's impact itself
             else:
-                cohort.fit(seen)
-            self.notes |= dict.fromkeys(notes_of(cohort.bidders[0], backtest.scored))
+                batch.fit(seen)
+            self.notes |= dict.fromkeys(notes_of(batch.fitted[0], backtest.scored))
         self._fitted_for = block
 
     def _as_caused(self, scenario: Scenario) -> Scenario:

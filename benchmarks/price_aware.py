@@ -2,7 +2,7 @@
 
     python benchmarks/price_aware.py ../shared
 
-Each cell is price-aware's cost over the better rival's, less 1: below zero, it is cheaper. The
+Each figure is price-aware's cost over the better rival's, less 1: below zero, it is cheaper. The
 last line is the time of its fit for a fleet of cars, as a ratio to design-2's.
 """
 
@@ -45,8 +45,8 @@ def main(data: Path) -> None:
         for label, load in loads.items():
             for fit in (IN_SAMPLE, WALK_FORWARD):
                 days = backtest(Scenario(load, history, MARKET, start=start, end=end), fit)
-                cells = (f"{excess(days, size):+7.1%}" for size in SIZES)
-                print(f"{name:23}{label:14}{fit:13}", *cells, flush=True)
+                figures = (f"{excess(days, size):+7.1%}" for size in SIZES)
+                print(f"{name:23}{label:14}{fit:13}", *figures, flush=True)
     fleet = scenarios.load("ev-fleet")
     cars = Scenario(Load.joined(loads_of(fleet, 100_000)[0]), fleet.days[:90], fleet.market)
     ours, theirs = timing.side_by_side(

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from marketsim.agents.batching import distinct, members_by_kind
+from marketsim.agents.batching import distinct, members_by_load
 from marketsim.agents.groups import Group
 from marketsim.agents.simulation import Outcome, run_population
 from marketsim.arrays import Floats, Ints
@@ -24,7 +24,7 @@ from marketsim.policies.price_aware.routing import Kinds, Routing
 from marketsim.policies.price_aware.search import best_routing, expected_cost
 from marketsim.prices.days import RECENT_DAY_AHEAD
 
-PROBES = 100  # the most distinct loads whose gain is looked at
+SAMPLE = 100  # the most distinct loads whose gain is looked at
 SHORTLIST = 12  # how many, where each look is costly
 RESTARTS = 4
 _SMALL = 0.005  # of everyone's energy
@@ -48,7 +48,7 @@ class Deviation:
         return self.gain / abs(self.staying) if self.staying else 0.0
 
 
-def probes(loads: Sequence[Load], most: int = PROBES, shift: float = 0.5) -> Ints:
+def sample_of(loads: Sequence[Load], most: int = SAMPLE, shift: float = 0.5) -> Ints:
     """Which of some distinct loads to look at: all, or `most`, evenly spaced by their energy.
 
     Another `shift`, from 0 up to 1, picks others.
@@ -80,19 +80,21 @@ def deviation(
         return run_population(backtest, others).prices if others else unmoved
 
     @cache
-    def promise(agent: int, closely: bool) -> float:
+    def likely_gain(agent: int, closely: bool) -> float:
         prices = absent(agent) if closely else estimated(agent)
         _, cost = _response(loads[agent], market, prices, 0)
         return Deviation(outcome.agent_cost[agent], cost).share
 
     if agent is None:
-        kinds, kind_of = distinct(loads)
-        members = members_by_kind(kind_of)
-        dearest = [int(members[k][outcome.agent_cost[members[k]].argmax()]) for k in probes(kinds)]
+        unlike, load_of = distinct(loads)
+        members = members_by_load(load_of)
+        dearest = [
+            int(members[k][outcome.agent_cost[members[k]].argmax()]) for k in sample_of(unlike)
+        ]
         agent = dearest[0]
         if len(dearest) > 1:
-            likely = sorted(dearest, key=lambda each: -promise(each, False))[:SHORTLIST]
-            agent = max(likely, key=lambda each: promise(each, share(each) > _SMALL))
+            likely = sorted(dearest, key=lambda each: -likely_gain(each, False))[:SHORTLIST]
+            agent = max(likely, key=lambda each: likely_gain(each, share(each) > _SMALL))
     views = [estimated(agent)]
     # Others who bid a price take up what the agent leaves, so the two views can differ.
     if len(loads) > 1 and (len(groups) > 1 or share(agent) > _SMALL):

@@ -31,9 +31,9 @@ class Solution:
                       share of its own bill.
     real_time_share:  of all the energy.
     sample:           the kind of fit and of prices, in words.
-    camps:            one row for each set of agents who share a strategy: how many they are, and
+    camps:            one row for each group of agents who share a strategy: how many they are, and
                       the mean MWh and dollars a day of each.
-    bids:             each camp's workings, for its distinct loads joined.
+    bids:             each group's workings, for its distinct loads joined. `camp` is its row.
     """
 
     agents: int
@@ -46,7 +46,7 @@ class Solution:
     bids: pd.DataFrame = field(repr=False)
 
 
-def posed(
+def backtest_and_loads(
     source: Source | Scenario, agents: Agents, slope_da: float | None, slope_rt: float | None
 ) -> tuple[Backtest, list[Load]]:
     """The in-sample backtest of a question, and a load for each agent."""
@@ -70,10 +70,10 @@ def in_sample(given: Backtest) -> Backtest:
 
 
 def solution(
-    days: Backtest, groups: Sequence[Group], outcome: Outcome, suspect: int | None = None
+    days: Backtest, groups: Sequence[Group], outcome: Outcome, deviator: int | None = None
 ) -> Solution:
-    """Sum up a run. `suspect` is the agent with the most to gain, if that is known."""
-    found = deviation(days, groups, outcome, suspect)
+    """Sum up a run. `deviator` is the agent with the most to gain, if that is known."""
+    found = deviation(days, groups, outcome, deviator)
     camps = pd.DataFrame(
         {
             "agents": [len(group.loads) for group in groups],

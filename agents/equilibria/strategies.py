@@ -1,6 +1,6 @@
-"""A population as a few *camps*, whose agents follow one routing each: what the searches move.
+"""A population as a few groups, whose agents follow one routing each: what the searches change.
 
-A camp bids once in each slot, so a market of camps is quick to clear on every day at once,
+A group bids once in each slot, so a market of groups is quick to clear on every day at once,
 however many agents they hold. That guides the searches for an equilibrium and for the planner's
 optimum. What they find is then run as a population, which is where its costs come from.
 """
@@ -24,19 +24,19 @@ from marketsim.policies.price_aware.routing import Kinds, Routing
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.scenarios import Scenario
 
-FEW_LOADS = 12  # so many distinct loads get camps of their own; more are mixed
+FEW_LOADS = 12  # so many distinct loads get groups of their own; more are mixed
 
 
-class Census:
-    """The K distinct `loads` of a market's agents, and (K,) `counts` of who has each.
+class Game:
+    """A market, its days, the K distinct `loads` of its agents, and (K,) `counts` of each.
 
-    `mixed` says that they are too many for a camp each.
+    `mixed` says that they are too many for a group each.
     """
 
     def __init__(self, scenario: Scenario, loads: Sequence[Load]) -> None:
         self.market, self.days = scenario.market, scenario.days
-        self.loads, kind_of = distinct(loads)
-        self.counts: Ints = np.bincount(kind_of)
+        self.loads, load_of = distinct(loads)
+        self.counts: Ints = np.bincount(load_of)
         self.mixed = len(self.loads) > FEW_LOADS
         self._joined = Load.joined(self.loads)
         check_fits(self._joined, self.market)
@@ -58,27 +58,27 @@ class Census:
         """The counts of a single agent."""
         return np.bincount([load], minlength=len(self.loads))
 
-    def camp(self, counts: Ints, routing: Routing) -> "Camp":
+    def group(self, counts: Ints, routing: Routing) -> "RoutingGroup":
         """So many agents with each load, who follow `routing`."""
-        return Camp(counts, self.kinds(counts), routing)
+        return RoutingGroup(counts, self.kinds(counts), routing)
 
     def by_load(self) -> list[Ints]:
-        """The counts of the first camps: one a load if they are few, or else by their windows."""
+        """The counts of the first groups: one a load if they are few, or else by their windows."""
         if not self.mixed:
             return list(np.diag(self.counts))
         windows = np.array([(load.first.mean(), load.last.mean()) for load in self.loads])
-        camps = []
+        groups = []
         for arriving in np.array_split(np.argsort(windows[:, 0], kind="stable"), 3):
             for alike in np.array_split(arriving[windows[arriving, 1].argsort(kind="stable")], 3):
-                camps.append(self.counts * np.isin(np.arange(len(windows)), alike))
-        return camps
+                groups.append(self.counts * np.isin(np.arange(len(windows)), alike))
+        return groups
 
-    def groups(self, camps: Sequence["Camp"]) -> list[Group]:
-        """The camps, ready to be run as a population."""
-        members = (np.repeat(np.arange(len(self.loads)), camp.counts).tolist() for camp in camps)
+    def population(self, groups: Sequence["RoutingGroup"]) -> list[Group]:
+        """The groups, ready to be run as a population."""
+        members = (np.repeat(np.arange(len(self.loads)), group.counts).tolist() for group in groups)
         return [
-            Group(RoutingBidder(camp.routing), [self.loads[load] for load in loads])
-            for camp, loads in zip(camps, members, strict=True)
+            Group(RoutingBidder(group.routing), [self.loads[load] for load in loads])
+            for group, loads in zip(groups, members, strict=True)
         ]
 
 
@@ -90,8 +90,8 @@ def part_of(counts: Ints, agents: int) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Camp:
-    """`counts` is (K,), by load of the census, and `kinds` holds all their subloads."""
+class RoutingGroup:
+    """`counts` is (K,), by load of the game, and `kinds` holds all their subloads."""
 
     counts: Ints
     kinds: Kinds
@@ -108,31 +108,33 @@ class Camp:
         return self.routing.flows(self.kinds)
 
 
-class Standing:
-    """C camps in one market, on the census's N days.
+class StrategyProfile:
+    """C groups in one market, on the game's N days.
 
-    bought: (C, 2, T, N) MWh of each camp, day-ahead and in real time.
+    bought: (C, 2, T, N) MWh of each group, day-ahead and in real time.
     total:  (2, T, N) of all of them.
     """
 
-    def __init__(self, census: Census, camps: Sequence[Camp]) -> None:
-        self.census, self.camps = census, list(camps)
-        days = census.days
-        self.bought = np.zeros((len(camps), 2, days.slots, len(days)))
-        self._missed = self._clear() if camps else []
-        for bought, camp, missed in zip(self.bought, camps, self._missed, strict=True):
-            bids = camp.flows[:-1].sum(axis=1)
-            bought[DAY_AHEAD, camp.routing.span] = bids[:, None] * (1 - missed[:-1])
-            bought[REAL_TIME, camp.routing.span] = camp.flows.T @ missed
+    def __init__(self, game: Game, groups: Sequence[RoutingGroup]) -> None:
+        self.game, self.groups = game, list(groups)
+        days = game.days
+        self.bought = np.zeros((len(groups), 2, days.slots, len(days)))
+        self._missed = self._clear() if groups else []
+        for bought, group, missed in zip(self.bought, groups, self._missed, strict=True):
+            bids = group.flows[:-1].sum(axis=1)
+            bought[DAY_AHEAD, group.routing.span] = bids[:, None] * (1 - missed[:-1])
+            bought[REAL_TIME, group.routing.span] = group.flows.T @ missed
         self.total: Floats = self.bought.sum(axis=0)
 
-    def with_camp(self, index: int, *camps: Camp) -> "Standing":
-        """The market with these camps, or none, in the place of one."""
-        return Standing(self.census, [*self.camps[:index], *camps, *self.camps[index + 1 :]])
+    def with_group(self, index: int, *groups: RoutingGroup) -> "StrategyProfile":
+        """The market with these groups, or none, in the place of one."""
+        return StrategyProfile(
+            self.game, [*self.groups[:index], *groups, *self.groups[index + 1 :]]
+        )
 
     def prices(self, bought: Floats) -> tuple[Floats, Floats]:
         """(T, N) day-ahead and real-time prices, if (2, T, N) MWh were all that is bought."""
-        days, market = self.census.days, self.census.market
+        days, market = self.game.days, self.game.market
         move = market.slope_da * bought[DAY_AHEAD]
         real_time = days.real_time.T + move + market.slope_rt * bought[REAL_TIME]
         return days.day_ahead.T + move, real_time
@@ -140,29 +142,31 @@ class Standing:
     @cached_property
     def objective(self) -> Objective:
         """What a newcomer would face."""
-        return Objective.of(self.census.market, *self.prices(self.total))
+        return Objective.of(self.game.market, *self.prices(self.total))
 
     def bill(self, index: int, flows: Floats) -> float:
-        """The mean that is paid for some of a camp's flows."""
-        span, missed = self.camps[index].routing.span, self._missed[index]
+        """The mean that is paid for some of a group's flows."""
+        span, missed = self.groups[index].routing.span, self._missed[index]
         day_ahead = flows[:-1].sum(axis=1) @ ((1 - missed[:-1]) * self.objective.day_ahead[span])
         real_time = ((flows.T @ missed) * self.objective.real_time[span]).sum(axis=0)
         return float((day_ahead + real_time).mean())
 
     @property
     def total_bill(self) -> float:
-        """The mean that all the camps pay."""
-        return sum(self.bill(index, camp.flows) for index, camp in enumerate(self.camps))
+        """The mean that all the groups pay."""
+        return sum(self.bill(index, group.flows) for index, group in enumerate(self.groups))
 
     def _clear(self) -> list[Floats]:
-        """For each camp, (S + 1, N): the share of each row of its flows that goes to real time."""
-        market, days = self.census.market, self.census.days
-        spans = np.array([(camp.routing.span.start, camp.routing.span.stop) for camp in self.camps])
+        """For each group, (S + 1, N): the share of each row of its flows that goes to real time."""
+        market, days = self.game.market, self.game.days
+        spans = np.array(
+            [(group.routing.span.start, group.routing.span.stop) for group in self.groups]
+        )
         ones = np.ones(len(spans))
         bidders = Load(spans[:, 0] + 1, spans[:, 1], ones, ones)
         order, start = window_slots_by_slot(bidders, market.slots)
-        energy = np.concatenate([camp.flows[:-1].sum(axis=1) for camp in self.camps])
-        price = np.concatenate([camp.routing.prices for camp in self.camps])
+        energy = np.concatenate([group.flows[:-1].sum(axis=1) for group in self.groups])
+        price = np.concatenate([group.routing.prices for group in self.groups])
         bids = Bids(start, *(np.tile(each[order], (len(days), 1)) for each in (price, energy)))
         awards, _ = supply_of(market).clear(Day(days.dates, days.day_ahead, days.real_time), bids)
         missed = 1 - awards.T[np.argsort(order)] / np.maximum(energy, 1e-300)[:, None]

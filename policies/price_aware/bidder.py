@@ -24,7 +24,7 @@ class RoutingBidder:
     batched = True
     separable = True
     real_time_rule = (
-        "In each slot, buy the energy planned for it in real time, and its planned part of every "
+        "In each slot, buy the energy routed to it in real time, and its part of every "
         "bid that did not clear."
     )
 

@@ -8,7 +8,7 @@ What does not clear follows its routes into real time, Y. The search minimises t
 
     sum over slots of   a Q + b Y + slope_da Q (Q + Y) + slope_rt Y^2
 
-With a = A that is the bill. A toll or a rebate on a and b makes a bidder count more or less than
+With a = A that is the bill. A charge or a rebate on a and b makes a bidder count more or less than
 its own bill. This only guides a fit: reported costs come from the kernel.
 
 Prices here are (S, N), slot by day, and `flows` is (S + 1, S) MWh by route.
@@ -29,7 +29,7 @@ _NARROW = 1e-3  # $/MWh: a float32 action cannot aim at a point inside a narrowe
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The days that a bidder plans for: `clearing` is A, `day_ahead` a and `real_time` b."""
+    """The days that a bidder is fitted on: `clearing` is A, `day_ahead` a and `real_time` b."""
 
     market: Market
     clearing: Floats

@@ -1,4 +1,4 @@
-"""`price-aware`: bid your part of the plan that is cheapest for the whole crowd.
+"""`price-aware`: bid your part of the routing that is cheapest for the whole crowd.
 
 It supposes that everyone in the crowd does the same, and minimises the mean over the fit's days of
 
@@ -6,8 +6,8 @@ It supposes that everyone in the crowd does the same, and minimises the mean ove
 
 over routings (see `routing`): one bid price a slot, and energy divided among slots and markets.
 For a handful of loads that is a price bid in one slot; for thousands it fills the whole window
-in both markets. A price taker's plan may name several prices in a slot, which a routing cannot, so
-the policy follows `design-2` or `scheduled` where that would have cost the crowd less.
+in both markets. A price taker's `Plan` may name several prices in a slot, which a routing cannot,
+so the policy follows `design-2` or `scheduled` where that would have cost the crowd less.
 """
 
 from dataclasses import replace
@@ -51,11 +51,11 @@ class PriceAware:
     _codec: Codec | None = None
 
     def expect_crowd(self, load: Load) -> None:
-        """Plan, from the next fit on, for a market that holds `load`: everyone's, ours included."""
+        """From the next fit on, allow for a market that holds `load`: everyone's, ours too."""
         self._crowd = load
 
     def fit(self, scenario: Scenario) -> Self:
-        """Plan on the scenario's days, whose prices are those without the crowd."""
+        """Choose a routing on the scenario's days, whose prices are those without the crowd."""
         check_rules(self, scenario)
         days, market, own = scenario.days, scenario.market, scenario.load
         crowd = own if self._crowd is None else self._crowd
@@ -68,8 +68,8 @@ class PriceAware:
         )
         routing = best_routing(objective, kinds, _RESTARTS if few else 0)
         self._codec = scenario.codec
-        rival = _cheaper_rival(routing, crowd, scenario) if few else None
-        self._bidder = (rival or RoutingBidder(routing)).fit(scenario)
+        planned = _cheaper_plan(routing, crowd, scenario) if few else None
+        self._bidder = (planned or RoutingBidder(routing)).fit(scenario)
         self.expected_cost = expected_cost(objective, kinds, routing)  # of the crowd's routing
         self.real_time_rule = getattr(self._bidder, "real_time_rule", _CHEAPEST_SLOTS)
         return self
@@ -85,7 +85,7 @@ class PriceAware:
         return self._bidder.workings()
 
 
-def _cheaper_rival(routing: Routing, crowd: Load, scenario: Scenario) -> Planned | None:
+def _cheaper_plan(routing: Routing, crowd: Load, scenario: Scenario) -> Planned | None:
     """The price taker's policy, if any, that costs the crowd less than `routing` on these days."""
     hours = (crowd.energy / crowd.max_power).round(9)
     keys = crowd.first * 1000 + crowd.last + 1j * hours  # complex numbers sort as pairs
@@ -97,5 +97,5 @@ def _cheaper_rival(routing: Routing, crowd: Load, scenario: Scenario) -> Planned
     whole = Scenario(merged, scenario.days, scenario.market)
     bidders = RoutingBidder(routing).fit(whole), Design2().fit(whole), Scheduled().fit(whole)
     costs = [play(bidder, whole.codec, whole.days).cost.mean() for bidder in bidders]
-    costs[0] -= 1e-5 * abs(costs[0])  # a rival must win by more than rounding
+    costs[0] -= 1e-5 * abs(costs[0])  # a plan must win by more than rounding
     return (None, *bidders[1:])[int(np.argmin(costs))]

@@ -6,7 +6,7 @@ raises the cost.
 
 With bids at any price and slope_rt >= slope_da / 4 the cost is convex, and the search finds its
 minimum. With price bids, or a flatter real-time slope, it has local minima. So the search starts
-twice: from the best plan that buys everything day-ahead, which is no dearer than even-spread,
+twice: from the best routing that buys everything day-ahead, which is no dearer than even-spread,
 and from a price taker's best bids.
 """
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from marketsim.agents.equilibria.deviation import deviation
-from marketsim.agents.equilibria.nash import ROUNDS, settle
-from marketsim.agents.equilibria.planner import PASSES, coordinate
+from marketsim.agents.equilibria.nash import ROUNDS, equilibrium_on
+from marketsim.agents.equilibria.planner import PASSES, planner_on
 from marketsim.agents.equilibria.solution import in_sample
 from marketsim.agents.groups import Group, loads_of, with_slopes
 from marketsim.agents.simulation import run_population
@@ -232,9 +232,9 @@ def _strategies(
         leaver = deviation(days, groups, outcome)
         found[label] = float(outcome.cost.mean()), leaver.gain, leaver.share
         advance(4)
-    selfish = settle(days, loads, progress=advance)
+    selfish = equilibrium_on(days, loads, progress=advance)
     # Both searches are local, and the planner is free to order what selfish agents found.
-    planned = min(coordinate(days, loads, advance), selfish, key=lambda solution: solution.cost)
+    planned = min(planner_on(days, loads, advance), selfish, key=lambda solution: solution.cost)
     for label, solution in ((EQUILIBRIUM, selfish), (PLANNER, planned)):
         found[label] = solution.cost, solution.gain, solution.gain_share
     return [

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from mesa.visualization import Slider, SolaraViz
 
 from marketsim.agents.model import MarketModel
-from marketsim.agents.simulation import Trading, population_backtest
+from marketsim.agents.simulation import Simulation, population_backtest
 from marketsim.errors import InputError
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.scenarios import Scenario
@@ -64,15 +64,15 @@ class _WatchedMarket(MarketModel):
         self.step()
 
     @property
-    def trading(self) -> Trading:
-        return self._trading
+    def trading(self) -> Simulation:
+        return self._simulation
 
     def step(self) -> None:
         if not self.running:  # SolaraViz may ask for several steps at once
             return
         super().step()
         for name, costs in self.by_policy.items():
-            paid = sum(c.costs().sum() for c in self.trading.cohorts if c.group.policy == name)
+            paid = sum(b.costs().sum() for b in self.trading.batches if b.group.policy == name)
             costs.append(paid / self.counts[name])
 
 
@@ -121,7 +121,7 @@ def _first_model() -> _WatchedMarket:
 def _can_refit(scenario: Scenario, fitting: Mapping[str, Any]) -> bool:
     refitting = scenario.replace(population=replace(scenario.population, feedback=True))
     try:
-        Trading(population_backtest(refitting, **fitting), feedback=True)
+        Simulation(population_backtest(refitting, **fitting), feedback=True)
     except InputError:
         return False
     return True

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from marketsim.agents.groups import loads_of
-from marketsim.agents.simulation import Trading
+from marketsim.agents.simulation import Simulation
 from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS
 from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
@@ -188,7 +188,7 @@ def _fits(
         try:
             plan = schedule_of(setting, parcels)
             if feedback:
-                Trading(plan, feedback)  # which refuses a fit that is made only once
+                Simulation(plan, feedback)  # which refuses a fit that is made only once
         except InputError as error:
             raise InputError(f"{plain.name} on {base.columns['prices']}: {error}") from None
         walks, dates, synthetic = plan.fit == WALK_FORWARD, plan.scored.dates, plan.scored.synthetic
