@@ -10,6 +10,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,9 @@ from marketsim.policies.registry import resolved
 from marketsim.policies.rules import check_rules
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
+from marketsim.scenarios.population import check_window_slots
 from marketsim.scenarios.scenario import for_codec
 
-MAX_WINDOW_SLOTS = 30_000_000  # of all the bidders: about 3 GB
 # In a joined batch. So many stay in the cache, and as they are sorted by window, a large
 # population's batches each have nothing to do in most of the day's slots.
 _MOST_BIDDERS = 4096
@@ -67,6 +68,7 @@ class AgentBatch:
     def fit(self, scenario: Scenario) -> None:
         """Fit the policy to the batch's load, on the scenario's days."""
         own = for_codec(scenario, self.codec)
+        check_rules(self.policies[0], own)
         self.fitted = [fitted(policy, own) for policy in self.policies]
 
     def act(self) -> Vectors:
@@ -113,39 +115,19 @@ class _JoinedPlans(Planned):
         return list(self._notes)
 
 
-def form_batches(groups: Sequence[Group], market: Market) -> list[AgentBatch]:
-    """Batches that hold every agent of the groups."""
-    batches: list[AgentBatch] = []
-    first, room = 0, MAX_WINDOW_SLOTS
+def form_batches(groups: Sequence[Group], market: Market, beside: int = 0) -> list[AgentBatch]:
+    """Batches that hold every agent of the groups. `beside` counts other bidders' window slots."""
+    parts, first, total = [], 0, beside
+    check_window_slots(total)
     for group in groups:
         resolved(group.policy)
-        for members, bidder_of, loads, joined in _divided(group, market):
-            load = Load.joined(loads) if joined else loads[0]
-            room -= int(load.window_start[-1]) * (1 if joined else len(loads))
-            if room < 0:
-                raise InputError(
-                    f"The agents' windows hold more than {MAX_WINDOW_SLOTS:,} slots in all. "
-                    "Give fewer agents, or longer slots."
-                )
-            check_fits(load, market)
-            sizes = np.fromiter(map(len, loads), np.int64, len(loads))
-            agents = np.bincount(bidder_of).astype(np.float64)
-            if joined:
-                codec = Codec(load, replace(market, max_segments=None))
-                kernel = Batch(codec.layout, 1, sizes=sizes)
-                copies, policies = np.repeat(agents, sizes), [_joined(group, loads, market)]
-            else:
-                codec = Codec(load, market)
-                kernel = Batch(codec.layout, len(loads))
-                copies, policies = np.full(len(load), agents[0]), _stacked(group, members)
-            starts = np.concatenate(([0], sizes.cumsum()))
-            batches.append(
-                AgentBatch(
-                    group, policies, codec, kernel, first + members, bidder_of, starts, copies
-                )
-            )
+        for part in _divided(group, market):
+            total += int(part.load.window_start[-1]) * part.rows
+            check_window_slots(total)
+            check_fits(part.load, market)
+            parts.append((group, first, part))
         first += len(group.loads)
-    return batches
+    return [_batch(*part, market) for part in parts]
 
 
 def new_instance(policy: str | Policy) -> Policy:
@@ -179,8 +161,36 @@ def members_by_load(load_of: Ints) -> list[Ints]:
     return np.split(np.argsort(load_of, kind="stable"), np.bincount(load_of).cumsum()[:-1])
 
 
-def _divided(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[Load], bool]]:
-    """For each batch: its members, their bidders, the bidders' loads, and whether to join them."""
+class _Part(NamedTuple):
+    """A batch before it is built. `loads` are its bidders', and `load` is that of one row."""
+
+    members: Ints
+    bidder_of: Ints
+    loads: list[Load]
+    load: Load
+    joined: bool
+
+    @property
+    def rows(self) -> int:
+        return 1 if self.joined else len(self.loads)
+
+
+def _batch(group: Group, first: int, part: _Part, market: Market) -> AgentBatch:
+    members, bidder_of, loads, load, joined = part
+    sizes = np.fromiter(map(len, loads), np.int64, len(loads))
+    agents = np.bincount(bidder_of).astype(np.float64)
+    if joined:
+        codec = Codec(load, replace(market, max_segments=None))
+        copies, policies = np.repeat(agents, sizes), [_joined(group, loads, market)]
+    else:
+        codec = Codec(load, market)
+        copies, policies = np.full(len(load), agents[0]), _stacked(group, members)
+    kernel = Batch(codec.layout, part.rows, sizes=sizes if joined else None)
+    starts = np.concatenate(([0], sizes.cumsum()))
+    return AgentBatch(group, policies, codec, kernel, first + members, bidder_of, starts, copies)
+
+
+def _divided(group: Group, market: Market) -> Iterator[_Part]:
     if not group.loads:
         return
     policy = resolved(group.policy)
@@ -200,13 +210,13 @@ def _divided(group: Group, market: Market) -> Iterator[tuple[Ints, Ints, list[Lo
     for start in range(0, len(bidding), most):
         part = slice(*bidder_of.searchsorted([start, start + most]))
         loads = [unlike[number] for number in bidding[start : start + most].tolist()]
-        yield members[part], bidder_of[part] - start, loads, True
+        yield _Part(members[part], bidder_of[part] - start, loads, Load.joined(loads), True)
     if joinable.all():
         return
     for load, joined, members in zip(unlike, joinable, members_by_load(load_of), strict=True):
         if not joined:
             bidder_of = np.zeros_like(members) if alike else np.arange(len(members))
-            yield members, bidder_of, [load] * (bidder_of[-1] + 1), False
+            yield _Part(members, bidder_of, [load] * (bidder_of[-1] + 1), load, False)
 
 
 def _is_built_in(policy: Policy) -> bool:

@@ -4,12 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from marketsim.arrays import Vectors
-from marketsim.loads.sessions import draw
+from marketsim.loads.sessions import MAX_DRAWS, as_subloads, draw
 from marketsim.loads.subloads import Load
 from marketsim.policies.protocol import Policy
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.population import apportion, check_count
+from marketsim.scenarios.population import (
+    MAX_WINDOW_SLOTS,
+    apportion,
+    check_count,
+    check_window_slots,
+)
 
 if TYPE_CHECKING:
     from marketsim.agents.batching import AgentBatch
@@ -48,7 +55,21 @@ def loads_of(scenario: Scenario, agents: int | None = None) -> tuple[list[Load],
     check_count(count)
     if population.loads is None:
         return [scenario.load] * count, []
-    return draw(population.loads, count, scenario.market, scenario.rng("loads"))
+    market, subloads = scenario.market, count * population.loads.subloads
+    if MAX_WINDOW_SLOTS / market.slots < subloads <= MAX_DRAWS:
+        # As one load, the same draw takes a fraction of the time and memory of a load for each.
+        sessions = population.loads.sessions(subloads, scenario.rng("loads"))
+        _check_distinct_windows(as_subloads(sessions, market)[0], count)
+    return draw(population.loads, count, market, scenario.rng("loads"))
+
+
+def _check_distinct_windows(joined: Load, agents: int) -> None:
+    """Refuse loads whose windows are past the limit even if equal agents are stepped as one."""
+    slots = (joined.last - joined.first + 1).reshape(agents, -1).sum(axis=1)
+    if slots.sum() > MAX_WINDOW_SLOTS:
+        # Loads that differ in either sum are distinct. `form_batches` makes the exact count.
+        keys = slots + 1j * joined.energy.reshape(agents, -1).sum(axis=1)
+        check_window_slots(int(np.unique(keys).real.sum()))
 
 
 def groups_of(scenario: Scenario, loads: Sequence[Load], policy: Mix | None = None) -> list[Group]:

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 
 from marketsim import scenarios
 from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
+from marketsim.agents.live_settings import LiveSettings
 from marketsim.agents.load_agent import LoadAgent, as_groups
 from marketsim.agents.simulation import Simulation, population_backtest
+from marketsim.agents.subclassing import TWO_SEEDS, ModelClass
+from marketsim.arrays import Floats
 from marketsim.errors import InputError
-from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import HISTORY, REFIT
 from marketsim.policies.registry import resolved
 from marketsim.scenarios import Scenario
@@ -25,7 +28,7 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 _REPORTED = ("seed", "date", "cost", "mean_cost", "day_ahead_move", "real_time_move", "peak")
 
 
-class MarketModel(mesa.Model):  # type: ignore[misc]
+class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: ignore[misc]
     """One step is one market day. The model stops when the scenario's scored days run out.
 
     Arguments left as None are the scenario's.
@@ -47,6 +50,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     peak:                           their highest load, MW.
     day_ahead, real_time:           (T,) $/MWh, as they moved them.
     awarded, purchased:             (T,) MWh that they bought in the two markets.
+
+    Between days, assign `feedback`, `market`, or one of its settings: `model.slope_da = 0.01`.
+    Policies are then fitted again. What cannot change, such as `slot_minutes`, is refused.
     """
 
     def __init__(
@@ -69,10 +75,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         seed: Seed = None,
     ) -> None:
         if rng is not None and seed is not None:
-            raise InputError("rng and seed are the same thing. Give one of them.")
+            raise InputError(TWO_SEEDS)
         self.seed = _seed(seed if rng is None else rng)
+        self.step = self._step_and_collect  # type: ignore[method-assign]  # Mesa wraps this
         super().__init__(rng=self.seed)
         self._registered, self._batched = 0, False
+        given = {"slope_da": slope_da, "slope_rt": slope_rt, "feedback": feedback}
 
         chosen = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
         feedback = chosen.population.feedback if feedback is None else feedback
@@ -96,12 +104,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._paid, self._bills = 0.0, 0
         reporters = {name: name for name in _REPORTED} | dict(model_reporters or {})
         self.datacollector = mesa.DataCollector(reporters, agent_reporters)
-        self.datacollector.collect(self)  # Mesa's batch_run counts on a row for step 0
+        self._rows_before = 0  # Mesa's batch_run counts on a row for step 0
 
-    @property
-    def market(self) -> Market:
-        """The market's clock, rules and slopes."""
-        return self._simulation.backtest.scenario.market
+        fixed = {
+            "scenario": scenario, "policy": policy, "fit": fit, "history": history, "refit": refit,
+            "days": days, "agent_class": agent_class, "model_reporters": model_reporters,
+            "agent_reporters": agent_reporters, "seed": self.seed,
+        }  # fmt: skip
+        self._watch(fixed, given)
 
     @property
     def notes(self) -> list[str]:
@@ -116,17 +126,16 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         return [text for text in told if text]
 
     def step(self) -> None:
-        """Trade the next day."""
-        day = self._open()
-        day.bid()
-        day.clear()
-        for _ in range(self.market.slots):
-            day.trade()
-        self._settle()
+        """Trade the next day. It is collected when a subclass's `step` too has ended."""
+        with self._next_day() as day:
+            day.bid()
+            day.clear()
+            for _ in range(self.market.slots):
+                day.trade()
+            self._record(day.settle())
         for kind, agents in list(self.agents_by_type.items()):
             if kind.step is not mesa.Agent.step:
                 agents.shuffle_do("step")
-        self.datacollector.collect(self)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each new agent. It trades from the next day on."""
@@ -141,24 +150,21 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         super().deregister_agent(agent)
         self._batched = False
 
-    def _open(self) -> Simulation:
+    def _next_day(self) -> AbstractContextManager[Simulation]:
         simulation = self._simulation
         if simulation.day == len(simulation.backtest.scored):
             raise RuntimeError(f"All {simulation.day:,} days are traded. Step while model.running.")
+        self._collect()  # the day before, if a subclass trades several in one step
         if not self._batched:
             groups, self._ledger = as_groups([a for a in self.agents if isinstance(a, LoadAgent)])
             simulation.admit(groups)
             self._batched = True
-        simulation.open()
-        return simulation
+        return simulation.next_day()
 
-    def _settle(self) -> None:
-        simulation, today, scored = (
-            self._simulation,
-            self._simulation.day,
-            self._simulation.backtest.scored,
-        )
-        bills = self._ledger.latest = simulation.settle()
+    def _record(self, bills: Floats) -> None:
+        simulation, scored = self._simulation, self._simulation.backtest.scored
+        today, self._rows_before = simulation.day - 1, self._rows()
+        self._ledger.latest = bills
         self._ledger.total += bills
         self._paid, self._bills = self._paid + float(bills.sum()), self._bills + len(bills)
         self.cost = float(bills.mean()) if len(bills) else math.nan
@@ -171,6 +177,21 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.peak = float((self.awarded + self.purchased).max()) / self.market.slot_hours
         if simulation.day == len(scored):
             self.running = False
+
+    def _step_and_collect(self, *args: Any, **kwargs: Any) -> None:
+        self.steps -= 1  # Mesa has counted this step, and step 0 is due if `__init__` takes it
+        self._collect()
+        self.steps += 1
+        type(self).step(self, *args, **kwargs)
+        self._collect()
+
+    def _collect(self) -> None:
+        """Give the latest day its row, unless it has one: a subclass may have collected it."""
+        if self._rows() == self._rows_before:
+            self.datacollector.collect(self)
+
+    def _rows(self) -> int:
+        return max(map(len, self.datacollector.model_vars.values()), default=0)
 
 
 def _seed(rng: Seed) -> int:

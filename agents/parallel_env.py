@@ -65,6 +65,9 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"load_{number}" for number in range(count)]
         self.agents: list[str] = []
 
+        window_slots = sum(int(load.window_start[-1]) for load in loads[:count])
+        others = groups_of(self.scenario, loads[count:], policy)
+        self._others = form_batches(others, market, beside=window_slots)
         self._codecs: list[Codec] = []
         self._batches: list[Batch] = []
         places: dict[int, tuple[int, int]] = {}
@@ -82,7 +85,6 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             name: self.codec(name).observation_space() for name in self._places
         }
 
-        self._others = form_batches(groups_of(self.scenario, loads[count:], policy), market)
         announce_crowd(self._others, loads)
         for other in self._others:
             if getattr(other.policies[0], "sees_the_future", False):

@@ -1,18 +1,23 @@
 """A population trading through a backtest's days, one after another."""
 
-from collections.abc import Callable, Iterable, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cache
+from typing import Self, TypeVar
 
 import numpy as np
 
-from marketsim.agents.batching import AgentBatch, form_batches
+from marketsim.agents.batching import AgentBatch, distinct, form_batches
 from marketsim.agents.groups import Group
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.shared_market import SharedMarket
 from marketsim.loads.subloads import Load
 from marketsim.market.calendar import recent_lags
+from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
     REFIT,
@@ -29,8 +34,11 @@ from marketsim.prices.days import (
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_count
+from marketsim.scenarios.scenario import for_codec
 
 DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
+MAX_CROWD = 30_000_000  # subloads in one joined load: about 1 GB
+_CLOCK = ("slot_minutes", "day_start")  # the days' prices and the loads' windows are cut by these
 
 Actions = TypeVar("Actions", bound=Vectors | None)
 
@@ -74,13 +82,30 @@ def population_backtest(
     return backtest(scenario, fit, history, refit, days)
 
 
-def announce_crowd(batches: Sequence[AgentBatch], loads: Iterable[Load]) -> None:
-    """Tell the policies that ask for it the joined load of all the agents in the market."""
-    asking = [p for batch in batches for p in batch.policies if hasattr(p, "expect_crowd")]
-    if asking:
-        crowd = Load.joined(loads)
-        for policy in asking:
-            policy.expect_crowd(crowd)
+def announce_crowd(batches: Sequence[AgentBatch], loads: Sequence[Load]) -> None:
+    """Tell the policies that ask for it the joined load of all the agents in the market.
+
+    One whose `expect_crowd` takes `copies` is told each distinct load once, with (L,) how many
+    agents have each subload. That takes no more memory for more equal agents.
+    """
+
+    @cache
+    def counted() -> tuple[Load, Ints]:
+        unlike, load_of = distinct(loads)
+        return Load.joined(unlike), np.repeat(np.bincount(load_of), list(map(len, unlike)))
+
+    joined = cache(lambda: Load.joined(loads))
+    for policy in (p for batch in batches for p in batch.policies if hasattr(p, "expect_crowd")):
+        crowd, copies = counted()
+        if "copies" in inspect.signature(policy.expect_crowd).parameters:
+            policy.expect_crowd(crowd, copies=copies)
+        elif copies.sum() <= MAX_CROWD:
+            policy.expect_crowd(joined())
+        else:
+            raise InputError(
+                f'Policy "{name_of(policy)}" cannot be told all {copies.sum():,} subloads; the '
+                f"most is {MAX_CROWD:,}. Give fewer agents, or write expect_crowd(load, copies)."
+            )
 
 
 def run_population(
@@ -101,12 +126,12 @@ def run_population(
     spans = list(map(slice, sizes.cumsum() - sizes, sizes.cumsum()))
     paid, totals = np.zeros((days, len(groups))), np.zeros(sizes.sum())
     for day in range(days):
-        simulation.open()
-        simulation.bid()
-        simulation.clear()
-        for _ in range(backtest.scored.slots):
-            simulation.trade()
-        costs = simulation.settle()
+        with simulation.next_day():
+            simulation.bid()
+            simulation.clear()
+            for _ in range(backtest.scored.slots):
+                simulation.trade()
+            costs = simulation.settle()
         paid[day] = [costs[span].sum() for span in spans]
         totals += costs
         if progress:
@@ -124,18 +149,14 @@ def run_population(
 
 
 class Simulation:
-    """`admit` the agents; then each day is `open`, `bid`, `clear`, T `trade`s and `settle`.
+    """`admit` the agents. Then in each `next_day`: `bid`, `clear`, T `trade`s and `settle`.
 
     day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
     as in `Outcome`.
     """
 
     def __init__(self, backtest: Backtest, feedback: bool = False) -> None:
-        if feedback and backtest.fit != WALK_FORWARD:
-            raise InputError(
-                f"Feedback refits as the days pass, and a fit that is {backtest.fit} is made once. "
-                f"Use `fit = '{WALK_FORWARD}'`, or `feedback = false`."
-            )
+        _check_feedback(backtest, feedback)
         self.backtest, self.feedback, self.day = backtest, feedback, 0
         days, slots = len(backtest.scored), backtest.scored.slots
         self.prices = np.zeros((days, 2, slots))
@@ -146,6 +167,7 @@ class Simulation:
             (market, part, latest_rows(backtest.scored.dates, lag))
             for market, part, lag in recent_lags(backtest.scenario.market)
         ]
+        self._mid_day = False
         self.admit([])
 
     def admit(self, groups: Sequence[Group]) -> None:
@@ -155,11 +177,43 @@ class Simulation:
         kernels, copies = [b.kernel for b in self.batches], [b.copies for b in self.batches]
         self.market = SharedMarket(market, kernels, copies)
         self._agents = sum(len(group.loads) for group in groups)
-        announce_crowd(self.batches, (load for group in groups for load in group.loads))
-        self._fitted_for = -1
+        announce_crowd(self.batches, [load for group in groups for load in group.loads])
+        self._groups, self._changed, self._fitted_for = groups, False, -1
 
-    def open(self) -> None:
+    def change(self, market: Market, feedback: bool) -> None:
+        """Trade under these from the next day on, with every policy fitted again."""
+        scenario = self.backtest.scenario
+        if (market, feedback) == (scenario.market, self.feedback):
+            return
+        if self._mid_day:
+            raise InputError(
+                "The market cannot change while a day is being traded. Change it between days, "
+                "as in the `step` of the model or of an agent."
+            )
+        for key in _CLOCK:
+            if getattr(market, key) != getattr(scenario.market, key):
+                raise InputError(
+                    f"`{key}` cannot change once a model is made, since its prices and loads are "
+                    "cut into slots. Make a new model, from a scenario that has it."
+                )
+        _check_feedback(self.backtest, feedback)
+        changed = for_codec(scenario, Codec(scenario.load, market))
+        self.backtest = replace(self.backtest, scenario=changed)
+        self.feedback, self._changed = feedback, True
+
+    @contextmanager
+    def next_day(self) -> Iterator[Self]:
         """Refit where that is due, and start the next day."""
+        if self._changed:
+            self.admit(self._groups)
+        self._mid_day = True
+        try:
+            self._open()
+            yield self
+        finally:
+            self._mid_day = False
+
+    def _open(self) -> None:
         scored = self.backtest.scored
         block = int(self._block_starts.searchsorted(self.day, "right")) - 1
         if block != self._fitted_for:
@@ -233,3 +287,13 @@ class Simulation:
         prices[moved, :RECENT_DAY_AHEAD] = self.prices[rows[moved]]
         caused: Days = replace(days, prices=prices)
         return scenario.on(caused)
+
+
+def _check_feedback(backtest: Backtest, feedback: bool) -> None:
+    if feedback not in (True, False):
+        raise InputError(f"`feedback` is {feedback!r}. Give true or false.")
+    if feedback and backtest.fit != WALK_FORWARD:
+        raise InputError(
+            f"Feedback refits as the days pass, and a fit that is {backtest.fit} is made once. "
+            f"Use `fit = '{WALK_FORWARD}'`, or `feedback = false`."
+        )

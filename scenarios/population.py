@@ -12,6 +12,7 @@ from marketsim.loads.sessions import RandomLoads, SessionLoads
 
 AGENTS = 100
 MAX_AGENTS = 1_000_000
+MAX_WINDOW_SLOTS = 30_000_000  # of all the loads that are stepped: about 3 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,15 @@ def check_count(agents: int) -> None:
     """Refuse a number of agents that is not whole, or is past the limit."""
     if not (isinstance(agents, numbers.Integral) and 1 <= agents <= MAX_AGENTS):
         raise InputError(f"agents is {agents!r}. Give a whole number from 1 to {MAX_AGENTS:,}.")
+
+
+def check_window_slots(count: int) -> None:
+    """Refuse to step loads whose windows hold so many slots, if that is past the limit."""
+    if count > MAX_WINDOW_SLOTS:
+        raise InputError(
+            f"The agents' windows hold more than {MAX_WINDOW_SLOTS:,} slots in all. "
+            "Give fewer agents, or longer slots."
+        )
 
 
 def apportion(agents: int, weights: Mapping[str, float]) -> dict[str, int]:

@@ -84,16 +84,26 @@ def equilibrium_on(
     progress: Callable[[int], None] | None = None,
 ) -> Solution:
     """`equilibrium`, on an in-sample backtest."""
-    game, advance = Game(days.scenario, loads), progress or (lambda rounds: None)
+    game = Game(days.scenario, loads)
+    game.check_rules("equilibrium")
+    profile = best_responses(game, rounds, progress or (lambda rounds: None))
+    response = _most_gainful(profile, sample_of(game.loads), every_group=True)
+    population = game.population(profile.groups)
+    before = sum(group.agents for group in profile.groups[: response.group])
+    deviator = before + int(profile.groups[response.group].counts[: response.load].sum())
+    return solution(days, population, run_population(days, population), deviator)
+
+
+def best_responses(game: Game, rounds: int, advance: Callable[[int], None]) -> StrategyProfile:
+    """The strategies, in at most so many rounds, that leave an agent the least to gain."""
     start = best_routing(game.objective, game.kinds(game.counts))
-    profile = _converged(
-        StrategyProfile(game, [game.group(each, start) for each in game.by_load()])
-    )
+    groups = [game.group(counts, start) for counts in game.by_load()]
+    profile = _converged(StrategyProfile(game, groups))
     best, least = profile, np.inf
     for done in range(1, rounds + 1):
         # Of many loads, each round asks others, so a small gain may be luck: keep the latest.
         asked = sample_of(game.loads, SHORTLIST, done * 0.618 % 1)
-        response = _most_gainful(profile, asked, every_group=len(loads) <= 2 * _NEW_GROUPS)
+        response = _most_gainful(profile, asked, every_group=game.counts.sum() <= 2 * _NEW_GROUPS)
         if response.share < least or game.mixed:
             best, least = profile, response.share
         if least <= CLOSE_ENOUGH or done == rounds:
@@ -102,11 +112,7 @@ def equilibrium_on(
         followers = max(_FOLLOWERS * _DECAY ** (done - 1), _FEWEST)
         profile = _adjusted(_after_deviation(profile, response, followers))
         advance(1)
-    response = _most_gainful(best, sample_of(game.loads), every_group=True)
-    population = game.population(best.groups)
-    before = sum(group.agents for group in best.groups[: response.group])
-    deviator = before + int(best.groups[response.group].counts[: response.load].sum())
-    return solution(days, population, run_population(days, population), deviator)
+    return best
 
 
 def _converged(profile: StrategyProfile) -> StrategyProfile:

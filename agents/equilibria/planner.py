@@ -51,6 +51,16 @@ def planner_on(
 ) -> Solution:
     """`planner`, on an in-sample backtest."""
     game = Game(days.scenario, loads)
+    game.check_rules("planner")
+    profile = least_total_bill(game, progress)
+    # For a few agents, `price-aware` may follow a price taker's `Plan` that no routing matches.
+    candidates = game.population(profile.groups), [Group("price-aware", loads)]
+    runs = [(groups, run_population(days, groups)) for groups in candidates]
+    return solution(days, *min(runs, key=lambda run: run[1].cost.mean()))
+
+
+def least_total_bill(game: Game, progress: Callable[[int], None] | None = None) -> StrategyProfile:
+    """The strategies found whose bills have the least sum."""
     start = best_routing(game.objective, game.kinds(game.counts), _RESTARTS)
     first = game.by_load()
     parts = [part for counts in first for part in _split(counts, -(-_GROUPS // len(first)))]
@@ -60,10 +70,7 @@ def planner_on(
             profile = _improved(profile, index, afresh=number % 3 == 0)
         if progress:
             progress(1)
-    # For a few agents, `price-aware` may follow a price taker's `Plan` that no routing matches.
-    candidates = game.population(profile.groups), [Group("price-aware", loads)]
-    runs = [(groups, run_population(days, groups)) for groups in candidates]
-    return solution(days, *min(runs, key=lambda run: run[1].cost.mean()))
+    return profile
 
 
 def _split(counts: Ints, groups: int) -> list[Ints]:

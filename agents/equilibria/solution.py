@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim import scenarios
+from marketsim.agents.batching import distinct
 from marketsim.agents.equilibria.deviation import deviation
 from marketsim.agents.groups import Group, loads_of, with_slopes
 from marketsim.agents.simulation import Outcome
@@ -98,4 +99,5 @@ def solution(
 
 
 def _mean_energy(loads: Sequence[Load]) -> float:
-    return float(np.concatenate([load.energy for load in loads]).sum() / len(loads))
+    unlike, load_of = distinct(loads)
+    return float(np.average([load.energy.sum() for load in unlike], weights=np.bincount(load_of)))

@@ -8,21 +8,26 @@ optimum. What they find is then run as a population, which is where its costs co
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from marketsim.agents.batching import distinct
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Ints
+from marketsim.envs.codec import Codec
 from marketsim.kernel.clearing import window_slots_by_slot
 from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.supply import Bids, Day, supply_of
 from marketsim.policies.price_aware.bidder import RoutingBidder
-from marketsim.policies.price_aware.objective import Objective
+from marketsim.policies.price_aware.objective import SUPPORTS, Objective
 from marketsim.policies.price_aware.routing import Kinds, Routing
+from marketsim.policies.rules import check_rules
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.scenarios import Scenario
+from marketsim.scenarios.scenario import for_codec
 
 FEW_LOADS = 12  # so many distinct loads get groups of their own; more are mixed
 
@@ -34,6 +39,7 @@ class Game:
     """
 
     def __init__(self, scenario: Scenario, loads: Sequence[Load]) -> None:
+        self.scenario = scenario
         self.market, self.days = scenario.market, scenario.days
         self.loads, load_of = distinct(loads)
         self.counts: Ints = np.bincount(load_of)
@@ -41,6 +47,11 @@ class Game:
         self._joined = Load.joined(self.loads)
         check_fits(self._joined, self.market)
         self._owner = np.repeat(np.arange(len(self.loads)), [len(load) for load in self.loads])
+
+    def check_rules(self, search: str) -> None:
+        """Refuse the named search under a rule that `StrategyProfile` and `Objective` lack."""
+        optimiser: Any = SimpleNamespace(name=search, supports=SUPPORTS)
+        check_rules(optimiser, for_codec(self.scenario, Codec(self._joined, self.market)))
 
     @property
     def objective(self) -> Objective:

@@ -9,6 +9,7 @@ from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.jit import compiled
 from marketsim.kernel.layout import Offsets
 from marketsim.loads.limits import Subloads
+from marketsim.policies.price_aware.objective import SUPPORTS
 from marketsim.policies.price_aware.routing import Kinds, Routing, routes_of
 from marketsim.policies.workings import window_table
 from marketsim.scenarios import Scenario
@@ -23,6 +24,7 @@ class RoutingBidder:
     name = "routing"
     batched = True
     separable = True
+    supports = SUPPORTS
     real_time_rule = (
         "In each slot, buy the energy routed to it in real time, and its part of every "
         "bid that did not clear."

@@ -23,6 +23,10 @@ from marketsim.arrays import Floats, Ints
 from marketsim.jit import allocating
 from marketsim.market.rules import Market
 
+# The rules that this model of the bill knows. A routing has one price a slot, so it keeps to any
+# `max_segments`.
+SUPPORTS = frozenset({"max_power", "max_segments", "slope_da", "slope_rt"})
+
 _STEP = 1e-7  # $/MWh: the width given to the ramp of awards where there is no slope
 _NARROW = 1e-3  # $/MWh: a float32 action cannot aim at a point inside a narrower ramp
 

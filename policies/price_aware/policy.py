@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Vectors
+from marketsim.arrays import Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.loads.subloads import Load
@@ -25,7 +25,7 @@ from marketsim.policies.planned.designs import Design2
 from marketsim.policies.planned.plan import Planned, fitted_codec
 from marketsim.policies.planned.scheduled import Scheduled
 from marketsim.policies.price_aware.bidder import RoutingBidder
-from marketsim.policies.price_aware.objective import Objective
+from marketsim.policies.price_aware.objective import SUPPORTS, Objective
 from marketsim.policies.price_aware.routing import Kinds, Routing
 from marketsim.policies.price_aware.search import best_routing, expected_cost
 from marketsim.policies.rules import check_rules
@@ -45,14 +45,18 @@ class PriceAware:
     name = "price-aware"
     batched = True
     separable = True
-    supports = frozenset({"max_power", "slope_da", "slope_rt"})
+    supports = SUPPORTS - {"max_segments"}  # which may bind the plans that it tries
     real_time_rule = RoutingBidder.real_time_rule
     _crowd: Load | None = None
+    _copies: Ints | int = 1
     _codec: Codec | None = None
 
-    def expect_crowd(self, load: Load) -> None:
-        """From the next fit on, allow for a market that holds `load`: everyone's, ours too."""
-        self._crowd = load
+    def expect_crowd(self, load: Load, copies: Ints | int = 1) -> None:
+        """From the next fit on, allow for a market that holds `load`: everyone's, ours too.
+
+        `copies` is how many agents have each of its subloads.
+        """
+        self._crowd, self._copies = load, copies
 
     def fit(self, scenario: Scenario) -> Self:
         """Choose a routing on the scenario's days, whose prices are those without the crowd."""
@@ -61,16 +65,16 @@ class PriceAware:
         crowd = own if self._crowd is None else self._crowd
         if own.first.min() < crowd.first.min() or own.last.max() > crowd.last.max():
             raise InputError("The crowd lacks this policy's own load. Join it to the others'.")
-        kinds = Kinds.of(crowd, market)
+        kinds = Kinds.of(crowd, market, self._copies)
         objective, few = (
             Objective.of(market, days.day_ahead.T, days.real_time.T),
             len(kinds.caps) <= _FEW,
         )
         routing = best_routing(objective, kinds, _RESTARTS if few else 0)
         self._codec = scenario.codec
-        planned = _cheaper_plan(routing, crowd, scenario) if few else None
-        self._bidder = (planned or RoutingBidder(routing)).fit(scenario)
-        self.expected_cost = expected_cost(objective, kinds, routing)  # of the crowd's routing
+        cheaper = _cheaper_plan(routing, crowd, self._copies, scenario) if few else None
+        bidder, cost = cheaper or (RoutingBidder(routing), expected_cost(objective, kinds, routing))
+        self._bidder, self.expected_cost = bidder.fit(scenario), cost  # of the whole crowd
         self.real_time_rule = getattr(self._bidder, "real_time_rule", _CHEAPEST_SLOTS)
         return self
 
@@ -85,17 +89,21 @@ class PriceAware:
         return self._bidder.workings()
 
 
-def _cheaper_plan(routing: Routing, crowd: Load, scenario: Scenario) -> Planned | None:
-    """The price taker's policy, if any, that costs the crowd less than `routing` on these days."""
+def _cheaper_plan(
+    routing: Routing, crowd: Load, copies: Ints | int, scenario: Scenario
+) -> tuple[Planned, float] | None:
+    """The price taker's policy, if any, that costs the crowd less than `routing`, and that cost."""
     hours = (crowd.energy / crowd.max_power).round(9)
     keys = crowd.first * 1000 + crowd.last + 1j * hours  # complex numbers sort as pairs
     _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
     if len(examples) > _FEW:
         return None
-    energy, power = (np.bincount(kind, c).astype(float) for c in (crowd.energy, crowd.max_power))
+    columns = crowd.energy * copies, crowd.max_power * copies
+    energy, power = (np.bincount(kind, column).astype(float) for column in columns)
     merged = replace(crowd[examples], energy=energy, max_power=power)
     whole = Scenario(merged, scenario.days, scenario.market)
     bidders = RoutingBidder(routing).fit(whole), Design2().fit(whole), Scheduled().fit(whole)
     costs = [play(bidder, whole.codec, whole.days).cost.mean() for bidder in bidders]
     costs[0] -= 1e-5 * abs(costs[0])  # a plan must win by more than rounding
-    return (None, *bidders[1:])[int(np.argmin(costs))]
+    best = int(np.argmin(costs))
+    return (bidders[1:][best - 1], float(costs[best])) if best else None

@@ -67,8 +67,8 @@ class Kinds:
     shares: Floats
 
     @classmethod
-    def of(cls, load: Load, market: Market) -> Self:
-        """Sort a load's subloads into kinds."""
+    def of(cls, load: Load, market: Market, copies: Ints | int = 1) -> Self:
+        """Sort a load's subloads into kinds. Each stands for so many `copies` of itself."""
         slots = load.energy / slot_caps(load.max_power, market)
         slots = slots.clip(1, load.last - load.first + 1)
         needed = np.stack([np.floor(slots), np.ceil(slots)], axis=1).astype(np.int64)
@@ -78,7 +78,8 @@ class Kinds:
             (load.first[:, None] - 1, load.last[:, None] - 1, needed), shape
         )
         distinct, index = np.unique(keys.ravel(), return_inverse=True)
-        caps = np.bincount(index, (shares * load.energy[:, None]).ravel()).astype(np.float64)
+        energy = load.energy * copies
+        caps = np.bincount(index, (shares * energy[:, None]).ravel()).astype(np.float64)
         rows = np.stack(np.unravel_index(distinct, shape), axis=1)
         return cls(rows, caps, index.reshape(-1, 2), shares)
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from marketsim import Days, InputError, Load, Market, read_prices, scenarios
 from marketsim.agents import equilibrium, planner
 from marketsim.agents.equilibria.deviation import deviation
-from marketsim.agents.equilibria.strategies import Census, Standing, part_of
+from marketsim.agents.equilibria.strategies import Game, StrategyProfile, part_of
 from marketsim.agents.groups import Group
 from marketsim.agents.simulation import run_population
 from marketsim.policies.evaluation.backtest import backtest
@@ -107,19 +107,19 @@ def test_the_gain_from_leaving_even_spread_against_slsqp(agents):
     assert found.leaving == pytest.approx(best, rel=1e-5)
 
 
-def test_the_searches_market_of_camps_against_the_population():
+def test_the_searches_market_of_groups_against_the_population():
     scenario = noisy()
-    census = Census(scenario, [load for load, count in UNLIKE.items() for _ in range(count)])
-    camps = [
-        census.camp(counts, best_routing(census.objective, census.kinds(counts)))
-        for counts in (*census.by_load(), census.counts)
+    game = Game(scenario, [load for load, count in UNLIKE.items() for _ in range(count)])
+    groups = [
+        game.group(counts, best_routing(game.objective, game.kinds(counts)))
+        for counts in (*game.by_load(), game.counts)
     ]
-    assert len({price for camp in camps for price in camp.routing.prices} - {np.inf}) > 3
-    standing = Standing(census, camps)
-    outcome = run_population(backtest(scenario, "in-sample"), census.groups(camps))
-    bills = [standing.bill(i, camp.flows) / camp.agents for i, camp in enumerate(camps)]
+    assert len({price for group in groups for price in group.routing.prices} - {np.inf}) > 3
+    profile = StrategyProfile(game, groups)
+    outcome = run_population(backtest(scenario, "in-sample"), game.population(groups))
+    bills = [profile.bill(i, group.flows) / group.agents for i, group in enumerate(groups)]
     assert bills == pytest.approx(outcome.group_cost.mean(axis=0), rel=1e-5)
-    assert pytest.approx(outcome.purchased, abs=1e-3) == standing.total[1].T
+    assert pytest.approx(outcome.purchased, abs=1e-3) == profile.total[1].T
 
 
 def test_a_part_holds_so_many_agents_and_none_that_are_not_there():
@@ -151,7 +151,7 @@ def test_on_pjm_the_planner_beats_price_aware_and_the_equilibrium_is_within_a_pe
     assert selfish.gain_share < 0.01
 
 
-def test_a_drawn_fleet_is_mixed_in_camps():
+def test_a_drawn_fleet_is_mixed_in_groups():
     fleet = scenarios.load("ev-fleet")
     fleet = fleet.on(fleet.days[:10])
     selfish = equilibrium(fleet, 20, slope_da=200, slope_rt=400, rounds=12)

@@ -51,10 +51,10 @@ def test_equal_agents_match_the_reference_table(shared):
         for _, row in rows.iterrows():
             market, load = Market(slope_da=row.slope_da, slope_rt=row.slope_rt), Load.of(row.load)
             scenario = Scenario(load, prices, market, start=row["from"], end=row["to"])
-            plan = backtest(scenario, "in-sample")
-            assert len(plan.scored) == row.days
+            days = backtest(scenario, "in-sample")
+            assert len(days.scored) == row.days
             for name in table.columns[8:]:
-                cost = run_population(plan, [Group(name, [load] * row.agents)]).cost.mean()
+                cost = run_population(days, [Group(name, [load] * row.agents)]).cost.mean()
                 assert cost == pytest.approx(row[name], rel=2e-5), (file, row.agents, name)
 
 
@@ -83,27 +83,27 @@ def test_one_agent_pays_what_the_single_environment_charges_at_the_same_slopes()
 @pytest.mark.parametrize("max_segments", [None, 1])
 def test_batching_changes_nothing_against_agents_stepped_one_at_a_time(max_segments):
     scenario = history(16, Market(slope_da=0.3, slope_rt=0.6, max_segments=max_segments))
-    plan = backtest(scenario, "walk-forward", history=10, refit=3)
+    days = backtest(scenario, "walk-forward", history=10, refit=3)
     names = ["even-spread", "design-1", "design-2", "design-2-single", "adaptive"]
-    batched = run_population(plan, [Group(name, LOADS) for name in names])
-    slowly = run_population(plan, [Group(OneAtATime(n), [load]) for n in names for load in LOADS])
+    batched = run_population(days, [Group(name, LOADS) for name in names])
+    slowly = run_population(days, [Group(OneAtATime(n), [load]) for n in names for load in LOADS])
     assert batched.agent_cost == pytest.approx(slowly.agent_cost, rel=1e-9)
     assert batched.prices == pytest.approx(slowly.prices, rel=1e-9)
 
 
 def test_built_ins_are_one_batch_that_holds_each_distinct_load_once():
     for name in ("design-2", "design-2-single", "adaptive"):
-        (cohort,) = batching.form_cohorts([Group(name, LOADS * 200)], SLOPED)
-        assert cohort.batch.state.lacking.shape == (1, 7)
-        assert cohort.copies @ cohort.batch.layout.load.energy == 200 * 29
+        (batch,) = batching.form_batches([Group(name, LOADS * 200)], SLOPED)
+        assert batch.kernel.state.lacking.shape == (1, 7)
+        assert batch.copies @ batch.kernel.layout.load.energy == 200 * 29
 
 
-def test_cutting_a_population_into_small_cohorts_changes_nothing(monkeypatch):
-    plan, groups = backtest(history(9), "in-sample"), [Group("design-1", LOADS * 3)]
-    whole = run_population(plan, groups)
-    monkeypatch.setattr(batching, "_SEATS", 3)
-    assert len(batching.form_cohorts(groups, SLOPED)) == 2
-    assert run_population(plan, groups).agent_cost == pytest.approx(whole.agent_cost, rel=1e-12)
+def test_cutting_a_population_into_small_batches_changes_nothing(monkeypatch):
+    days, groups = backtest(history(9), "in-sample"), [Group("design-1", LOADS * 3)]
+    whole = run_population(days, groups)
+    monkeypatch.setattr(batching, "_MOST_BIDDERS", 3)
+    assert len(batching.form_batches(groups, SLOPED)) == 2
+    assert run_population(days, groups).agent_cost == pytest.approx(whole.agent_cost, rel=1e-12)
 
 
 def test_a_users_random_batched_policy_draws_for_each_agent():
@@ -122,17 +122,17 @@ def test_a_users_random_batched_policy_draws_for_each_agent():
 
 def test_an_object_named_in_a_module_is_copied_for_each_load(monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", SimpleNamespace(ready=OneAtATime("design-2")))
-    plan = backtest(history(5), "in-sample")
-    named, built_in = (run_population(plan, [Group(p, LOADS)]) for p in ("mine:ready", "design-2"))
+    days = backtest(history(5), "in-sample")
+    named, built_in = (run_population(days, [Group(p, LOADS)]) for p in ("mine:ready", "design-2"))
     assert named.agent_cost == pytest.approx(built_in.agent_cost)
 
 
 def test_shuffling_the_agents_changes_nothing():
-    plan, rng = backtest(history(20), "in-sample"), np.random.default_rng(0)
+    days, rng = backtest(history(20), "in-sample"), np.random.default_rng(0)
     agents = [(name, load) for name in ("design-1", "design-2", "even-spread") for load in LOADS]
-    first = run_population(plan, [Group(name, [load]) for name, load in agents])
+    first = run_population(days, [Group(name, [load]) for name, load in agents])
     order = rng.permutation(len(agents))
-    second = run_population(plan, [Group(agents[i][0], [agents[i][1]]) for i in order])
+    second = run_population(days, [Group(agents[i][0], [agents[i][1]]) for i in order])
     assert second.agent_cost == pytest.approx(first.agent_cost[order], rel=1e-12)
     assert second.prices == pytest.approx(first.prices, rel=1e-12)
 
@@ -155,11 +155,11 @@ def two_slots(days=12):
 
 
 def test_refitting_on_caused_prices_makes_a_herd_oscillate_as_worked_by_hand():
-    plan = two_slots()
-    herd = [Group("real-time-only", [plan.scenario.load] * 5)]
-    assert run_population(plan, herd).cost.tolist() == [15] * 10
+    days = two_slots()
+    herd = [Group("real-time-only", [days.scenario.load] * 5)]
+    assert run_population(days, herd).cost.tolist() == [15] * 10
     # Each fit sees the one day that ended two days before, when the herd's slot cost $5 more.
-    assert run_population(plan, herd, feedback=True).cost.tolist() == [15, 15, 16, 16] * 2 + [
+    assert run_population(days, herd, feedback=True).cost.tolist() == [15, 15, 16, 16] * 2 + [
         15,
         15,
     ]
@@ -188,16 +188,16 @@ class CrowdSpy(Spy):
 
 
 def test_policies_see_caused_prices_no_sooner_than_a_bidder_could():
-    plan = two_slots(8)
-    load = plan.scenario.load
-    outcome = run_population(plan, [Group(Spy, [load] * 3), Group(CrowdSpy, [load])], feedback=True)
+    days = two_slots(8)
+    load = days.scenario.load
+    outcome = run_population(days, [Group(Spy, [load] * 3), Group(CrowdSpy, [load])], feedback=True)
     spy, aware = outcome.policies
     # Four agents buy 2 MWh day-ahead in slot 1, and 2 MWh in real time in slot 2.
     assert [m.day_ahead.round(4).tolist() for m in spy.mornings[:2]] == [[10, 11], [11, 11]]
     real_time = [m.real_time.round(4).tolist() for m in spy.mornings[:3]]
     assert real_time == [[10, 11], [10, 11], [11, 13]]
     assert [fit.real_time.tolist() for fit in spy.fits[1:3]] == [[[10, 11]], [[11, 13]]]
-    assert [fit.dates[-1] for fit in spy.fits] == list(plan.known.dates[:-2])
+    assert [fit.dates[-1] for fit in spy.fits] == list(days.known.dates[:-2])
     assert all(fit.real_time.tolist() == [[10, 11]] for fit in aware.fits)
     assert aware.crowd == Load.joined([load] * 4)
 
@@ -207,13 +207,13 @@ def test_what_cannot_run_is_refused(monkeypatch):
         def act(self, observation):
             return np.full(13, np.nan)
 
-    plan = backtest(history(3), "in-sample")
+    days = backtest(history(3), "in-sample")
     with pytest.raises(InputError, match="fit = 'walk-forward'"):
-        run_population(plan, [Group("design-2", LOADS)], feedback=True)
+        run_population(days, [Group("design-2", LOADS)], feedback=True)
     with pytest.raises(InputError, match=r'"Broken".*NaN'):
-        run_population(plan, [Group("design-2", LOADS), Group(Broken, LOADS[:1])])
+        run_population(days, [Group("design-2", LOADS), Group(Broken, LOADS[:1])])
     with pytest.raises(InputError, match="only 24 slots"):
-        run_population(plan, [Group("design-2", [Load.of("20-30:1")])])
-    monkeypatch.setattr(batching, "MAX_CELLS", 30)
+        run_population(days, [Group("design-2", [Load.of("20-30:1")])])
+    monkeypatch.setattr("marketsim.scenarios.population.MAX_WINDOW_SLOTS", 30)
     with pytest.raises(InputError, match="fewer agents"):
-        run_population(plan, [Group("design-2", LOADS)])
+        run_population(days, [Group("design-2", LOADS)])

@@ -34,7 +34,7 @@ def bill(name, scenario):
     return play(policies.make(name).fit(scenario), scenario.codec, scenario.days).cost.mean()
 
 
-def outlook_of(scenario):
+def objective_of(scenario):
     return Objective.of(scenario.market, scenario.days.day_ahead.T, scenario.days.real_time.T)
 
 
@@ -75,7 +75,7 @@ def test_with_no_slopes_against_brute_force_over_slots_and_prices(seed):
         for price in [0, *a[:, t]]
     )
     least = min(least, b[:, :3].mean(axis=0).min())
-    kinds, objective = Kinds.of(scenario.load, scenario.market), outlook_of(scenario)
+    kinds, objective = Kinds.of(scenario.load, scenario.market), objective_of(scenario)
     assert expected_cost(objective, kinds, best_routing(objective, kinds)) == pytest.approx(
         2 * least
     )
@@ -87,20 +87,20 @@ def test_unlike_limited_subloads_on_one_day_against_slsqp(slope_da, slope_rt):
     load = Load.of((1, 4, 20, 1.3), (2, 5, 12), (3, 6, 30, 2.1), (1, 2, 8, 1))
     scenario = made_up(load, 6, 1, 3, slope_da, slope_rt)
     a, b = scenario.days.mean
-    cells, caps = scenario.codec.window_slots, scenario.codec.subloads["cap"][load.subload_of]
+    size, caps = scenario.codec.window_slots, scenario.codec.subloads["cap"][load.subload_of]
 
     def cost(x):
         q, y = (np.bincount(load.slot_of, part, 6) for part in x.reshape(2, -1))
         return q @ (a + slope_da * q) + y @ (b + slope_da * q + slope_rt * y)
 
     def drawn(x):
-        return x[:cells] + x[cells:]
+        return x[:size] + x[size:]
 
     rules = [
         {"type": "eq", "fun": lambda x: np.bincount(load.subload_of, drawn(x)) - load.energy},
         {"type": "ineq", "fun": lambda x: np.minimum(caps, 100) - drawn(x)},
     ]
-    best = minimize(cost, np.ones(2 * cells), bounds=[(0, None)] * 2 * cells, constraints=rules)
+    best = minimize(cost, np.ones(2 * size), bounds=[(0, None)] * 2 * size, constraints=rules)
     assert bill("price-aware", scenario) == pytest.approx(best.fun, rel=1e-4)
 
 
@@ -135,7 +135,7 @@ def test_price_bids_that_move_prices_against_differential_evolution(seed):
 
 @pytest.mark.parametrize("slope_da", [0, 1e-5, 0.2, 5])
 def test_the_best_price_of_a_slot_against_a_fine_grid(slope_da):
-    objective = outlook_of(made_up(Load.of("1-2:6"), 2, 15, 1, slope_da, 0.5)).within(slice(2))
+    objective = objective_of(made_up(Load.of("1-2:6"), 2, 15, 1, slope_da, 0.5)).within(slice(2))
     flows = np.array([[1.0, 3.0], [0, 0], [0.5, 1.5]])
     tried = [Trial(objective, np.array([p, 0]), flows).value for p in np.arange(0, 100, 0.05)]
     found = Trial(objective, np.zeros(2), flows).repriced().value
@@ -160,8 +160,8 @@ def scenarios(draw):
 
 
 @given(scenarios())
-def test_a_spread_needs_no_projection_and_costs_in_the_kernel_what_the_search_expected(scenario):
-    kinds, objective = Kinds.of(scenario.load, scenario.market), outlook_of(scenario)
+def test_a_routing_needs_no_projection_and_costs_in_the_kernel_what_the_search_expected(scenario):
+    kinds, objective = Kinds.of(scenario.load, scenario.market), objective_of(scenario)
     routing = best_routing(objective, kinds)
     bidder, batch = (
         RoutingBidder(routing).fit(scenario),
