@@ -2,7 +2,7 @@
 
 python benchmarks/sweep.py [SECONDS]
 
-The grid gets as many seeds as make one worker take about SECONDS, 75 by default.
+The sweep gets as many seeds as make one worker take about SECONDS, 75 by default.
 """
 
 import math
@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-GRID = """
+SWEEP = """
 version = 1
 scenarios = ["ten-loads", "ev-fleet"]
 policies = ["even-spread", "real-time-only", "design-1", "design-2"]
@@ -27,9 +27,9 @@ seeds = {seeds}
 def sweep(seeds: int, workers: int) -> tuple[float, bytes]:
     """The seconds of one command that starts from nothing, and its table."""
     with tempfile.TemporaryDirectory() as name:
-        grid, table = Path(name, "grid.toml"), Path(name, "table.csv")
-        grid.write_text(GRID.format(seeds=list(range(seeds))))
-        command = [Path(sys.executable).with_name("marketsim"), "sweep", grid, "--out", table]
+        file, table = Path(name, "sweep.toml"), Path(name, "table.csv")
+        file.write_text(SWEEP.format(seeds=list(range(seeds))))
+        command = [Path(sys.executable).with_name("marketsim"), "sweep", file, "--out", table]
         start = time.perf_counter()
         subprocess.run([*command, "--workers", str(workers)], check=True, capture_output=True)
         return time.perf_counter() - start, table.read_bytes()

@@ -1,8 +1,8 @@
 """Running jobs on an existing Dask cluster, whose workers need none of the client's files.
 
-A task only passes bytes to a `crew` process under the Dask worker. So a cell that crashes takes
-no Dask worker with it, a worker's threads each get a whole interpreter, and the scheduler needs
-no marketsim.
+A task only passes bytes to a `WorkerPool` process under the Dask worker. So a cell that crashes
+takes no Dask worker with it, a worker's threads each get a whole interpreter, and the scheduler
+needs no marketsim.
 """
 
 import contextlib
@@ -19,29 +19,30 @@ from typing import Any
 
 from marketsim import __version__
 from marketsim.errors import InputError
-from marketsim.studies.sweep import workers
-from marketsim.studies.sweep.dispatch import ClusterLostError
-from marketsim.studies.sweep.job import Parcels
+from marketsim.studies.sweep import processes
+from marketsim.studies.sweep.job import Inputs
+from marketsim.studies.sweep.pool import ClusterLostError
 
-CONNECT = 5.0  # seconds for the scheduler to answer, and then for a first worker to join
-DESERTED = 60.0  # seconds without a worker, after which a running sweep gives up
-_PROBE = 30.0  # seconds for the workers to import marketsim and answer
+CONNECT = 5.0  # seconds for the scheduler to answer
+FIRST_WORKER = 5.0  # seconds for a worker to join, if it has none
+NO_WORKER = 60.0  # seconds without a worker, after which a running sweep gives up
+_ANSWER = 30.0  # seconds for the workers to import marketsim and answer
 _RECOUNT = 2.0  # seconds between counts of the workers
 
 
 class ClusterPool:
     """The threads of a cluster's workers; with `most`, no more than so many at once."""
 
-    def __init__(self, address: str, most: int | None, parcels: Parcels) -> None:
-        self._address, self._most, self._parcels = address, most, parcels
-        self._sweep, self._shipped = secrets.token_hex(8), dict[str, Any]()
-        self._run, self._dismiss = _by_name(workers.run_for), _by_name(workers.dismiss)
+    def __init__(self, address: str, most: int | None, inputs: Inputs) -> None:
+        self._address, self._most, self._inputs = address, most, inputs
+        self._sweep, self._sent = secrets.token_hex(8), dict[str, Any]()
+        self._run, self._close = _by_name(processes.run_for), _by_name(processes.close_for)
         with contextlib.ExitStack() as stack:
             self._client = _connected(address, stack)
             self._check_workers()
             self._stack = stack.pop_all()
         self._tasks = self._client.get_executor(pure=False)
-        self._threads, self._counted, self._staffed = 0, -_RECOUNT, time.monotonic()
+        self._threads, self._counted, self._last_seen = 0, -_RECOUNT, time.monotonic()
 
     def capacity(self) -> int:
         """Two jobs a thread, so that none waits for the client between jobs."""
@@ -51,20 +52,20 @@ class ClusterPool:
                 self._threads = sum(self._ask(self._client.nthreads, CONNECT * 6).values())
             except Exception:
                 raise ClusterLostError(f"The scheduler at {self._address} was lost.") from None
-            self._counted, self._staffed = now, now if self._threads else self._staffed
-        if now - self._staffed > DESERTED:
-            raise ClusterLostError(f"{self._address} has had no worker for {DESERTED:g} s.")
+            self._counted, self._last_seen = now, now if self._threads else self._last_seen
+        if now - self._last_seen > NO_WORKER:
+            raise ClusterLostError(f"{self._address} has had no worker for {NO_WORKER:g} s.")
         return self._most or max(1, 2 * self._threads)
 
-    def submit(self, order: bytes, parcels: Sequence[str]) -> Future[bytes]:
-        """Parcels are tasks, not scattered data, so the scheduler can replace a lost copy."""
+    def submit(self, request: bytes, inputs: Sequence[str]) -> Future[bytes]:
+        """Inputs are tasks, not scattered data, so the scheduler can replace a lost copy."""
         try:
-            for name in set(parcels) - self._shipped.keys():
-                packed, key = pickle.dumps(self._parcels[name]), f"parcel-{self._sweep}{name}"
-                self._shipped[name] = self._client.submit(bytes, packed, key=key)
-            inputs, key = map(self._shipped.get, parcels), f"marketsim-{secrets.token_hex(16)}"
+            for name in set(inputs) - self._sent.keys():
+                packed, key = pickle.dumps(self._inputs[name]), f"input-{self._sweep}{name}"
+                self._sent[name] = self._client.submit(bytes, packed, key=key)
+            sent, key = map(self._sent.get, inputs), f"marketsim-{secrets.token_hex(16)}"
             future: Future[bytes] = self._tasks.submit(
-                self._run, self._sweep, order, *inputs, key=key
+                self._run, self._sweep, request, *sent, key=key
             )
         except Exception:
             if self._client.status == "running":
@@ -76,7 +77,7 @@ class ClusterPool:
         """Dask cannot stop a running task, but the workers can end our processes."""
         with self._stack, contextlib.suppress(Exception):
             if self._client.status == "running":
-                self._ask(self._client.run, CONNECT, self._dismiss, self._sweep, on_error="ignore")
+                self._ask(self._client.run, CONNECT, self._close, self._sweep, on_error="ignore")
 
     def _ask(self, method: Callable[..., Any], seconds: float, *given: Any, **named: Any) -> Any:
         """A call of the client's, which would otherwise wait for ever on a frozen machine."""
@@ -88,7 +89,7 @@ class ClusterPool:
 
     def _check_workers(self) -> None:
         try:
-            self._client.wait_for_workers(1, timeout=CONNECT)
+            self._client.wait_for_workers(1, timeout=FIRST_WORKER)
         except TimeoutError:
             raise InputError(
                 f"The scheduler at {self._address} has no worker. Start some with: "
@@ -110,7 +111,7 @@ class ClusterPool:
         """What each worker has under a name, or the error that it got."""
         asked = [pkgutil.resolve_name(name)] if call else [pkgutil.resolve_name, name]
         try:
-            values: dict[str, Any] = self._ask(self._client.run, _PROBE, *asked, on_error="return")
+            values: dict[str, Any] = self._ask(self._client.run, _ANSWER, *asked, on_error="return")
         except (OSError, TimeoutError):
             raise InputError(
                 f"A worker of {self._address} does not answer. Restart it, or remove it."
@@ -144,6 +145,6 @@ def _disconnect(client: Any) -> None:
 
 
 def _by_name(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A stand-in that is pickled whole, and imports `function` only where it is called."""
+    """A function that is pickled whole, and imports `function` only where it is called."""
     name = f"{function.__module__}:{function.__name__}"
     return lambda *given: pkgutil.resolve_name(name)(*given)

@@ -9,14 +9,22 @@ from typing import Any
 import numpy as np
 
 from marketsim import __version__
+from marketsim.loads.sessions import RandomLoads, SessionLoads
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.registry import BASELINE, built_in
+from marketsim.prices.days import Days
+from marketsim.prices.model import PriceModel
+from marketsim.studies.sweep.policy_code import PolicyCode, revision_of
 
-# The fields with defaults that the first stores were keyed by.
-_ALWAYS_COUNTED = {
-    *("slot_minutes", "day_start", "price_floor", "max_segments", "slope_da", "slope_rt"),
-    *("demand", "synthetic", "level_share", "level_persistence", "hour_persistence", "coupling"),
-    *("surprise_persistence", "max_power", "arrival_stay", "stay_energy", "subloads", "files"),
+# The fields with defaults that the first stores were keyed by. Never add to these.
+_ALWAYS_COUNTED: dict[type, str] = {
+    Market: "slot_minutes day_start price_floor max_segments slope_da slope_rt",
+    Days: "demand synthetic",
+    PriceModel: "level_share level_persistence hour_persistence coupling surprise_persistence",
+    RandomLoads: "max_power arrival_stay stay_energy subloads",
+    SessionLoads: "max_power subloads",
+    PolicyCode: "files",
 }
 
 
@@ -33,19 +41,33 @@ def _content(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_content(item) for item in value]
     if dataclasses.is_dataclass(value):
-        parts = ((part, getattr(value, part.name)) for part in dataclasses.fields(value))
-        return [(part.name, _content(given)) for part, given in parts if _counts(part, given)]
+        always = _ALWAYS_COUNTED.get(type(value), "").split()
+        fields = (each for each in dataclasses.fields(value) if each.compare)
+        parts = ((each, _content(getattr(value, each.name))) for each in fields)
+        # A field that is left at its default changes no key, so a new one spoils no stored cell.
+        return [(f.name, part) for f, part in parts if f.name in always or part != _default(f)]
     return value
 
 
-def _counts(part: dataclasses.Field[Any], value: Any) -> bool:
-    """A field that is left at its default changes no key, so a new one spoils no stored cell."""
-    at_default = not isinstance(value, np.ndarray) and value == part.default
-    return part.compare and (not at_default or part.name in _ALWAYS_COUNTED)
+def _default(of: dataclasses.Field[Any]) -> Any:
+    return _content(of.default_factory() if callable(of.default_factory) else of.default)
 
 
-class Parcels(dict[str, Any]):
-    """The large inputs, by digest, so that each is held and shipped once."""
+def corrections(market: Market) -> tuple[str, ...]:
+    """What has been put right since the first stores in the results of every policy here.
+
+    They enter the key, so such cells are run again, and the lines that they had stay unused.
+    """
+    baseline = revision_of(built_in(BASELINE))  # every cell's saving is against it
+    applies = {
+        "overnight days obey the gate": market.start_minute,
+        f"{BASELINE}, revision {baseline}": baseline,
+    }
+    return tuple(name for name in applies if applies[name])
+
+
+class Inputs(dict[str, Any]):
+    """The large inputs, by digest, so that each is held and sent once."""
 
     def add(self, value: Any) -> str:
         """Keep `value`, and give its digest."""
@@ -55,8 +77,8 @@ class Parcels(dict[str, Any]):
 
 
 @dataclass(frozen=True)
-class Setting:
-    """All that decides a cell's figures but its policy.
+class Setup:
+    """All that decides a cell's figures but its policy. The fields' names enter the key.
 
     prices, load, drawn: the digests of the days or the price model, of the load, and of what a
                          population's loads are drawn from.
@@ -75,6 +97,7 @@ class Setting:
     refit: int
     days: int | None
     seed: int
+    corrections: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:
@@ -84,29 +107,29 @@ class Setting:
 
 @dataclass(frozen=True)
 class Job:
-    """One cell's work. `mix` has the digest of each policy's `Code`, with its weight."""
+    """One cell's work. `mix` has the digest of each policy's `PolicyCode`, with its weight."""
 
-    setting: Setting
+    setup: Setup
     label: str
     mix: tuple[tuple[str, float], ...]
 
     @cached_property
     def key(self) -> str:
         """What its result is stored under: any change of an input gives another."""
-        return digest([__version__, self.setting.key, self.label, self.mix])
+        return digest([__version__, self.setup.key, self.label, self.mix])
 
     @property
-    def parcels(self) -> list[str]:
+    def inputs(self) -> list[str]:
         """The digests of the inputs that go with it."""
-        setting = self.setting
-        return [setting.prices, setting.load, setting.drawn, *(code for code, _ in self.mix)]
+        setup = self.setup
+        return [setup.prices, setup.load, setup.drawn, *(code for code, _ in self.mix)]
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """A job's figures, or else why it failed.
 
-    baseline: even-spread's bills, if the job had to find them, for its setting's other jobs.
+    baseline: even-spread's bills, if the job had to find them, for its setup's other jobs.
     """
 
     figures: dict[str, float | None] = field(default_factory=dict)

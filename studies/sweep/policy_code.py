@@ -1,4 +1,4 @@
-"""A policy with the files that it is made from, so that it can be shipped and its edits seen."""
+"""A policy with the files that it is made from, so that it can be sent and its edits seen."""
 
 import ast
 import contextlib
@@ -19,26 +19,28 @@ _INSTALLED = ("site-packages", "dist-packages")
 
 
 @dataclass(frozen=True)
-class Code:
+class PolicyCode:
     """A policy, as a worker needs it. A built-in has no files.
 
-    label: what the user called it.
-    name:  what `policies.make` takes, with a file's path given from `root`.
-    files: each file's path from `root`, and its bytes.
-    root:  the folder that it is imported from. Moving that changes no result.
+    label:    what the user called it.
+    name:     what `policies.make` takes, with a file's path given from `root`.
+    files:    each file's path from `root`, and its bytes.
+    root:     the folder that it is imported from. Moving that changes no result.
+    revision: see `revision_of`.
     """
 
     label: str
     name: str
     files: tuple[tuple[str, bytes], ...] = ()
     root: str = field(default="", compare=False)
+    revision: int = 0
 
     @property
     def paths(self) -> list[Path]:
         """Where its files are."""
         return [Path(os.path.normpath(Path(self.root, name))) for name, _ in self.files]
 
-    def unpacked(self, scratch: Path) -> "Code":
+    def unpacked(self, scratch: Path) -> "PolicyCode":
         """A copy of its files under `scratch`, laid out as they were on the client."""
         copy = replace(self, root=str(mirrored(self.root, scratch)))
         for path, (_, content) in zip(copy.paths, self.files, strict=True):
@@ -74,29 +76,35 @@ class Code:
                         del sys.modules[module]
 
 
+def revision_of(policy: object) -> int:
+    """A built-in policy raises its `revision` when its results change, to have cells run again."""
+    revision = getattr(policy, "revision", 0)
+    return revision if isinstance(revision, int) else 0  # a user's may mean anything by the word
+
+
 def mirrored(path: str, scratch: Path) -> Path:
     """The place under `scratch` of one of the client's absolute paths."""
     return scratch / path.replace(":", "").lstrip("/")
 
 
-def code_of(label: str, folder: Path, opened: Sequence[str] = ()) -> Code:
+def code_of(label: str, folder: Path, opened: Sequence[str] = ()) -> PolicyCode:
     """The policy that a file in `folder` calls `label`. `opened` are the files its code opens."""
     where, _, member = label.rpartition(":")
     path = folder / Path(where if where.endswith(".py") else label).expanduser()
     if label in names():
-        return Code(label, label)
+        return PolicyCode(label, label)
     if where.endswith(".py"):
         _read(path)
         file = path.resolve()
         root, name, module = file.parent, f"{file.name}:{member}", file.stem
     elif os.path.isfile(path) and path.suffix != ".py":  # noqa: PTH113 - any length of name
         file = path.resolve()
-        return Code(label, file.name, ((file.name, _read(file)),), file.parent.as_posix())
+        return PolicyCode(label, file.name, ((file.name, _read(file)),), file.parent.as_posix())
     elif found := _root_of(where, folder):
         root, name, module = found, label, where
     else:
         make(str(path) if not where and "." in label else label)  # says what is wrong, if any
-        return Code(label, label)
+        return PolicyCode(label, label)
     paths = sorted({*_sources(module, root), *(Path(each).resolve() for each in opened)})
     if sum(each.stat().st_size for each in paths if each.is_file()) > MAX_BYTES:
         raise InputError(
@@ -104,7 +112,7 @@ def code_of(label: str, folder: Path, opened: Sequence[str] = ()) -> Code:
             "List fewer in policy_files, and put large ones where every worker can read them."
         )
     files = tuple((Path(os.path.relpath(each, root)).as_posix(), _read(each)) for each in paths)
-    return Code(label, name, files, root.as_posix())
+    return PolicyCode(label, name, files, root.as_posix())
 
 
 def _root_of(module: str, folder: Path) -> Path | None:
@@ -153,8 +161,10 @@ def _imports(file: Path, package: str) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             with contextlib.suppress(ImportError):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (f"{base}.{alias.name}" for alias in node.names)
+                origin = importlib.util.resolve_name(
+                    "." * node.level + (node.module or ""), package
+                )
+                yield from (f"{origin}.{alias.name}" for alias in node.names)
 
 
 def _read(path: Path) -> bytes:

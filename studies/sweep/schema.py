@@ -3,13 +3,15 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic_core import PydanticCustomError
 
 from marketsim.errors import InputError
-from marketsim.market.rules import PRICE_LIMIT
-from marketsim.policies.evaluation.backtest import LONGEST
+from marketsim.loads.subloads import Limits
+from marketsim.market.rules import Market
+from marketsim.policies.evaluation.backtest import Fitting
 from marketsim.policies.registry import PAPER
 from marketsim.readers.files.text import read_text
 from marketsim.scenarios.files import read_toml
@@ -21,33 +23,18 @@ from marketsim.scenarios.schema import (
     Section,
     as_list,
     validated,
+    value_of,
 )
+from marketsim.settings import Setting, declared
 from marketsim.studies.population.study import POLICIES
 
 VERSION = 1
 MAX_CELLS = 100_000
 
-_KEYS = {  # what a sweep file has in place of the flags that shared messages name
-    "--prices FILE": "files",
-    "--day-ahead FILE": "day_ahead",
-    "--real-time FILE": "real_time",
-    "--column": "columns",
-    "--no-feedback": "feedback = false",
-    "--fit in-sample": 'fit = "in-sample"',
-    "--fit walk-forward": 'fit = "walk-forward"',
-    **{
-        f"--{key.replace('_', '-')}": key
-        for key in (
-            "node",
-            "timezone",
-            "date_order",
-            "day_start",
-            "history",
-            "slope_da",
-            "slope_rt",
-        )
-    },
-}
+# The settings that are axes, under the table of a scenario that each overrides.
+TABLES = {"load": declared(Limits), "market": declared(Market)}
+SETTINGS = {each.key: each for table in TABLES.values() for each in table}
+_FITTING = {each.key: each for each in declared(Fitting)}
 
 Value = TypeVar("Value")
 
@@ -66,41 +53,60 @@ Axis = Annotated[
     BeforeValidator(as_list),
     AfterValidator(_distinct),
 ]
-DayCount = Annotated[int, Field(ge=1, le=LONGEST)]
-Slope = Annotated[float, Field(ge=0, le=PRICE_LIMIT)]
 
 
 class PricesEntry(PricesSection):
     name: Annotated[str, Field(min_length=1)] | None = None
 
 
-class SweepFile(Section):
+def _checked(setting: Setting) -> Any:
+    """The type of one value of a setting, with its range."""
+
+    def check(value: Any) -> Any:
+        if not setting.valid(value):
+            raise PydanticCustomError("range", "{cure}", {"cure": setting.cure.rstrip(".")})
+        return value
+
+    return Annotated[value_of(setting), AfterValidator(check)]
+
+
+class _OwnKeys(Section):
     version: int
     description: str | None = None
     scenarios: Axis[str] | None = None
     prices: Axis[Annotated[PricesEntry, BeforeValidator(_prices_table)]] | None = None
     loads: Axis[FilePath] | None = None
-    max_power: Axis[Annotated[float, Field(gt=0)]] | None = None
-    max_segments: Axis[Annotated[int, Field(ge=1, lt=2**63)]] | None = None
-    slope_da: Axis[Slope] | None = None
-    slope_rt: Axis[Slope] | None = None
     agents: Axis[Annotated[int, Field(ge=1, le=MAX_AGENTS)]] | None = None
     feedback: Axis[bool] | None = None
-    fit: Axis[Literal["in-sample", "walk-forward"]] | None = None
-    history: Axis[DayCount] | None = None
-    refit: Axis[DayCount] | None = None
     seeds: Axis[Annotated[int, Field(ge=0, lt=2**63)]] | None = None
     policies: Axis[str] | None = None
-    days: DayCount | None = None
     policy_files: FilePaths | None = None
 
 
-def with_keys(message: str) -> str:
-    """A message that was written for the command line, naming the file's keys instead of flags."""
-    return re.sub(rf"(?<=[ (])({'|'.join(_KEYS)})\b", lambda flag: _KEYS[flag[0]], message)
+_AXES: dict[str, Any] = {
+    each.key: (Axis[_checked(each)] | None, None)  # type: ignore[misc, valid-type]
+    for each in (*SETTINGS.values(), *map(_FITTING.__getitem__, ("fit", "history", "refit")))
+}
+SweepFile = create_model(
+    "SweepFile", __base__=_OwnKeys, days=(_checked(_FITTING["days"]) | None, None), **_AXES
+)
 
 
-def read_sweep(path: Path) -> dict[str, Any]:
+def as_keys(message: str) -> str:
+    """A message, with each setting that it names written as in a sweep file."""
+
+    def unquoted(named: re.Match[str]) -> str:
+        return re.sub(r"""= '([^'"\\]*)'$""", r'= "\1"', named[1])
+
+    def key(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return name if name in SweepFile.model_fields else flag[0]
+
+    message = re.sub(r"`([a-z_]+(?:\.\w+)?(?: = [^`]*)?)`", unquoted, message)
+    return re.sub(r"(?<=[ (])--([a-z-]+)", key, message)  # the notes of older stores have flags
+
+
+def read_keys(path: Path) -> dict[str, Any]:
     """The keys that a sweep file sets, checked. No file that it names is opened yet."""
     if path.suffix.lower() != ".toml":
         read_text(path)

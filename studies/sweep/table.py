@@ -1,17 +1,19 @@
-"""The tidy table: one row a cell, and the same columns in every sweep."""
+"""The tidy table: one row a cell. Every sweep has `COLUMNS`, and then its file's other axes."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from marketsim.policies.evaluation.backtest import IN_SAMPLE
-from marketsim.studies.sweep.grid import Cell
+from marketsim.studies.sweep.cells import Cell
 from marketsim.studies.sweep.job import Result
-from marketsim.studies.sweep.schema import with_keys
+from marketsim.studies.sweep.schema import SETTINGS, as_keys
 
 FAILED = "failed"
-AXES = {
+_TYPES = {bool: "boolean", int: "Int64", float: "float64", str: "string"}
+_USUAL_AXES = {
     **dict.fromkeys(("scenario", "prices", "loads"), "string"),
     "max_power": "float64",
     "max_segments": "Int64",
@@ -21,13 +23,15 @@ AXES = {
     "fit": "string",
     **dict.fromkeys(("history", "refit", "seed"), "Int64"),
 }
+_AXES = _USUAL_AXES | {key: _TYPES[each.kind] for key, each in SETTINGS.items()}
+_NAMES = ("scenario", "prices", "loads", "fit")  # axes whose values speak for themselves
 FIGURES = (
     *("cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"),
     *("day_ahead_share", "worst_5pct", "regret", "regret_low", "regret_high"),
     *("price_taker_cost", "excess", "day_ahead_move", "real_time_move", "peak"),
 )
 COLUMNS = {
-    **AXES,
+    **_USUAL_AXES,
     **dict.fromkeys(("policy", "sample"), "string"),
     "synthetic": "bool",
     "days": "int64",
@@ -47,9 +51,53 @@ def rows_of(cells: Sequence[Cell], results: Mapping[str, Result]) -> list[Row]:
 
 def frame(rows: Sequence[Row]) -> pd.DataFrame:
     """The rows, with each column's type fixed whatever they hold."""
-    return pd.DataFrame(
-        {k: pd.Series([row[k] for row in rows], dtype=t) for k, t in COLUMNS.items()}
-    )
+    types = COLUMNS | _AXES
+    return pd.DataFrame({k: pd.Series([row[k] for row in rows], dtype=types[k]) for k in rows[0]})
+
+
+def axes_of(row: Row) -> list[str]:
+    """The columns that say which setup a row is of."""
+    return [axis for axis in _AXES if axis in row]
+
+
+def varying(rows: Sequence[Row]) -> list[str]:
+    """The axes that tell the rows' setups apart."""
+    axes = [axis for axis in axes_of(rows[0]) if len({row[axis] for row in rows}) > 1]
+    # One that follows from the others adds nothing. An unusual one was asked for, so it stays.
+    for axis in [axis for axis in reversed(axes) if axis in _USUAL_AXES]:
+        others = [other for other in axes if other != axis]
+        if len(grouped(rows, others)) == len(grouped(rows, axes)):
+            axes = others
+    return axes
+
+
+def grouped(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows, by their values in some columns."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[column] for column in columns)].append(row)
+    return groups
+
+
+def described(row: Row, axes: Sequence[str]) -> str:
+    """A row's values on some axes, in words."""
+    given = [axis for axis in axes if row[axis] is not None]
+    return ", ".join(f"{axis} " * (axis not in _NAMES) + shown(row, axis) for axis in given)
+
+
+def shown(row: Row, axis: str) -> str:
+    """A row's value on one axis, as text."""
+    value = row[axis]
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "-" if value is None else f"{value:,}" if axis == "agents" else str(value)
+
+
+def sample(row: Row) -> str:
+    """In or out of sample, on real or synthetic prices."""
+    return f"{row['sample']}, {'synthetic' if row['synthetic'] else 'real'}"
 
 
 def _row(cell: Cell, result: Result) -> Row:
@@ -62,7 +110,7 @@ def _row(cell: Cell, result: Result) -> Row:
     ]
     if any(IN_SAMPLE in text for text in own):
         row["sample"] = IN_SAMPLE
-    notes = with_keys(" ".join(result.notes)).encode(errors="replace").decode()
+    notes = as_keys(" ".join(result.notes)).encode(errors="replace").decode()
     return row | {
         "status": FAILED if result.error else "ok",
         "error": result.error,

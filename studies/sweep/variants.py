@@ -1,4 +1,4 @@
-"""The part of a sweep that is read from files: scenarios, under each entry of prices and loads."""
+"""The part of a sweep that is read from files: scenarios, under each value that alters them."""
 
 import itertools
 import os
@@ -20,27 +20,31 @@ from marketsim.scenarios.files import (
     overridden,
     read_settings,
 )
+from marketsim.studies.sweep.schema import SETTINGS, TABLES
+
+# A rule of the market alters neither the days nor the load, so all its values share one variant.
+RULES = [each.key for each in TABLES["market"] if each.rule]
 
 
 @dataclass(frozen=True, eq=False)
-class Base:
+class Variant:
     """A scenario whose prices are whole days or a model, and so need no file any more.
 
     columns: what the table says of it.
     notes:   what the readers had to say.
-    inputs:  the paths that it was read from.
+    paths:   the files that it was read from.
     """
 
     scenario: Scenario
     columns: dict[str, Any]
     notes: tuple[str, ...]
-    inputs: tuple[str, ...]
+    paths: tuple[str, ...]
 
 
-def read_bases(
+def read_variants(
     file: dict[str, Any], folder: Path, progress: Callable[[int, int], None] | None = None
-) -> Iterator[Base]:
-    """Each scenario with each of the file's prices, loads and power limits."""
+) -> Iterator[Variant]:
+    """Each scenario with each of the file's prices, loads and settings, but for its `RULES`."""
     sources = [
         name if name in names() else str(folder / Path(name).expanduser())
         for name in file.get("scenarios", [DEFAULT])
@@ -51,29 +55,37 @@ def read_bases(
     }
     prices = _labelled(file["prices"], folder) if "prices" in file else {"": {}}
     loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
+    axes = {key: file[key][:1] if key in RULES else file[key] for key in SETTINGS if key in file}
     reader = _Reader(progress)
-    for name, entry, load, power in itertools.product(
-        scenarios, prices, loads or [None], file.get("max_power", [None])
+    for name, entry, load, *values in itertools.product(
+        scenarios, prices, loads or [None], *axes.values()
     ):
         source, settings = scenarios[name]
-        section = {"file": load and loads[load], "max_power": power}
-        changes = {"prices": prices[entry], "load": {k: v for k, v in section.items() if v}}
+        chosen = dict(zip(axes, values, strict=True))
+        changes = {
+            table: {each.key: chosen[each.key] for each in members if each.key in chosen}
+            for table, members in TABLES.items()
+        }
+        changes["prices"] = prices[entry]
+        changes["load"] |= {"file": loads[load]} if load else {}
         settings = overridden(settings, {key: table for key, table in changes.items() if table})
         try:
             scenario = reader.built(settings, source).replace(name=name)
             whole = scenario if scenario.synthetic else scenario.replace(prices=scenario.days)
         except InputError as error:
-            raise InputError(f'prices "{entry}": {error}' if entry else str(error)) from None
+            where = [f'prices "{entry}"'] * bool(entry)
+            where += [f"{key} {value}" for key, value in chosen.items() if len(axes[key]) > 1]
+            raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
         table = settings.get("prices", {})
         own = _label(table, Path(_paths(table)[0]).name) if table else "price model"
-        columns = {"scenario": name, "prices": entry or own, "loads": load}
+        columns = {"scenario": name, "prices": entry or own, "loads": load} | chosen
         columns |= {"max_power": settings.get("load", {}).get("max_power")}
         columns |= {"left_out": len(scenario.left_out)}
         named = [
             settings.get("load", {}).get("file"),
             settings.get("population", {}).get("sessions"),
         ]
-        yield Base(
+        yield Variant(
             whole,
             columns,
             scenario.prices.notes if isinstance(scenario.prices, PriceHistory) else (),
@@ -87,13 +99,13 @@ class _Reader:
     def __init__(self, progress: Callable[[int, int], None] | None) -> None:
         self._progress = progress
         self._histories: dict[str, Any] = {}
-        self._stand_in = {"model": read_settings(DEFAULT)["model"]}
+        self._model = {"model": read_settings(DEFAULT)["model"]}
 
     def built(self, settings: Settings, source: str) -> Scenario:
         table = dict(settings.get("prices", {}))
         dates = {key: table.pop(key, None) for key in ("start", "end")}
         if (history := self._histories.get(repr(table))) is not None:
-            unpriced = build(overridden(settings, self._stand_in), source)
+            unpriced = build(overridden(settings, self._model), source)
             return unpriced.replace(prices=history, **dates)
         scenario = build(settings, source, self._progress)
         if table:

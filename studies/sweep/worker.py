@@ -1,4 +1,4 @@
-"""One cell's work, and the process that `crew` starts to do it."""
+"""One cell's work, and the process that a `WorkerPool` starts to do it."""
 
 import contextlib
 import gc
@@ -26,70 +26,71 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import Population
 from marketsim.studies.comparison.study import scorecard
 from marketsim.studies.population.study import study
-from marketsim.studies.sweep.job import Job, Result, Setting
-from marketsim.studies.sweep.policy_code import Code, mirrored
-from marketsim.studies.sweep.workers import end_group, receive, send
+from marketsim.studies.sweep.job import Job, Result, Setup
+from marketsim.studies.sweep.policy_code import PolicyCode, mirrored
+from marketsim.studies.sweep.processes import end_group, receive, send
+from marketsim.studies.sweep.schema import as_keys
 
 _IDLE = 60.0  # seconds; on a cluster, nothing else says that a client was killed
 _LONGEST_ERROR = 1000  # characters
 
 
-def schedule_of(setting: Setting, parcels: Mapping[str, Any]) -> Backtest:
-    """A setting's days, as `compare` or `population` would choose them."""
-    crowd = Population(setting.agents or 1, {}, parcels[setting.drawn], setting.feedback)
-    parts = parcels[setting.load], parcels[setting.prices], setting.market, setting.name
-    scenario = Scenario(*parts, seed=setting.seed, population=crowd)
-    choose = population_backtest if setting.agents else backtest
-    return choose(scenario, setting.fit, setting.history, setting.refit, setting.days)
+def backtest_of(setup: Setup, inputs: Mapping[str, Any]) -> Backtest:
+    """A setup's days, as `compare` or `population` would choose them."""
+    population = Population(setup.agents or 1, {}, inputs[setup.drawn], setup.feedback)
+    parts = inputs[setup.load], inputs[setup.prices], setup.market, setup.name
+    scenario = Scenario(*parts, seed=setup.seed, population=population)
+    choose = population_backtest if setup.agents else backtest
+    return choose(scenario, setup.fit, setup.history, setup.refit, setup.days)
 
 
 def run_job(
-    job: Job, parcels: Mapping[str, Any], codes: Sequence[Code], baseline: Bills | None
+    job: Job, inputs: Mapping[str, Any], codes: Sequence[PolicyCode], baseline: Bills | None
 ) -> Result:
     """The figures that `compare` or `population` gives for the job's one policy or mix."""
     # A policy that draws from the global generators must not depend on the cells before it.
-    random.seed(job.setting.seed)
-    np.random.seed(job.setting.seed % 2**32)  # noqa: NPY002
+    random.seed(job.setup.seed)
+    np.random.seed(job.setup.seed % 2**32)  # noqa: NPY002
     with contextlib.ExitStack() as stack:
         names = [stack.enter_context(code.importable()) for code in codes]
-        plan = schedule_of(job.setting, parcels)
-        if job.setting.agents:
+        days = backtest_of(job.setup, inputs)
+        if job.setup.agents:
             mix = dict(zip(names, (weight for _, weight in job.mix), strict=True))
-            crowd = study(plan, {job.label: mix if len(mix) > 1 else names[0]}, baseline=baseline)
-            card, row = crowd.scorecard, crowd.summary.iloc[0]
+            outcome = study(days, {job.label: mix if len(mix) > 1 else names[0]}, baseline=baseline)
+            card, row = outcome.scorecard, outcome.summary.iloc[0]
         else:
-            card = scorecard(plan, {job.label: names[0]}, baseline=baseline)
+            card = scorecard(days, {job.label: names[0]}, baseline=baseline)
             row = card.summary.iloc[0]
     figures = {name: float(value) if math.isfinite(value) else None for name, value in row.items()}
     return Result(figures, card.notes, None, None if baseline else card.baseline)
 
 
-def answer(order: bytes, *packed: bytes, scratch: Path | None = None) -> Result:
-    """The result of an order from `dispatch`, whatever goes wrong in it.
+def answer(request: bytes, *packed: bytes, scratch: Path | None = None) -> Result:
+    """The result of a request from `run_cells`, whatever goes wrong in it.
 
     With `scratch`, the client's files are out of reach, and policies run from copies there.
     """
-    codes: list[Code] = []
+    codes: list[PolicyCode] = []
     try:
-        version, folder, job, baseline = pickle.loads(order)
+        version, folder, job, baseline = pickle.loads(request)
         if version != __version__:
             raise InputError(f"A worker has marketsim {__version__}. Install {version} on it.")
-        parcels = dict(zip(job.parcels, map(pickle.loads, packed), strict=True))
-        codes = [parcels[name] for name, _ in job.mix]
+        inputs = dict(zip(job.inputs, map(pickle.loads, packed), strict=True))
+        codes = [inputs[name] for name, _ in job.mix]
         if scratch:
             codes = [code.unpacked(scratch) for code in codes]
             mirrored(folder, scratch).mkdir(parents=True, exist_ok=True)
         os.chdir(mirrored(folder, scratch) if scratch else folder)
         for code in codes:
             code.check_unchanged()
-        return run_job(job, parcels, codes, baseline)
+        return run_job(job, inputs, codes, baseline)
     except BaseException as error:  # a policy may even call sys.exit
-        text = str(error) if isinstance(error, InputError) else _explained(error, codes)
+        text = as_keys(str(error)) if isinstance(error, InputError) else _explained(error, codes)
         text = text.replace(str(scratch), "") if scratch else text
         return Result(error=text.encode(errors="replace").decode()[:_LONGEST_ERROR])
 
 
-def _explained(error: BaseException, codes: Sequence[Code]) -> str:
+def _explained(error: BaseException, codes: Sequence[PolicyCode]) -> str:
     """The error, at the last line of the user's code that it passed, or else where it arose."""
     frames, theirs = traceback.extract_tb(error.__traceback__), {p for c in codes for p in c.paths}
     frame = ([frame for frame in frames if Path(frame.filename) in theirs] or frames)[-1]
@@ -97,38 +98,36 @@ def _explained(error: BaseException, codes: Sequence[Code]) -> str:
     return f"{Path(frame.filename).name}, line {frame.lineno}: {said}"
 
 
-def serve(scratch: Path | None) -> NoReturn:
-    """Answer orders from standard input until it closes, as it does however the parent ends."""
-    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+def serve() -> NoReturn:
+    """Answer requests from standard input until it closes, as it does however the parent ends."""
+    scratch = Path(sys.argv[1]) if sys.argv[1:] else None
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What a policy prints or reads must not touch the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     waiting: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders, waiting, scratch), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, waiting, scratch), daemon=True).start()
     gc.freeze()  # or every full collection walks all that the imports made
+    gc.enable()
     with contextlib.suppress(queue.Empty, BrokenPipeError):
         while True:
             result = answer(*waiting.get(timeout=_IDLE), scratch=scratch)
             send(answers, [pickle.dumps(result)])
-    _leave(scratch)
+    _exit_group(scratch)
 
 
 def _listen(
-    orders: IO[bytes], waiting: queue.SimpleQueue[list[bytes]], scratch: Path | None
+    requests: IO[bytes], waiting: queue.SimpleQueue[list[bytes]], scratch: Path | None
 ) -> None:
     with contextlib.suppress(EOFError):
         while True:
-            waiting.put(receive(orders))
-    _leave(scratch)
+            waiting.put(receive(requests))
+    _exit_group(scratch)
 
 
-def _leave(scratch: Path | None) -> NoReturn:
+def _exit_group(scratch: Path | None) -> NoReturn:
     if scratch:
         shutil.rmtree(scratch, ignore_errors=True)
     end_group(os.getpid())
     os._exit(0)
-
-
-if __name__ == "__main__":
-    serve(Path(sys.argv[1]) if sys.argv[1:] else None)

@@ -1,13 +1,27 @@
 import contextlib
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from marketsim.studies.sweep.processes import WorkerPool
+from marketsim.studies.sweep.worker import answer
+
+PATIENCE = 300  # seconds for what must happen, however busy the machine
+# A job that a shell puts in the background inherits an ignored Ctrl-C.
+COMMAND = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from marketsim.studies.cli import script
+script()
+"""
 PROBE = '''
 import os, random, signal, subprocess, sys, time
 from pathlib import Path
@@ -18,6 +32,7 @@ from marketsim.policies.planned.designs import Design2
 
 SIGNALS = Path({signals!r})
 FITS = []
+WAIT = 'while [ -e "$0" ]; do sleep 1; done'
 
 
 class Probe(Design2):
@@ -27,7 +42,7 @@ class Probe(Design2):
         seed = scenario.seed
         pids = [os.getpid()]
         if (SIGNALS / f"spawn-{{seed}}").exists():
-            pids.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"]).pid)
+            pids.append(subprocess.Popen(["sh", "-c", WAIT, SIGNALS / f"spawn-{{seed}}"]).pid)
         with (SIGNALS / "log").open("a") as log:
             print(seed, *pids, file=log)
         print("a policy may print")
@@ -37,10 +52,8 @@ class Probe(Design2):
             sys.exit(2)
         if (SIGNALS / f"die-{{seed}}").exists():
             os.kill(os.getpid(), signal.SIGKILL)
-        for _ in range(6000):
-            if not (SIGNALS / f"hold-{{seed}}").exists():
-                break
-            time.sleep(0.01)
+        while (SIGNALS / f"hold-{{seed}}").exists():
+            time.sleep(0.05)
         return super().fit(scenario)
 
 
@@ -61,7 +74,7 @@ population = { policies = "trained.json" }
 """
 
 
-class Lab:
+class Client:
     """A client's folder, with made-up prices and `probe.py`, and the signals that steer that."""
 
     def __init__(self, folder, signals, prices_csv):
@@ -75,12 +88,12 @@ class Lab:
         path.write_text(text, encoding="utf-8")
         return path
 
-    def grid(self, *lines):
-        return self.write("grid.toml", "\n".join(["version = 1", *lines]))
+    def sweep(self, *lines):
+        return self.write("sweep.toml", "\n".join(["version = 1", *lines]))
 
     def probes(self, seeds):
-        """A grid with one fit a cell."""
-        return self.grid('policies = "probe.py:Probe"', f"seeds = {list(seeds)}", "days = 40")
+        """A sweep with one fit a cell."""
+        return self.sweep('policies = "probe.py:Probe"', f"seeds = {list(seeds)}", "days = 40")
 
     def trained(self):
         """`trained.json`, with `its.toml`, a scenario without prices that it fits."""
@@ -88,12 +101,12 @@ class Lab:
         self.write("its.toml", ITS_SCENARIO)
         return self.write("trained.json", TRAINED.read_text())
 
-    def tell(self, *orders):
-        """Replace the probe's orders, such as "hold-2"."""
+    def tell(self, *signals):
+        """Replace the probe's signals, such as "hold-2"."""
         for path in self.signals.glob("*-*"):
             path.unlink()
-        for order in orders:
-            (self.signals / order).touch()
+        for name in signals:
+            (self.signals / name).touch()
 
     @property
     def fits(self):
@@ -107,10 +120,9 @@ class Lab:
         return sorted(seed for seed, *_ in self.fits)
 
     def start(self, *arguments):
-        """`marketsim sweep grid.toml ...`, as a shell would start it."""
-        code = "from marketsim.studies.cli.main import script; script()"
+        """`marketsim sweep sweep.toml ...`, as a shell would start it."""
         process = subprocess.Popen(
-            [sys.executable, "-c", code, "sweep", "grid.toml", *map(str, arguments)],
+            [sys.executable, "-c", COMMAND, "sweep", "sweep.toml", *map(str, arguments)],
             cwd=self.folder,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -121,15 +133,26 @@ class Lab:
         return process
 
     @staticmethod
-    def until(condition, seconds=120):
+    def ended(command):
+        """The exit status, output and errors of a command that was started."""
+        out, err = command.communicate(timeout=PATIENCE)
+        assert "Traceback" not in err
+        return command.returncode, out, err
+
+    @staticmethod
+    def until(condition, seconds=PATIENCE):
         deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.02)
+            time.sleep(0.05)
 
     def all_gone(self):
-        """Wait until no process that the probe ran in, or started, is left."""
-        self.until(lambda: not any(_runs(pid) for _, *pids in self.fits for pid in pids), 10)
+        """Wait until no process that the probe ran in, or started, is left.
+
+        It waits less than the minute after which an idle worker ends by itself.
+        """
+        pids = {pid for _, *pids in self.fits for pid in pids} - {os.getpid()}
+        self.until(lambda: not any(map(_runs, pids)), 45)
 
 
 def _runs(pid):
@@ -143,8 +166,23 @@ def _runs(pid):
 
 
 @pytest.fixture
-def lab(tmp_path, tmp_path_factory, prices_csv):
-    made = Lab(tmp_path, tmp_path_factory.mktemp("signals"), prices_csv)
+def no_processes(monkeypatch):
+    """Once called, jobs run in this process, one at a time. A new one takes seconds to start."""
+    lock = threading.Lock()
+
+    def run(_, *parts):
+        with lock:
+            return pickle.dumps(answer(*parts))
+
+    return lambda: monkeypatch.setattr(WorkerPool, "run", run)
+
+
+@pytest.fixture
+def client(tmp_path, tmp_path_factory, prices_csv, monkeypatch):
+    if not Path(pd.__cached__).exists():  # then each process would compile every library again
+        monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+    made = Client(tmp_path, tmp_path_factory.mktemp("signals"), prices_csv)
     yield made
     made.tell()
     for process in made.started:

@@ -1,6 +1,5 @@
 """A real Dask scheduler and real workers, each a process of its own on 127.0.0.1."""
 
-import json
 import os
 import shutil
 import signal
@@ -14,7 +13,8 @@ import pytest
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 
 NODE = """
-import asyncio, sys
+import asyncio, gc, sys
+gc.disable()
 from distributed import Scheduler, Worker
 
 async def main(scheduler, marketsim):
@@ -30,7 +30,7 @@ async def main(scheduler, marketsim):
 asyncio.run(main(*sys.argv[1:]))
 """
 # A mount namespace, in which the client's folder is an empty one.
-BLIND = [
+HIDDEN = [
     "unshare",
     "--map-root-user",
     "--mount",
@@ -77,12 +77,12 @@ class Cluster:
         return workers
 
     def run(self, *call):
-        with distributed.Client(self.address, set_as_default=False) as client:
-            return list(client.run(*call).values())
+        with distributed.Client(self.address, set_as_default=False) as dask:
+            return list(dask.run(*call).values())
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(client, tmp_path_factory):
     made = Cluster(tmp_path_factory.mktemp("cluster"))
     yield made
     for process in made.processes:
@@ -94,86 +94,84 @@ def parent_of(pid):
     return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
 
 
-def test_workers_that_cannot_see_the_clients_files_match_local_ones(lab, cli, cluster):
-    blind = [*BLIND, str(lab.folder)]
-    if not shutil.which("unshare") or subprocess.run([*blind, "true"]).returncode:
+def test_workers_that_cannot_see_the_clients_files_match_local_ones(
+    client, cli, cluster, no_processes
+):
+    hidden = [*HIDDEN, str(client.folder)]
+    if not shutil.which("unshare") or subprocess.run([*hidden, "true"]).returncode:
         pytest.skip("hiding the client's files needs a mount namespace")
-    workers = cluster.add(2, prefix=blind)
-    assert cluster.run(os.listdir, str(lab.folder)) == [[], []]
+    (first,) = cluster.add(1, prefix=hidden)
+    assert cluster.run(os.listdir, str(client.folder)) == [[]]
 
-    lab.trained()
-    lab.write("sessions.csv", "arrival,departure,kwh\n2024-01-01 08:00,2024-01-01 16:00,11\n")
-    lab.write("own/mine.py", OWN)
-    lab.write("own/window.py", "DAYS = 9")
-    lab.write("start.txt", "4")
-    lab.write(
+    client.trained()
+    client.write("sessions.csv", "arrival,departure,kwh\n2024-01-01 08:00,2024-01-01 16:00,11\n")
+    client.write("own/mine.py", OWN)
+    client.write("own/window.py", "DAYS = 9")
+    client.write("start.txt", "4")
+    client.write(
         "cars.toml",
         'version = 1\n[population]\nsessions = "sessions.csv"\n'
-        'policies = ["design-1", "probe:Careless"]',
+        'policies = ["design-1", "probe:Probe"]',
     )
-    lab.grid(
+    client.sweep(
         'scenarios = ["its.toml", "cars.toml"]\nagents = 4\nslope_da = 0.1\nhistory = 30',
         'policies = ["mix", "own/mine.py:Mine"]\npolicy_files = "start.txt"\nseeds = [0, 1]',
         'prices = { files = "prices.csv", to = 2024-02-15 }',
     )
     on_cluster = ["--scheduler", cluster.address]
-    there = cli("sweep", "grid.toml", "--json", "--store", "there.jsonl", *on_cluster)
+    there = cli("sweep", "sweep.toml", "--json", "--store", "there.jsonl", *on_cluster)
+    no_processes()
     assert len(there.json) == 8 and not there.err.count("Failed")
-    assert there.out == cli("sweep", "grid.toml", "--json", "--workers", 1).out
+    assert there.out == cli("sweep", "sweep.toml", "--json").out
 
-    # One cell kills its process, and then a Dask worker is killed under another.
-    lab.probes(range(4))
-    lab.tell("die-0", "hold-3")
-    sweep = lab.start("--json", *on_cluster)
-    lab.until(lambda: lab.seeds == [0, 0, 1, 2, 3])
-    assert {parent_of(pid) for seed, pid in lab.fits if seed == 3} <= {w.pid for w in workers}
-    assert [worker.poll() for worker in workers] == [None, None]
-    os.kill(parent_of(next(pid for seed, pid in lab.fits if seed == 3)), signal.SIGKILL)
-    lab.until(lambda: lab.seeds.count(3) == 2)
-    lab.tell()
-    out, err = sweep.communicate(timeout=120)
-    assert [json.loads(line)["status"] for line in out.splitlines()] == ["failed", *["ok"] * 3]
-    assert sweep.returncode == 1 and "died twice" in err and "Traceback" not in err
-    lab.all_gone()
+    # One cell kills its process, and then the Dask worker is killed under another.
+    (client.signals / "log").unlink()
+    client.probes(range(5))
+    client.tell("die-0", "hold-3", "hold-4")
+    command = client.start("--workers", 1, *on_cluster)
+    client.until(lambda: client.seeds == [0, 0, 1, 2, 3])
+    assert parent_of(client.fits[-1][1]) == first.pid and first.poll() is None
+    (second,) = cluster.add(1, prefix=hidden)
+    first.kill()
+    client.until(lambda: client.seeds.count(3) == 2)
+    assert parent_of(client.fits[-1][1]) == second.pid
+    (client.signals / "hold-3").unlink()
 
     # Ctrl-C ends the cell that is running on the cluster.
-    lab.tell("hold-0")
-    fits = len(lab.fits)
-    sweep = lab.start(*on_cluster)
-    lab.until(lambda: len(lab.fits) > fits)
-    os.killpg(sweep.pid, signal.SIGINT)
-    _, err = sweep.communicate(timeout=30)
-    assert sweep.returncode == 130 and "holds 3 of 4 cells" in err and "Traceback" not in err
-    lab.all_gone()
-    lab.until(lambda: not list(cluster.home.glob("marketsim-*")), 10)
+    client.until(lambda: 4 in client.seeds)
+    os.killpg(command.pid, signal.SIGINT)
+    status, _, err = client.ended(command)
+    assert status == 130 and "holds 3 of 5 cells" in err
+    assert err.count("Failed") == 1 and "(seed 0, probe.py:Probe): Its process died twice" in err
+    client.all_gone()
+    client.until(lambda: not list(cluster.home.glob("marketsim-*")), 45)
 
     # The scheduler dies under a running cell.
-    lab.tell("hold-0")
-    fits = len(lab.fits)
-    sweep = lab.start(*on_cluster)
-    lab.until(lambda: len(lab.fits) > fits)
+    client.tell("hold-0")
+    command = client.start("--workers", 1, *on_cluster)
+    client.until(lambda: client.seeds.count(0) == 3)
     cluster.processes[0].kill()
-    _, err = sweep.communicate(timeout=60)
-    assert sweep.returncode == 1 and "was lost" in err.splitlines()[-1]
-    assert (
-        "holds 3 of 4 cells. Run it again" in err and "Traceback" not in err and "Failed" not in err
-    )
+    status, _, err = client.ended(command)
+    assert status == 1 and "was lost" in err.splitlines()[-1]
+    assert "holds 3 of 5 cells. Run it again" in err and "Failed" not in err
 
 
-def test_an_unfit_cluster_gets_one_line(lab, cli, cluster, monkeypatch):
+def test_an_unfit_cluster_gets_one_line(client, cli, cluster, monkeypatch):
     def refusal(address):
-        return cli("sweep", lab.probes([0]), "--scheduler", address).refusal
+        return cli("sweep", client.probes([0]), "--scheduler", address).refusal
 
-    monkeypatch.setattr("marketsim.studies.sweep.cluster.CONNECT", 1.0)
-    with socket.socket() as deaf:
+    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 0.2)
+    with socket.socket() as deaf, monkeypatch.context() as briefly:
+        briefly.setattr("marketsim.studies.sweep.cluster.CONNECT", 0.2)
         deaf.bind(("127.0.0.1", 0))
         assert "No Dask scheduler answers" in refusal(f"127.0.0.1:{deaf.getsockname()[1]}")
     assert "has no worker" in refusal(cluster.address)
     cluster.add(1, marketsim="absent")
+    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 60)
     assert "cannot import marketsim" in refusal(cluster.address)
     older = (
         "import sys, types; sys.modules['marketsim'] = types.SimpleNamespace(__version__='0.0.1')"
     )
     cluster.run(exec, older)
     assert "has marketsim 0.0.1. Install marketsim" in refusal(cluster.address)
-    assert not lab.fits and not list(lab.folder.glob("*.jsonl"))
+    assert not client.fits and not list(client.folder.glob("*.jsonl"))

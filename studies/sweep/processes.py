@@ -16,27 +16,31 @@ import threading
 from collections.abc import Sequence
 from typing import IO
 
+# Named, not imported, so that a Dask worker loads no study. Collecting garbage during the imports
+# would only slow them.
+WORKER = "marketsim.studies.sweep.worker"
+_START = f"import gc; gc.disable(); from {WORKER} import serve; serve()"
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
-class DeathError(Exception):
+class WorkerDiedError(Exception):
     """A job's process ended before it answered."""
 
 
-def send(pipe: IO[bytes], frames: Sequence[bytes]) -> None:
+def send(pipe: IO[bytes], parts: Sequence[bytes]) -> None:
     """Write one message."""
-    pickle.dump(list(frames), pipe)
+    pickle.dump(list(parts), pipe)
     pipe.flush()
 
 
 def receive(pipe: IO[bytes]) -> list[bytes]:
     """Read one message. Raises EOFError if the writer went away first."""
     try:
-        frames: list[bytes] = pickle.load(pipe)
+        parts: list[bytes] = pickle.load(pipe)
     except pickle.UnpicklingError:
         raise EOFError from None
-    return frames
+    return parts
 
 
 def end_group(leader: int) -> None:
@@ -54,25 +58,25 @@ class _Process:
     def __init__(self, remote: bool) -> None:
         self._scratch = [os.path.realpath(tempfile.mkdtemp(prefix="marketsim-"))] if remote else []
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "marketsim.studies.sweep.worker", *self._scratch],
+            [sys.executable, "-P", "-c", _START, *self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # One hash seed, or the order of a policy's sets would depend on the process.
             env=os.environ | _ONE_THREAD | {"PYTHONHASHSEED": "0"},
             start_new_session=True,
         )
-        self._undertaker = threading.Thread(target=self._clear_up, daemon=True)
-        self._undertaker.start()
+        self._watcher = threading.Thread(target=self._clear_up, daemon=True)
+        self._watcher.start()
 
     @property
     def alive(self) -> bool:
         return self._child.returncode is None
 
-    def ask(self, frames: Sequence[bytes]) -> bytes | None:
-        """The answer to an order; None if the process ended first."""
+    def ask(self, parts: Sequence[bytes]) -> bytes | None:
+        """The answer to a request; None if the process ended first."""
         assert self._child.stdin and self._child.stdout
         try:
-            send(self._child.stdin, frames)
+            send(self._child.stdin, parts)
             return receive(self._child.stdout)[0]
         except (EOFError, OSError):
             return None
@@ -80,7 +84,7 @@ class _Process:
     def kill(self) -> None:
         if self.alive:
             end_group(self._child.pid)
-        self._undertaker.join()
+        self._watcher.join()
 
     def close(self) -> str:
         """End it, if it has not ended, and say how it did."""
@@ -98,7 +102,7 @@ class _Process:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-class Crew:
+class WorkerPool:
     """As many processes as there are threads calling `run` at once.
 
     remote: whether the client's files are out of their reach.
@@ -109,11 +113,11 @@ class Crew:
         self._idle: list[_Process] = []
         self._busy: set[_Process] = set()
 
-    def run(self, *frames: bytes) -> bytes:
-        """The answer to an order. A death may not be the job's fault, so it gets a second try."""
+    def run(self, *parts: bytes) -> bytes:
+        """The answer to a request. A death may not be the job's fault, so it gets a second try."""
         for fresh in (False, True):
             process = self._take(fresh)
-            answer = process.ask(frames)
+            answer = process.ask(parts)
             with self._lock:
                 self._busy.remove(process)
                 if answer is not None and not self._closed:
@@ -122,7 +126,7 @@ class Crew:
             how = process.close()
             if answer is not None:
                 return answer
-        raise DeathError(f"Its process died twice ({how}). It may have run out of memory.")
+        raise WorkerDiedError(f"Its process died twice ({how}). It may have run out of memory.")
 
     def close(self) -> None:
         """End every process now. Answers that were already written are still returned."""
@@ -136,7 +140,7 @@ class Crew:
     def _take(self, fresh: bool) -> _Process:
         with self._lock:
             if self._closed:
-                raise DeathError("The sweep was stopped.")
+                raise WorkerDiedError("The sweep was stopped.")
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().close()
             process = self._idle.pop() if self._idle and not fresh else _Process(self._remote)
@@ -144,14 +148,14 @@ class Crew:
             return process
 
 
-_crews: dict[str, Crew] = {}  # on a Dask worker: one for each sweep that it has served
+_pools: dict[str, WorkerPool] = {}  # on a Dask worker: one for each sweep that it has served
 
 
-def run_for(sweep: str, *frames: bytes) -> bytes:
-    """On a Dask worker, the answer to one of a sweep's orders."""
-    return _crews.setdefault(sweep, Crew(remote=True)).run(*frames)
+def run_for(sweep: str, *parts: bytes) -> bytes:
+    """On a Dask worker, the answer to one of a sweep's requests."""
+    return _pools.setdefault(sweep, WorkerPool(remote=True)).run(*parts)
 
 
-def dismiss(sweep: str) -> None:
-    """On a Dask worker, end a sweep's processes, and refuse any of its orders that come late."""
-    _crews.setdefault(sweep, Crew(remote=True)).close()
+def close_for(sweep: str) -> None:
+    """On a Dask worker, end a sweep's processes, and refuse any of its requests that come late."""
+    _pools.setdefault(sweep, WorkerPool(remote=True)).close()

@@ -12,9 +12,9 @@ from typing import Protocol
 from marketsim import __version__
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.policies.registry import BASELINE
-from marketsim.studies.sweep.grid import Cell
-from marketsim.studies.sweep.job import Job, Parcels, Result
-from marketsim.studies.sweep.workers import Crew, DeathError
+from marketsim.studies.sweep.cells import Cell
+from marketsim.studies.sweep.job import Inputs, Job, Result
+from marketsim.studies.sweep.processes import WorkerDiedError, WorkerPool
 
 _POLL = 0.5  # seconds between looks at the pool's size
 
@@ -29,8 +29,8 @@ class Pool(Protocol):
     def capacity(self) -> int:
         """How many jobs to have out at once, for now."""
 
-    def submit(self, order: bytes, parcels: Sequence[str]) -> Future[bytes]:
-        """Start an order, with the parcels of these digests."""
+    def submit(self, request: bytes, inputs: Sequence[str]) -> Future[bytes]:
+        """Start a request, with the inputs of these digests."""
 
     def close(self) -> None:
         """Stop all work, and leave no process."""
@@ -39,35 +39,35 @@ class Pool(Protocol):
 class LocalPool:
     """Processes on this machine."""
 
-    def __init__(self, workers: int, parcels: Parcels) -> None:
-        self._workers, self._parcels = workers, parcels
-        self._crew, self._threads = Crew(), ThreadPoolExecutor(workers)
+    def __init__(self, workers: int, inputs: Inputs) -> None:
+        self._workers, self._inputs = workers, inputs
+        self._processes, self._threads = WorkerPool(), ThreadPoolExecutor(workers)
 
     def capacity(self) -> int:
         return self._workers
 
-    def submit(self, order: bytes, parcels: Sequence[str]) -> Future[bytes]:
-        packed = (pickle.dumps(self._parcels[name]) for name in parcels)
-        return self._threads.submit(self._crew.run, order, *packed)
+    def submit(self, request: bytes, inputs: Sequence[str]) -> Future[bytes]:
+        packed = (pickle.dumps(self._inputs[name]) for name in inputs)
+        return self._threads.submit(self._processes.run, request, *packed)
 
     def close(self) -> None:
-        self._crew.close()
+        self._processes.close()
         self._threads.shutdown(cancel_futures=True)
 
 
 class Backlog:
     """The jobs that have not started.
 
-    Every job needs even-spread's bills in its setting. So one job of a setting goes first and
-    brings them back, and the rest wait for it, unless a worker would otherwise stand idle. Large
-    settings go first, so that the last jobs, during which workers run dry, are short.
+    Every job needs even-spread's bills in its setup. So one job of a setup goes first and
+    brings them back, and the rest wait for it, unless a worker would otherwise be idle. Large
+    setups go first, so that the last jobs, which leave some workers idle, are short.
     """
 
     def __init__(self, cells: Sequence[Cell]) -> None:
-        settings: dict[str, deque[Job]] = {}
+        setups: dict[str, deque[Job]] = {}
         for cell in sorted(cells, key=lambda cell: (-cell.size, cell.job.label != BASELINE)):
-            settings.setdefault(cell.job.setting.key, deque()).append(cell.job)
-        self._unopened = deque(settings.values())
+            setups.setdefault(cell.job.setup.key, deque()).append(cell.job)
+        self._unstarted = deque(setups.values())
         self._waiting: dict[str, deque[Job]] = {}
         self._ready: deque[tuple[Job, Bills]] = deque()
 
@@ -75,37 +75,37 @@ class Backlog:
         """The next job, with its baseline if that is known."""
         if self._ready:
             return self._ready.popleft()
-        if self._unopened:
-            jobs = self._unopened.popleft()
+        if self._unstarted:
+            jobs = self._unstarted.popleft()
         elif self._waiting:
             jobs = self._waiting.pop(next(iter(self._waiting)))
         else:
             return None
         job = jobs.popleft()
         if jobs:
-            self._waiting[job.setting.key] = jobs
+            self._waiting[job.setup.key] = jobs
         return job, None
 
     def finished(self, job: Job, baseline: Bills | None) -> None:
         """Free the jobs that waited for this one."""
-        jobs = self._waiting.pop(job.setting.key, None)
+        jobs = self._waiting.pop(job.setup.key, None)
         if jobs and baseline:
             self._ready.extend((each, baseline) for each in jobs)
         elif jobs:
-            self._unopened.appendleft(jobs)
+            self._unstarted.appendleft(jobs)
 
 
-def dispatch(cells: Sequence[Cell], pool: Pool, keep: Callable[[Job, Result], None]) -> None:
+def run_cells(cells: Sequence[Cell], pool: Pool, keep: Callable[[Job, Result], None]) -> None:
     """Run the cells, and close the pool. However this ends, `keep` has had all that finished."""
     backlog, folder = Backlog(cells), Path.cwd().as_posix()
     running: dict[Future[bytes], Job] = {}
     try:
         with contextlib.closing(pool):
             while True:
-                room = pool.capacity()
-                while len(running) < room and (taken := backlog.take()):
-                    order = pickle.dumps((__version__, folder, *taken))
-                    running[pool.submit(order, taken[0].parcels)] = taken[0]
+                capacity = pool.capacity()
+                while len(running) < capacity and (taken := backlog.take()):
+                    request = pickle.dumps((__version__, folder, *taken))
+                    running[pool.submit(request, taken[0].inputs)] = taken[0]
                 if not running:
                     return
                 for future in wait(running, _POLL, FIRST_COMPLETED).done:
@@ -123,7 +123,7 @@ def _result(future: Future[bytes]) -> Result:
     if future.cancelled():
         raise ClusterLostError("The scheduler was lost, or it cancelled the sweep.")
     if error := future.exception():
-        kind = "" if isinstance(error, DeathError) else f"{type(error).__name__}: "
+        kind = "" if isinstance(error, WorkerDiedError) else f"{type(error).__name__}: "
         return Result(error=f"{kind}{error}")
     result: Result = pickle.loads(future.result())
     return result
