@@ -81,9 +81,9 @@ def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] 
     return overridden(parent, settings)
 
 
-def overridden(base: Settings, changes: Settings) -> Settings:
-    """`base` with each key that `changes` sets. New prices or subloads displace the old ones."""
-    merged = {key: dict(value) if isinstance(value, dict) else value for key, value in base.items()}
+def overridden(settings: Settings, changes: Settings) -> Settings:
+    """`settings` with each key that `changes` sets. New prices or subloads displace the old."""
+    merged = {k: dict(v) if isinstance(v, dict) else v for k, v in settings.items()}
     if "model" in changes:
         merged.pop("prices", None)
     if changes.get("prices", {}).keys() & PRICE_FILES:

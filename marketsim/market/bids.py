@@ -11,7 +11,7 @@ Staircase = list[tuple[float, float]]  # ($/MWh, MWh at that price), dearest fir
 
 
 def staircases(load: Load, price: Floats, energy: Floats) -> dict[int, Staircase]:
-    """The staircase of each slot (from 1) that has a bid, from the W cells' bids."""
+    """The staircase of each slot (from 1) that has a bid, from the bids of the W window slots."""
     slots: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
     for w in np.flatnonzero(energy > 0):
         slots[int(load.slot_of[w]) + 1][float(price[w])] += float(energy[w])

@@ -102,7 +102,7 @@ def _clear(
 
 @inner
 def _cross(
-    base: float, slope: float, offers: Floats, energies: Floats, count: int
+    intercept: float, slope: float, offers: Floats, energies: Floats, count: int
 ) -> tuple[float, float, float]:
     """Where supply meets the first `count` bids: price, lowest offer served, and its share.
 
@@ -115,7 +115,7 @@ def _cross(
         for i in range(count):
             above += energies[i] * (offers[i] > pivot)
             level += energies[i] * (offers[i] == pivot)
-        supply = (pivot - base) / slope if slope > 0 else np.inf
+        supply = (pivot - intercept) / slope if slope > 0 else np.inf
         if above <= supply < above + level:
             return pivot, pivot, (supply - above) / level
         served = above <= supply
@@ -127,4 +127,4 @@ def _cross(
                 offers[kept], energies[kept] = offers[i], energies[i]
                 kept += 1
         count = kept
-    return base + slope * cleared, margin, 1.0
+    return intercept + slope * cleared, margin, 1.0

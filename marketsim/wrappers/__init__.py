@@ -55,8 +55,8 @@ class _OnEitherEnv(RecordConstructorArgs):
             name = type(self).__name__
             twin = name.removeprefix("Vector") if self._many else f"Vector{name}"
             raise InputError(f"{name} does not wrap this kind of environment. Use {twin}.")
-        base: Any = VectorWrapper if self._many else gymnasium.Wrapper
-        base.__init__(self, env)
+        wrapper: Any = VectorWrapper if self._many else gymnasium.Wrapper
+        wrapper.__init__(self, env)
         self._batch: Batch = market.batch
         self._compact = Compact(market.codec, scale or Scale.of(market))
         self._prepare()

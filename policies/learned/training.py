@@ -31,7 +31,7 @@ COPIES = 1024  # of the environment, shared among the windows
 ROLLOUT = 16  # steps of each copy between updates
 MOST_WINDOWS = 64  # of a larger load, a sample this large is trained on
 LEARNING_RATE = 3e-3  # at first; it falls to zero
-ENTROPY = 0.05  # at first; it falls too, or the bid would settle on a slot too early
+ENTROPY = 0.05  # at first; it falls too, or the bid would fix on a slot too early
 SETTINGS: dict[str, Any] = {
     "batch_size": 1024,
     "n_epochs": 2,

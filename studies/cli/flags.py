@@ -1,9 +1,7 @@
 """The flags that commands share, in groups, so that each means the same everywhere."""
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,20 +10,18 @@ from typer import Argument, Option
 
 from marketsim import readers
 from marketsim.errors import InputError
-from marketsim.loads.subloads import parse_subload
-from marketsim.policies.evaluation.backtest import HISTORY, REFIT, Backtest, backtest
+from marketsim.loads.subloads import Limits, parse_subload
+from marketsim.market.rules import Market
+from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Settings, build, overridden, read_settings
+from marketsim.studies.cli.options import flag as flag
+from marketsim.studies.cli.options import flags_of, option_of
+from marketsim.studies.cli.options import grouped as grouped
 from marketsim.studies.comparison.study import distinctly_named
 from marketsim.studies.output.terminal import note, progress
-
-
-def flag(name: str, metavar: str, text: str) -> Any:
-    """An option that takes a value."""
-    return Option(name, metavar=metavar, help=text)
-
 
 _SCENARIO = "A built-in name or a TOML file; flags override it."
 ScenarioName = Annotated[str | None, Argument(metavar="SCENARIO", help=_SCENARIO)]
@@ -37,15 +33,16 @@ PolicyNames = Annotated[
 Json = Annotated[bool, Option("--json", help="Print only JSON, one line a scenario.")]
 Workings = Annotated[bool, Option("--workings", help="Show each policy's last fit.")]
 Report = Annotated[Path | None, flag("--report", "FILE.html", "Write a self-contained page.")]
-History = Annotated[int, flag("--history", "DAYS", "Calendar days in each fit.")]
-Refit = Annotated[int, flag("--refit", "DAYS", "Calendar days between fits.")]
+History = Annotated[int, option_of(Fitting, "history")]
+Refit = Annotated[int, option_of(Fitting, "refit")]
 Seed = Annotated[int | None, flag("--seed", "N", "The seed of every random draw.")]
-SlotMinutes = Annotated[int | None, flag("--slot-minutes", "N", "A slot's length.")]
+SlotMinutes = Annotated[int | None, option_of(Market, "slot_minutes")]
 Subloads = Annotated[
     list[str] | None, flag("--load", "17-22:5", "A subload: first-last:MWh. Repeatable.")
 ]
 
 Files = list[str] | None
+MarketFlags, LimitFlags = flags_of(Market), flags_of(Limits)
 
 
 @dataclass(frozen=True)
@@ -109,16 +106,8 @@ class ScenarioFlags:
     loads: Annotated[
         str | None, flag("--loads", "FILE", "Subloads: first,last,energy[,max_power].")
     ] = None
-    max_power: Annotated[
-        float | None, flag("--max-power", "MW", "The limit of each subload that has none.")
-    ] = None
-    max_segments: Annotated[
-        int | None, flag("--max-segments", "K", "The most prices that a slot's bid may have.")
-    ] = None
-    slot_minutes: SlotMinutes = None
-    day_start: Annotated[
-        str | None, flag("--day-start", "HH:MM", "When slot 1 begins, for overnight windows.")
-    ] = None
+    limits: LimitFlags = None  # type: ignore[valid-type]
+    market: MarketFlags = None  # type: ignore[valid-type]
     seed: Seed = None
 
     def inputs(self, *sources: str | None) -> list[str]:
@@ -150,67 +139,22 @@ class ScenarioFlags:
         if subloads and self.loads:
             subloads = [*readers.read_load(self.loads), *subloads]
         load = {"subloads": [s._asdict() for s in subloads]} if subloads else {"file": self.loads}
-        market = {key: getattr(self, key) for key in ("max_segments", "slot_minutes", "day_start")}
         return _given(
             {
                 "prices": self.prices.settings(),
-                "load": _given({**load, "max_power": self.max_power}),
-                "market": _given(market),
+                "load": _given(load | vars(self.limits)),
+                "market": _given(vars(self.market)),
                 "seed": self.seed,
             }
         )
 
 
-@dataclass(frozen=True)
-class FitFlags:
+class FitFlags(flags_of(Fitting, defaults=True)):  # type: ignore[misc]
     """Which days policies are fitted and scored on."""
-
-    fit: Annotated[
-        str | None, flag("--fit", "in-sample|walk-forward", "By default, out of sample.")
-    ] = None
-    history: History = HISTORY
-    refit: Refit = REFIT
-    days: Annotated[int | None, flag("--days", "N", "Days of a price model to score.")] = None
 
     def backtest(self, scenario: Scenario) -> Backtest:
         """The scenario's days under these flags."""
-        return backtest(scenario, self.fit, self.history, self.refit, self.days)
-
-
-def grouped(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Let a command take groups of flags as arguments. Typer sees the groups' fields instead."""
-
-    @functools.wraps(command)
-    def run(**values: Any) -> Any:
-        return _call(command, values)
-
-    parameters = _flattened(command)
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
-
-
-def _is_group(annotation: Any) -> bool:
-    return isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
-
-
-def _flattened(target: Callable[..., Any]) -> list[inspect.Parameter]:
-    flat = []
-    for parameter in inspect.signature(target).parameters.values():
-        if _is_group(parameter.annotation):
-            flat += _flattened(parameter.annotation)
-        else:
-            flat.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
-    return flat
-
-
-def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
-    return target(
-        **{
-            name: _call(p.annotation, values) if _is_group(p.annotation) else values[name]
-            for name, p in inspect.signature(target).parameters.items()
-        }
-    )
+        return backtest(scenario, **vars(self))
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:

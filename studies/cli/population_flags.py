@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
+from marketsim.market.rules import Market
 from marketsim.scenarios.files import Settings
 from marketsim.scenarios.population import check_count
-from marketsim.studies.cli.flags import flag
+from marketsim.studies.cli.options import flag, flags_of
 
 EXAMPLE_SLOPES = (0.003, 0.006)  # for commands that would show nothing with none
 Feedback = Annotated[
@@ -16,16 +17,8 @@ Feedback = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class SlopeFlags:
+class SlopeFlags(flags_of(Market, "slope_da", "slope_rt")):  # type: ignore[misc]
     """How prices answer demand."""
-
-    slope_da: Annotated[
-        float | None, flag("--slope-da", "X", "$/MWh added by each MWh cleared day-ahead.")
-    ] = None
-    slope_rt: Annotated[
-        float | None, flag("--slope-rt", "Y", "$/MWh added by each MWh ordered in real time.")
-    ] = None
 
     def settings(self) -> Settings:
         """The flags that were given, to lay over a scenario."""

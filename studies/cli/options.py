@@ -1,0 +1,78 @@
+"""How flags are made: from declared settings, and in groups that commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+from marketsim.settings import declared
+
+
+def flag(name: str, metavar: str, text: str) -> Any:
+    """An option that takes a value."""
+    return Option(name, metavar=metavar, help=text)
+
+
+def option_of(table: type, key: str) -> Any:
+    """The option of a declared setting: its key with hyphens, and `--no-` too for a switch."""
+    setting, name = next(each for each in declared(table) if each.key == key), key.replace("_", "-")
+    if setting.kind is bool:
+        return Option(f"--{name}/--no-{name}", help=setting.about, show_default=False)
+    return flag(f"--{name}", setting.unit, setting.about)
+
+
+def flags_of(table: type, *keys: str, defaults: bool = False) -> Any:
+    """A group with a flag for each of a table's settings, or only for `keys`.
+
+    A flag that is not given is None, so that a scenario's value stands, unless `defaults` is set.
+    """
+    fields = [
+        (
+            each.key,
+            Annotated[each.kind | None, option_of(table, each.key)],
+            dataclasses.field(default=each.default if defaults else None),
+        )
+        for each in declared(table)
+        if each.key in keys or not keys
+    ]
+    return dataclasses.make_dataclass(f"{table.__name__}Flags", fields, frozen=True)
+
+
+def grouped(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a command take groups of flags as arguments. Typer sees the groups' fields instead."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> Any:
+        return _call(command, values)
+
+    parameters = _flattened(command)
+    run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+    return run
+
+
+def _is_group(annotation: Any) -> bool:
+    return isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
+
+
+def _flattened(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Each flag once, though several groups may hold it."""
+    flat: dict[str, inspect.Parameter] = {}
+    for name, parameter in inspect.signature(target).parameters.items():
+        if _is_group(parameter.annotation):
+            flat |= _flattened(parameter.annotation)
+        else:
+            flat[name] = parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+    return flat
+
+
+def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
+    return target(
+        **{
+            name: _call(p.annotation, values) if _is_group(p.annotation) else values[name]
+            for name, p in inspect.signature(target).parameters.items()
+        }
+    )
