@@ -17,7 +17,7 @@ from marketsim.studies import compare
 # A value of each rule that changes the bills below. A new rule needs one.
 RULES = {
     None: {},
-    "max_power": {"max_power": 0.5},
+    "max_power": {"max_power": 1 / 3},  # adaptive plans in quarters of a slot, and these fit
     "max_segments": {"max_segments": 1},
     "slope_da": {"slope_da": 0.8},
     "slope_rt": {"slope_rt": 0.8},

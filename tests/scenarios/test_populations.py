@@ -10,6 +10,7 @@ from scipy.stats import ks_2samp, spearmanr
 
 from marketsim import InputError, Load, Market, scenarios
 from marketsim.agents.groups import groups_of, loads_of
+from marketsim.loads.limits import check_fits
 from marketsim.loads.sessions import Sessions, as_subloads, read_recorded
 from marketsim.scenarios.population import apportion
 
@@ -65,7 +66,7 @@ def test_sessions_become_subloads_as_worked_by_hand():
 )
 def test_any_session_gives_a_subload_that_fits(arrival, stay, energy, power, market):
     load, _ = as_subloads(Sessions(*np.array([[arrival], [stay], [energy], [power]])), market)
-    Load.of(*load).check_fits(market)
+    check_fits(Load.of(*load), market)
     assert load.energy[0] <= energy
 
 
@@ -124,7 +125,7 @@ def test_a_policys_file_is_found_beside_the_scenario(written, tmp_path):
         ("[population]\npolicies = { design-2 = 0 }", "above 0"),
         ("[population]\nsubloads = 3", "drawn loads"),
         (f"[population]\nsubloads = 0\n{RANDOM}", "subloads is 0"),
-        (f"[population]\nmax_power = -1\n{RANDOM}", "max_power is -1"),
+        (f"[population]\nmax_power = -1\n{RANDOM}", "`max_power` is -1"),
         (f'[population]\nsessions = "x.csv"\n{RANDOM}', "Keep one"),
         ('[population]\nsessions = "x.csv"', "x.csv"),
         (RANDOM.replace("[1, 3]", "[3, 1]"), "random.energy .* rising"),

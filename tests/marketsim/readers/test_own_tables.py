@@ -130,7 +130,7 @@ def test_times_that_look_like_ends_are_never_read_silently(save, truth, refusal)
     assert '--column end="Timestamp"' in refusal(path)
     day.check(read_prices(path, columns={"end": "Timestamp"}), offsets=False)
     assert read_prices(path, columns={"time": "Timestamp"}).table().time[0].hour == 1
-    assert "--column end=" in read_prices(save("time,da,rt", rows)).notes[0]
+    assert "`columns.end = " in read_prices(save("time,da,rt", rows)).notes[0]
 
 
 def test_heads_that_hold_only_midnight(save, truth, refusal):
@@ -203,3 +203,10 @@ def test_frames_with_an_index_of_times_and_a_historys_own_table(truth):
     truth().check(read_prices(history.table()))
     truth().check(read_prices(frame.tz_localize(None)), offsets=False)
     truth().check(read_prices(day_ahead=frame.da.rename("LMP"), real_time=frame.rt.rename("LMP")))
+
+
+def test_a_point_before_three_digits_between_semicolons_is_not_guessed(save, refusal):
+    """Where semicolons part the cells, 1.234 is as likely to be a thousand as one."""
+    rows = "".join(f"2024-01-01 {hour:02}:00;1.234;{hour}\n" for hour in range(24))
+    assert "decimal mark or a thousands mark" in refusal(save(f"time;da;rt\n{rows}"))
+    assert read_prices(save(f"time;da;rt\n{rows}".replace(";", ","))).table()["da"].iloc[0] == 1.234

@@ -49,8 +49,10 @@ def test_markets_by_flag_and_by_elimination(save, truth, refusal):
     truth().check(read_prices(day_ahead=a, real_time=[b]))
     truth().check(history := read_prices(stated, b))
     assert "b.csv: taken as real-time" in history.notes[0]
-    assert "--day-ahead FILE" in refusal(a, b)
-    assert "--day-ahead FILE" in refusal(stated, a)  # the same prices are not the other market
+    assert "--day-ahead or --real-time" in refusal(a, b)
+    assert "--day-ahead or --real-time" in refusal(
+        stated, a
+    )  # the same prices are not the other market
     assert "holds day-ahead prices" in refusal(real_time=stated)
 
 
@@ -89,7 +91,7 @@ def test_a_sheet_for_each_node_or_market(tmp_path, truth, refusal):
                 frame.to_excel(book, sheet_name=name, index=False, startrow=2, startcol=1)
         markets = ["rt"] if options else ["da", "rt"]
         truth().check(read_prices(path, **options), markets, offsets=False)
-        assert not options or "--node SHEET" in refusal(path)
+        assert not options or "choose it with --node" in refusal(path)
 
 
 @pytest.mark.parametrize(

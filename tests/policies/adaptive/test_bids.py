@@ -59,3 +59,13 @@ def test_one_real_time_spike_is_no_reason_to_bid():
     real_time[45] = 5_000
     assert bids_on(day_ahead, real_time).empty
     assert not bids_on(day_ahead, day_ahead + 10).empty
+
+
+def test_spikes_that_the_forecast_caps_are_a_reason_to_bid():
+    """Real time is $1 cheaper on most days, and $9 dearer on average: only the premium knows."""
+    rng = np.random.default_rng(3)
+    day_ahead = rng.uniform(39, 41, (600, 4))
+    real_time = day_ahead - 1 + 1_000 * (rng.random((600, 4)) < 0.01)
+    bid = bids_on(day_ahead, real_time, "2-2:1").squeeze()
+    assert bid.energy == 1
+    assert bid.gain == pytest.approx((day_ahead - real_time)[:, 1].mean(), rel=0.15)

@@ -175,3 +175,11 @@ def test_an_unfitted_or_mismatched_policy_says_so():
         policies.make("design-2").act(np.zeros(57))
     with pytest.raises(InputError, match="same scenario"):
         policies.make("design-2").fit(tiny(0)).act(np.zeros(57))
+
+
+@pytest.mark.parametrize("name", ["design-1", "design-2", "design-1-single", "design-2-single"])
+def test_a_bid_that_neither_gains_nor_loses_is_made(name):
+    days = Days.of([[30.0, 50.0]] * 2, [[30.0, 60.0]] * 2)
+    scenario = Scenario(Load.of("1-2:5"), days, Market(720))
+    bids = policies.make(name).fit(scenario).workings().query("energy > 0")
+    assert bids[["slot", "gain", "energy"]].to_numpy().tolist() == [[1, 0, 5]]
