@@ -1,33 +1,28 @@
-"""`scheduled` against the best fixed plan and against design-2, as the table of docs/policies.md.
+"""`scheduled` against `design-2` under `max_power`: the table of docs/results/power-limits.md."""
 
-python benchmarks/power_limits.py ../shared
-"""
+import results
 
-import sys
-from pathlib import Path
-
-import pandas as pd
-
-from marketsim import Load, read_prices
-from marketsim.scenarios import Scenario
 from marketsim.studies import compare
 
+PAIR = ["scheduled", "design-2"]
+FITS = {"in-sample": "in-sample", "walk-forward": "out of sample"}
+POWERS = (5, 2, 1)  # MW
 
-def main(shared: Path) -> None:
-    pair = "`scheduled` | `design-2`"
-    print(f"| Prices | MW | In-sample: fixed plan | {pair} | Walk-forward: {pair} |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for row in pd.read_csv(shared / "reference" / "power-limit.csv").to_dict("records"):
-        load = Load.of(row["load"]).limited_to(row["max_power"])
-        history = read_prices(shared / "data" / row["prices"])
-        scenario = Scenario(load, history, start=row["from"], end=row["to"])
-        costs = [row["cost"]]
-        for fit in ("in-sample", "walk-forward"):
-            costs += compare(scenario, ["scheduled", "design-2"], fit=fit).summary["cost"].tolist()
-        market = " ".join(row["prices"].split("-")[:2]).upper()
-        cells = [f"{market}, {row['from'][:7]} to {row['to'][:7]}", str(row["max_power"])]
-        print("|", " | ".join([*cells, *(f"{cost:.2f}" for cost in costs)]), "|")
+
+def main() -> None:
+    files = results.in_order(results.parser(__doc__).parse_args().files)
+    rows = [["Prices", "MW", *(f"`{name}`, {fit}" for fit in FITS.values() for name in PAIR)]]
+    for file in files:
+        free = results.on_history(file, "single-load", part=True)
+        for power in POWERS:
+            limited = free.replace(load=free.load.limited_to(power))
+            costs = (
+                cost for fit in FITS for cost in compare(limited, PAIR, fit=fit).summary["cost"]
+            )
+            label = results.months(free) if power == POWERS[0] else ""
+            rows.append([label, str(power), *(f"{cost:.2f}" for cost in costs)])
+    results.publish("power-limits.md", "costs", rows, results.are_published(files))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"))
+    main()

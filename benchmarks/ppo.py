@@ -1,6 +1,6 @@
-"""The PPO figures of docs/learning.md: the optimum, real prices, and what each wrapper is worth.
+"""The PPO figures of docs/results/learning.md: the optimum, real prices, and each wrapper's worth.
 
-Run `python benchmarks/ppo.py [optimum] [real] [wrappers] [--data FOLDER]`; by default all three.
+Run `python benchmarks/ppo.py [optimum] [real] [wrappers] [--prices FILE...]`; by default all.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from scoreboard import DATA, REAL, splits
+from scoreboard import real_split
 
 from marketsim import policies, scenarios, wrappers
 from marketsim.policies.learned.ppo import STEPS
@@ -63,8 +63,8 @@ def optimum() -> None:
         line(seed, f"{row['regret']:.2f}", share, f"{low} to {high}", *times)
 
 
-def real(data: Path) -> None:
-    """Train on 2013-2015, and score 2016-2017."""
+def real(files: list[Path]) -> None:
+    """Train on each history's earlier days, and score the scoreboard's."""
     pair = ("design-2", "adaptive")
     head(
         "History",
@@ -73,7 +73,7 @@ def real(data: Path) -> None:
         *(f"`{n}`" for n in (*pair, "ppo")),
         *(f"Against `{n}`" for n in pair),
     )
-    for days in splits([name for name in REAL if name.startswith("nyiso")], data):
+    for days in map(real_split, files):
         for seed in SEEDS:
             card = train_and_score(Split(days.train.replace(seed=seed), days.test), STEPS).card
             costs = (f"{card.summary['cost'][name]:,.2f}" for name in (*pair, "ppo"))
@@ -150,9 +150,9 @@ def speed_ratio() -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*")
-    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--prices", type=Path, nargs="+", default=[])
     given = parser.parse_args()
-    parts = {"optimum": optimum, "real": lambda: real(given.data), "wrappers": each_wrapper}
+    parts = {"optimum": optimum, "real": lambda: real(given.prices), "wrappers": each_wrapper}
     if unknown := set(given.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     for name in given.parts or parts:

@@ -1,24 +1,29 @@
-"""Runs the examples of the README and the manual: `python` blocks, and `marketsim` commands.
+"""Runs the examples of the README and the manual, among the files of `examples/`.
 
-A `toml` or `python` block that opens with a comment naming a file is saved under that name
-instead. A `console` block is slow or needs real prices, so only its flags are checked.
+A `python` block is run, and so is each `marketsim` command of a `bash` block. A block that opens
+with a comment naming a file is saved under that name instead. A `console` block installs, serves
+or takes minutes, so only its scripts and flags are checked.
 """
 
 import importlib
 import re
+import runpy
 import shlex
 import shutil
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from marketsim import Market
+from marketsim.settings import setting
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LOADS = "first,last,energy\n17,22,5\n2,9,3\n10,16,4\n"
-SESSIONS = "arrival,departure,energy (kWh)\n" + "".join(
-    f"2024-01-0{day} 0{day}:10,2024-01-0{day} 1{day}:40,{10 + day}\n" for day in range(1, 10)
-)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page):
@@ -31,48 +36,117 @@ def commands(text):
             yield shlex.split(found[1], comments=True)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, cli, prices_csv, monkeypatch):
-    monkeypatch.setattr(sys, "path", [*sys.path, str(Path.cwd())])
-    shutil.copy(prices_csv, "prices.csv")
-    Path("loads.csv").write_text(LOADS)
-    Path("sessions.csv").write_text(SESSIONS)
-    names, missing = {"__name__": "__main__"}, None
+def make_downloads(folder):
+    """Two days of the example prices, in PJM's layout."""
+    folder.mkdir()
+    prices = pd.read_csv("prices.csv", nrows=48)
+    for market in ("da", "rt"):
+        columns = {"datetime_beginning_ept": prices["time"], f"total_lmp_{market}": prices[market]}
+        nodes = [pd.DataFrame(columns).assign(pnode_name=hub) for hub in ("WESTERN HUB", "OTHER")]
+        pd.concat(nodes).to_csv(folder / f"{market}_hrl_lmps.csv", index=False)
+
+
+def run_command(cli, words):
+    if words[0] == "train":
+        pytest.importorskip("stable_baselines3", reason="needs the rl extra")
+        words = [*words, "--steps", 1]
+    run = cli(*words)
+    assert run.status == 0, (words, run.err)
+
+
+def check_without_running(cli, text):
+    for command, *words in commands(text):
+        known = re.findall(r"--[\w-]+", cli(command, "--help").out)
+        assert {word for word in words if word.startswith("--")} <= set(known), words
+    for script, rest in re.findall(r"^\$ python (\S+\.py)(.*)", text, re.M):
+        source = (ROOT / script).read_text("utf-8")
+        assert all(f'"{flag}"' in source for flag in re.findall(r"--[\w-]+", rest)), script
+
+
+@each_page
+def test_the_examples_run(page, cli, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    for file in (ROOT / "examples").glob("*.csv"):
+        shutil.copy(file, file.name)
+    make_downloads(Path("downloads"))
+    names = {"__name__": "__main__"}
     for language, text in blocks(page):
         if file := re.match(r"# (\S+\.(toml|py))\n", text):
             Path(file[1]).write_text(text, encoding="utf-8")
+            monkeypatch.delitem(sys.modules, Path(file[1]).stem, raising=False)
         elif language == "python":
-            try:
-                exec(compile(text, page.name, "exec"), names)
-            except ModuleNotFoundError as error:
-                if error.name not in ("stable_baselines3", "torch"):
-                    raise
-                missing = error.name
-        for words in commands(text) if language == "bash" else ():
-            run = cli(*words)
-            assert run.status == 0, (words, run.err)
-        for command, *words in commands(text) if language == "console" else ():
-            known = re.findall(r"--[\w-]+", cli(command, "--help").out)
-            assert {word for word in words if word.startswith("--")} <= set(known), words
-    if missing:
-        pytest.skip(f"one example needs {missing}; the others ran")
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "bash":
+            for words in commands(text):
+                run_command(cli, words)
+        elif language == "console":
+            check_without_running(cli, text)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+@each_page
+def test_links_and_paths_lead_somewhere(page):
+    """The manual's strict build checks its anchors too, but does not see the files around it."""
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    folders = "marketsim|scenarios|policies|agents|studies|tests|benchmarks|examples|docs"
+    for path in re.findall(rf"`((?:{folders})/[a-z_/\d.-]*)`", text):
+        assert (ROOT / path).exists(), path
 
 
 def test_the_page_of_public_names_lists_exactly_what_is_exported():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    text = (DOCS / "api.md").read_text("utf-8")
     sections = re.findall(r"^## `(marketsim[\w.]*)`\n(.*?)(?=^## |\Z)", text, re.M | re.S)
     assert len(sections) >= 5
     for name, section in sections:
         module = importlib.import_module(name)
         assert set(re.findall(r"^\| `(\w+)", section, re.M)) == set(module.__all__), name
         assert all(getattr(module, public).__doc__ for public in module.__all__)
+
+
+def settings_page():
+    fill = runpy.run_path(DOCS / "settings_table.py")["on_page_markdown"]
+    return fill((DOCS / "reference" / "settings.md").read_text("utf-8"))
+
+
+def test_a_new_setting_gets_its_row_with_no_edit(monkeypatch):
+    @dataclass(frozen=True)
+    class Taxed(Market):
+        sales_tax: float = setting(0.2, "SHARE", "The tax.", lambda tax: tax < 1, "Give under 1.")
+
+    monkeypatch.setattr("marketsim.market.rules.Market", Taxed)
+    row = "| `sales_tax`<br>`--sales-tax SHARE` | `0.2` | The tax. | Give under 1. |"
+    assert row in settings_page().splitlines()
+
+
+def test_each_flag_on_the_page_of_settings_exists(cli):
+    flags = set(re.findall(r"<br>`(--[\w-]+)", settings_page()))
+    assert {"--max-power", "--gate", "--refit"} <= flags
+    assert flags <= set(re.findall(r"--[\w-]+", cli("compare", "--help").out))
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    """Runs a script of `benchmarks/` on a copy of the results, and returns one page of those."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr("results.PAGES", shutil.copytree(DOCS / "results", tmp_path / "results"))
+
+    def run(name, page, *files):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, files)])
+        runpy.run_path(ROOT / "benchmarks" / name, run_name="__main__")
+        return (tmp_path / "results" / page).read_text("utf-8")
+
+    return run
+
+
+def test_other_prices_are_printed_and_leave_the_page_alone(script, capsys):
+    page = script("adaptive.py", "adaptive.md", ROOT / "examples" / "prices.csv")
+    assert "| prices | 91 |" in capsys.readouterr().out
+    assert page == (DOCS / "results" / "adaptive.md").read_text("utf-8")
+
+
+def test_the_script_writes_the_table_that_the_manual_shows(script, shared, tmp_path):
+    shown, copy = DOCS / "results" / "adaptive.md", tmp_path / "results" / "adaptive.md"
+    copy.write_text(re.sub(r"(?m)^\|.*\n", "", shown.read_text("utf-8")), "utf-8")
+    files = [shared / "data" / f"{stem}.csv" for stem in sys.modules["results"].PUBLISHED]
+    assert script("adaptive.py", "adaptive.md", *files) == shown.read_text("utf-8")

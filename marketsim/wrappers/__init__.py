@@ -1,7 +1,7 @@
 """Wrappers that make the market easy to learn. They need no torch.
 
 Each has a twin for the native vector environment, in any autoreset mode. They may be stacked in
-any order, and `learnable` applies all three. docs/learning.md tables the spaces.
+any order, and `learnable` applies all three. docs/reference/wrappers.md tables the spaces.
 """
 
 from collections.abc import Callable

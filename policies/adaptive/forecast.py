@@ -26,7 +26,7 @@ import numpy as np
 from marketsim.arrays import Floats
 from marketsim.prices.days import Days
 
-# One set of settings for every market: docs/adaptive.md says how they were chosen.
+# One set of settings for every market: docs/results/adaptive.md says how they were chosen.
 ERROR_CAP = 4.0  # mean absolute spreads, up to CAP_DAYS of history; then growing as its root
 CAP_DAYS = 90
 LEVEL_RIDGE = 200.0  # the ridges count as that many slots in which nothing was to be learned

@@ -1,0 +1,77 @@
+site_name: marketsim
+site_description: Two-settlement electricity markets for loads that can shift in time
+site_dir: build/site
+strict: true
+use_directory_urls: false # so that the site also opens from a folder
+hooks: [docs/settings_table.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # the default comes from another host
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+extra_css: [style.css]
+
+markdown_extensions:
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/rl-researcher.md
+      - tutorials/analyst.md
+      - tutorials/market-designer.md
+  - How-to guides:
+      - how-to/read-prices.md
+      - how-to/describe-a-load.md
+      - how-to/write-a-policy.md
+      - how-to/train.md
+      - how-to/build-a-population.md
+      - how-to/run-a-sweep.md
+  - Reference:
+      - The simulation:
+          - reference/market.md
+          - reference/policies.md
+          - reference/adaptive.md
+          - reference/scoring.md
+      - Inputs:
+          - reference/settings.md
+          - reference/scenarios.md
+          - reference/price-files.md
+          - reference/populations.md
+      - Commands:
+          - reference/commands/compare.md
+          - reference/commands/prices.md
+          - reference/commands/bid.md
+          - reference/commands/train.md
+          - reference/commands/population.md
+          - reference/commands/limit.md
+          - reference/commands/reproduce.md
+          - reference/commands/sweep.md
+      - Python:
+          - api.md
+          - reference/environment.md
+          - reference/wrappers.md
+          - reference/agents.md
+          - reference/equilibria.md
+          - reference/architecture.md
+  - Results:
+      - results/data.md
+      - results/scoreboard.md
+      - results/adaptive.md
+      - results/learning.md
+      - results/paper.md
+      - results/power-limits.md
+      - results/price-impact.md
+      - results/speed.md
+  - Glossary: glossary.md
