@@ -1,6 +1,6 @@
 """How `compare` grows, and the whole command against the import of its libraries, on one core.
 
-python benchmarks/comparison.py ../shared/data
+python benchmarks/comparison.py histories/nyiso-nyc-2013-2017.csv
 """
 
 from timing import one_core, side_by_side  # isort: skip
@@ -15,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 from environment import ENV_ID, NUM_ENVS, vector, with_subloads
 
+from marketsim.policies.registry import PAPER
 from marketsim.studies import compare
 
 Job = Callable[[], object]
@@ -51,13 +52,13 @@ def command(*words: object) -> Job:
     return lambda: subprocess.run(list(map(str, words)), check=True, capture_output=True)
 
 
-def main(data: Path) -> None:
+def main(prices: Path) -> None:
     one_core()
     ours, peer = side_by_side(
         command(
             Path(sys.executable).with_name("marketsim"),
-            *("compare", "--prices", data / "nyiso-nyc-2013-2017.csv"),
-            *("--loads", data / "ten-subloads.csv"),
+            *("compare", "ten-loads", "--prices", prices),
+            *(f"--policy={name}" for name in PAPER),
         ),
         command(sys.executable, "-c", "import pandas, numba, gymnasium"),
     )
@@ -69,4 +70,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))
+    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))

@@ -7,12 +7,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import results
-from price_aware import MARKET, SIZES, excess
 
-from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD, backtest
+from marketsim import Market
+from marketsim.agents.groups import Group
+from marketsim.agents.simulation import run_population
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD, Backtest, backtest
 
 PAGE, HISTORY = "price-impact.md", "pjm-western-2024"
-HERD = 1000
+MARKET = Market(slope_da=0.003, slope_rt=0.006)
+HERD, SIZES = 1000, (1, 10, 100, 1000, 10_000)
+LEFT_OUT = "ercot-houston-2024"  # of the last table, which is slow and has ERCOT West
 STRATEGIES = ("even-spread", "design-2", "price-aware", "equilibrium", "planner")
 Rows = Iterator[list[str]]
 
@@ -36,7 +40,7 @@ def herd(file: Path) -> Rows:
 
 def crossings(policies: dict[str, dict[str, dict[str, float] | None]]) -> Rows:
     """The sizes at which each policy goes wrong."""
-    yield ["Policy", "1% dearer", "5% dearer", "Behind `even-spread`"]
+    yield ["Policy", "Price impact of 1%", "Of 5%", "Behind `even-spread`"]
     for name, found in policies.items():
         sizes = (found[key] for key in ("off_by_1pct", "off_by_5pct", "falls_behind"))
         yield [f"`{name}`", *(f"{size['agents']:,}" if size else "-" for size in sizes)]
@@ -50,15 +54,23 @@ def strategies(runs: list[dict[str, float | str]]) -> Rows:
         yield [f"`{name}`", *(cells[name, size] for size in SIZES)]
 
 
+def excess(days: Backtest, agents: int) -> float:
+    """`price-aware`'s cost over the better rival's, less 1."""
+    ours, *theirs = (
+        run_population(days, [Group(name, [days.scenario.load] * agents)]).cost.mean()
+        for name in ("price-aware", "design-2", "even-spread")
+    )
+    return float(ours / min(theirs) - 1)
+
+
 def against_rivals(files: list[Path]) -> Rows:
     """`price-aware`'s cost over the better of its rivals, in-sample and then out of sample."""
-    yield ["Prices and load", *(f"{size:,}" for size in SIZES)]
+    yield ["Prices", *(f"{size:,}" for size in SIZES)]
     for file in files:
-        for load in ("single-load", "ten-loads"):
-            scenario = results.on_history(file, load, part=True).replace(market=MARKET)
-            fits = [backtest(scenario, fit) for fit in (IN_SAMPLE, WALK_FORWARD)]
-            cells = ("<br>".join(f"{excess(days, size):+z.1%}" for days in fits) for size in SIZES)
-            yield [f"{results.months(scenario)}<br>`{load}`", *cells]
+        scenario = results.on_history(file, "single-load", part=True).replace(market=MARKET)
+        fits = [backtest(scenario, fit) for fit in (IN_SAMPLE, WALK_FORWARD)]
+        cells = ("<br>".join(f"{excess(days, size):+z.1%}" for days in fits) for size in SIZES)
+        yield [results.months(scenario), *cells]
 
 
 def main() -> None:
@@ -70,7 +82,8 @@ def main() -> None:
     limit = results.command("limit", *flags(file), *plot)
     results.publish(PAGE, "crossings", list(crossings(limit["policies"])), rewrite)
     results.publish(PAGE, "strategies", list(strategies(limit["strategies"])), rewrite)
-    results.publish(PAGE, "price-aware", list(against_rivals(files)), rewrite)
+    others = [file for file in files if not (rewrite and file.stem == LEFT_OUT)]
+    results.publish(PAGE, "price-aware", list(against_rivals(others)), rewrite)
 
 
 if __name__ == "__main__":
