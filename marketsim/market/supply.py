@@ -76,6 +76,17 @@ def supply_of(market: Market) -> Supply:
     return StraightLine(market.slope_da, market.slope_rt)
 
 
+def slope_notes(market: Market) -> list[str]:
+    """A warning if only one of the two slopes is above 0; or else nothing."""
+    if bool(market.slope_da) == bool(market.slope_rt):
+        return []
+    key, where = ("slope_rt", "in real time") if market.slope_da else ("slope_da", "day-ahead")
+    return [
+        f"Any amount can be bought {where} without moving a price, because `{key}` is 0. That "
+        "favours the policies that buy there. Give both slopes a value above 0."
+    ]
+
+
 @compiled
 def _clear(
     slope: float,

@@ -1,164 +1,133 @@
-"""The plots and the page of `marketsim limit`."""
+"""What `marketsim limit` shows."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
-from scipy.interpolate import PchipInterpolator
+import pandas as pd
 
 from marketsim.agents.equilibria.solution import in_sample
-from marketsim.arrays import Floats
+from marketsim.phrases import counted
 from marketsim.policies.registry import BASELINE
-from marketsim.studies.comparison import tables
-from marketsim.studies.limit import text as words
-from marketsim.studies.limit.study import (
-    BEHIND,
-    EQUILIBRIUM,
-    FORECAST_ERRORS,
-    PLANNER,
-    Limit,
-    sizes,
+from marketsim.studies.comparison.tables import days_line, left_out_lines
+from marketsim.studies.limit.plots import limit_plot, strategies_plot
+from marketsim.studies.limit.sizes import rounded
+from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, ROUNDING, Limit
+from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.numbers import PER_DAY, money, percent, with_currency
+from marketsim.studies.population.report import PRICE_IMPACT, slopes_line, what_was_simulated
+
+_EXACT = "Each size is exact for these days: one agent fewer is short of it."
+_ROUTINGS = (
+    "The deviator, the equilibrium and the planner choose one bid price a slot, and fixed routes "
+    "into real time. Other strategies may gain more, as may unlike loads beyond the sample that "
+    "is tried."
 )
-from marketsim.studies.output.charts import INK, colour, new_figure, style
-from marketsim.studies.output.files import replacing
-from marketsim.studies.output.page import Section, write_report
-
-_DASHES = {EQUILIBRIUM: "--", PLANNER: ":"}
 
 
-def write_limit(path: Path, limits: Sequence[Limit], command: Sequence[str]) -> None:
-    """Write the page for one scenario or several."""
-    finding, sections = [], []
-    for limit in limits:
-        scenario = limit.backtest.scenario
-        where = f"{scenario.name}: " if len(limits) > 1 else ""
-        days, market = words.heading(limit)
-        finding += [where + " ".join(words.verdict(limit)), f"{days}. {market}", *limit.notes]
-        sections += [
-            Section(
-                f"{where}Where price-taking breaks",
-                [words.CROSSINGS],
-                [limit_plot(limit)],
-                words.crossings_table(limit),
-                left=2,
-            ),
-            Section(f"{where}Cost by number of agents", table=words.sweep_table(limit)),
-        ]
-        if len(limit.strategies):
-            text = [*words.strategy_verdict(limit), words.DEVIATIONS]
-            sections.append(
-                Section(
-                    f"{where}Past the limit",
-                    [*text, f"The table: {words.strategies_heading(limit)}."],
-                    [strategies_plot(limit)],
-                    words.strategies_table(limit),
-                )
-            )
-        sections.append(Section(f"{where}What was simulated", tables.setting_lines(scenario)))
-    names = ", ".join(limit.backtest.scenario.name for limit in limits)
-    write_report(path, f"The limit of price-taking: {names}", finding, sections, command)
+def limit_document(limit: Limit) -> Document:
+    """The sizes at which price-taking breaks, and what strategy does past them."""
+    scenario, finding = limit.backtest.scenario, list(_finding(limit))
+    crossings = [Chart(partial(limit_plot, limit)), _crossings_table(limit), PRICE_IMPACT, _EXACT]
+    costs = _by_size(limit.sweep, lambda row: money(row.cost, _usual(limit)))
+    sections = [
+        Section("Where price-taking breaks", crossings),
+        Section(f"Cost per agent, in {PER_DAY}", [costs], page_only=True),
+    ]
+    if len(limit.strategies):
+        sections.append(_past_the_limit(limit))
+        finding += _strategy_finding(limit)
+    scope = [
+        days_line(limit.backtest),
+        f"Up to {counted(limit.largest, 'agent')}, of {rounded(limit.energy[-1] / limit.largest)} "
+        f"MWh a day {'on average' if scenario.population.loads else 'each'}. "
+        + slopes_line(scenario.market),
+    ]
+    notes = [*limit.notes, *left_out_lines(scenario)]
+    return Document(scenario.name, finding, [*sections, what_was_simulated(scenario)], scope, notes)
 
 
-def write_plot(path: Path, limit: Limit) -> None:
-    """Write the limit plot in the format that the name ends with."""
-    with replacing(path) as draft, style():
-        limit_plot(limit).savefig(draft, format=path.suffix[1:].lower(), dpi=110)
+def _finding(limit: Limit) -> Iterator[str]:
+    """When price impact begins to matter, and when the baseline would have been better."""
+    main, largest = _main(limit), limit.size(limit.largest)
+    reached = " and ".join(
+        f"{share:.0%} {'of the bill ' * (not place)}at {limit.size(agents)}"
+        for place, (key, share) in enumerate(IMPACTS.items())
+        if (agents := limit.crossings[main][key])
+    )
+    impact = f"reaches {reached}" if reached else f"is within 1% of the bill at {largest}"
+    yield f"If all use {main}, their price impact {impact}."
+    behind = {label: found[BEHIND] for label, found in limit.crossings.items() if label != BASELINE}
+    if at := behind.get(main):
+        where = "from the first agent" if at == 1 else f"at {limit.size(at)}"
+        yield f"{main} falls behind {BASELINE} {where}."
+    if others := sorted((n, label) for label, n in behind.items() if n and label != main):
+        listed = ", ".join(f"{label} at {agents:,}" for agents, label in others)
+        yield f"{'So do' if at else f'These fall behind {BASELINE}'}: {listed}."
+    if ahead := [label for label, agents in behind.items() if not agents]:
+        yield f"Not behind {BASELINE} at {largest}: {', '.join(ahead)}."
+    for label, rows in limit.sweep[limit.sweep["saving"] < -ROUNDING].groupby("policy", sort=False):
+        if before := [f"{n:,}" for n in rows["agents"] if n < (behind[label] or math.inf)]:
+            yield f"At some sizes {label} is behind, and then ahead again: {'; '.join(before)}."
+    if main in ahead and main != "price-aware":
+        yield "A larger --agents looks further."
 
 
-@style()
-def limit_plot(limit: Limit) -> Figure:
-    """Each policy's saving and its forecast's error, as the population grows."""
-    figure = new_figure(6.6)
-    above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    below.set(title="Error of a price taker's forecast of the bill", ylim=(1e-3, 1), yscale="log")
-    _size_axis(below, limit)
-    labels = []
-    for label, rows in limit.sweep.groupby("policy", sort=False):
-        found, look = limit.crossings[label], _look(label, len(rows))
-        behind, errors = _marks(found, {BEHIND: 0.0}), _marks(found, FORECAST_ERRORS)
-        for axes, values, marks in (
-            (above, rows["saving"], behind),
-            (below, rows["excess"].abs(), errors),
-        ):
-            axes.plot(*_curve(marks | dict(zip(rows["agents"], values, strict=True))), **look)
-            axes.scatter(list(marks), list(marks.values()), 22, look["color"], zorder=3)
-        labels.append(label + (f"\nbehind at {found[BEHIND]:,}" if found[BEHIND] else ""))
-    _savings_axis(above, limit.sweep["saving"])
-    above.set_title(f"Saving against {BASELINE}, {limit.backtest.sample}")
-    below.set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
-    below.minorticks_off()
-    for error in FORECAST_ERRORS.values():
-        below.axhline(error, color=INK, linewidth=0.6)
-    figure.legend(above.lines, labels, labelspacing=0.9, loc="outside right upper")
-    return figure
+def _strategy_finding(limit: Limit) -> list[str]:
+    """What deviating gains, and how the equilibrium compares with the planner, at the largest."""
+    rows = limit.strategies.query(f"agents == {limit.largest}").set_index("policy")
+    main, spell = _main(limit), partial(with_currency, usual=_usual(limit))
+    policy, selfish, planner = rows.loc[main], rows.loc[EQUILIBRIUM], rows.loc[PLANNER]
+    dearer = (selfish["cost"] - planner["cost"]) / (abs(planner["cost"]) or math.nan)
+    return [
+        f"In-sample, among {counted(limit.largest, 'agent')} on {main}, one gains "
+        f"{spell(policy['gain'])} a day by deviating, {percent(policy['gain_share'])} of its bill.",
+        f"In equilibrium, selfish agents pay {spell(selfish['cost'])} a day each, and one can "
+        f"still gain {percent(selfish['gain_share'])}. That cost is {percent(dearer)} more than "
+        f"the planner's {spell(planner['cost'])}, where one agent gains "
+        f"{percent(planner['gain_share'])} by deviating.",
+    ]
 
 
-@style()
-def strategies_plot(limit: Limit) -> Figure:
-    """The equilibrium and the planner among the policies, and what deviating gains from each."""
-    figure = new_figure(6.2)
-    above, below = figure.subplots(2, sharex=True)
-    for label, rows in limit.strategies.groupby("policy", sort=False):
-        look = _look(label, len(rows))
-        for axes, values in ((above, rows["saving"]), (below, rows["gain_share"])):
-            axes.plot(*_curve(dict(zip(rows["agents"], values, strict=True))), **look)
-            axes.scatter(rows["agents"], values, 10, look["color"], zorder=3)
-    _savings_axis(above, limit.strategies["saving"])
-    above.set_title(f"Saving against {BASELINE}, {in_sample(limit.backtest).sample}")
-    below.set_title("What one agent gains by deviating, as a share of its bill")
-    below.yaxis.set_major_formatter(_percent)
-    _size_axis(below, limit)
-    labels = list(limit.strategies["policy"].unique())
-    figure.legend(above.lines, labels, loc="outside right upper")
-    return figure
+def _crossings_table(limit: Limit) -> Table:
+    """One row a policy and question: agents, their energy, and its share of demand."""
+    questions = {key: f"price impact of {share:.0%}" for key, share in IMPACTS.items()}
+    headers = ["policy", "limit", "agents", "MWh a day", "share of\ndemand"]
+    rows = []
+    for label, found in limit.crossings.items():
+        for number, (key, agents) in enumerate(found.items()):
+            if (label, key) != (BASELINE, BEHIND):
+                texts = limit.size(agents or limit.largest).texts()
+                question = questions.get(key, f"behind {BASELINE}")
+                over = "" if agents else "over "
+                rows.append(["" if number else label, question, *(over + text for text in texts)])
+    return Table(headers[: len(rows[0])], rows, left=2)
 
 
-def _marks(found: dict[str, int | None], levels: dict[str, float]) -> dict[int, float]:
-    """Where a line crosses each level. One that begins beyond a level does not cross it."""
-    return {size: level for key, level in levels.items() if (size := found[key] or 1) > 1}
+def _past_the_limit(limit: Limit) -> Section:
+    def text(row: Any) -> str:
+        return f"{money(row.cost, _usual(limit))} {f'({percent(row.gain_share)})':>7}"
+
+    legend = (
+        f"{PER_DAY} per agent (and the share that one agent gains by deviating), "
+        f"{in_sample(limit.backtest).sample}:"
+    )
+    chart, table = Chart(partial(strategies_plot, limit)), _by_size(limit.strategies, text)
+    return Section("Past the limit", [chart, legend, table, _ROUTINGS])
 
 
-def _curve(points: dict[int, float]) -> tuple[Floats, Floats]:
-    """A line through the sizes that were run, with no peak or dip of its own."""
-    known = np.array(sorted(point for point in points.items() if np.isfinite(point[1])))
-    agents, values = known.reshape(-1, 2).T
-    if len(agents) < 2:
-        return agents, values
-    between = np.geomspace(agents[0], agents[-1], 300)
-    return between, PchipInterpolator(agents, values)(between)
+def _by_size(rows: pd.DataFrame, text: Callable[[Any], str]) -> Table:
+    headers = ["agents", *(f"{agents:,}" for agents in rows["agents"].unique())]
+    by_policy = rows.groupby("policy", sort=False)
+    return Table(headers, [[label, *map(text, part.itertuples())] for label, part in by_policy])
 
 
-def _look(label: str, points: int) -> dict[str, Any]:
-    return {
-        "color": INK if label in _DASHES else colour(label),
-        "linestyle": _DASHES.get(label, "-"),
-        "linewidth": 3.2 if label == "real-time-only" else 1.6,  # design-2 often lies on top of it
-        "marker": "o" * (points == 1),
-    }
+def _main(limit: Limit) -> str:
+    """The policy that the words are about: the paper's own, or else the first that was named."""
+    named = [label for label in limit.crossings if label != BASELINE] or [BASELINE]
+    return "design-2" if "design-2" in named else named[0]
 
 
-def _savings_axis(axes: Axes, savings: Any) -> None:
-    """A herd's losses run to hundreds of percent, and would flatten what happens near zero."""
-    known = savings.fillna(0)
-    reach = max(known.max(), -known.median(), 0.05)
-    axes.set_ylim(max(known.min(), -reach) - 0.08 * reach, max(known.max(), 0) + 0.08 * reach)
-    axes.yaxis.set_major_formatter(_percent)
-
-
-def _size_axis(axes: Axes, limit: Limit) -> None:
-    axes.set(xlim=(0.8, 1.25 * limit.largest), xscale="log")
-    ticks = sizes(limit.largest, (1,))
-    if len(ticks) > 1 and ticks[-1] < 2.5 * ticks[-2]:
-        del ticks[-2]
-    axes.set_xticks(ticks, ["\n".join(words.size_cells(limit, agents)) for agents in ticks])
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    shares = ", and its share of demand" * bool(np.isfinite(limit.demand))
-    axes.set_xlabel(f"agents, their MWh a day{shares}")
-
-
-def _percent(share: float, position: float | None = None) -> str:
-    return f"{round(100 * share, 6):zg}%"
+def _usual(limit: Limit) -> float:
+    return float(limit.sweep["cost"].abs().median())

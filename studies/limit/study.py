@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
@@ -13,17 +13,20 @@ from marketsim.agents.equilibria.deviation import deviation
 from marketsim.agents.equilibria.nash import ROUNDS, equilibrium_on
 from marketsim.agents.equilibria.planner import PASSES, planner_on
 from marketsim.agents.equilibria.solution import in_sample
-from marketsim.agents.groups import Group, loads_of, with_slopes
+from marketsim.agents.groups import Group, loads_of
 from marketsim.agents.simulation import run_population
 from marketsim.loads.subloads import Load
+from marketsim.market.supply import slope_notes
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
+from marketsim.studies.limit.sizes import Size, crossing, sizes
+from marketsim.studies.population.study import price_impact, price_moves, price_taker_cost
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
-FORECAST_ERRORS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}
+IMPACTS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}  # shares of the bill, by JSON key
 BEHIND = "falls_behind"
 ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
 
@@ -36,7 +39,8 @@ class Limit:
 
     energy:     (A,) MWh a day of the first 1, 2, ... A agents.
     crossings:  for each policy and each question, the size that answers it, or None.
-    sweep:      policy, agents, cost, saving, price_taker_cost, excess; under the backtest's fit.
+    sweep:      policy, agents, cost, saving, price_taker_cost, excess, price_impact; under the
+                backtest's fit.
     strategies: policy, agents, cost, saving, gain, gain_share; in-sample. It may be empty.
     """
 
@@ -59,10 +63,10 @@ class Limit:
         known = np.zeros(0) if power is None else power[np.isfinite(power)]
         return float(24 * known.mean()) if known.sum() > 0 else math.nan
 
-    def size(self, agents: int) -> dict[str, float]:
-        """A number of agents, with their energy and its share of demand."""
+    def size(self, agents: int) -> Size:
+        """The size of the first so many agents."""
         energy = self.energy[agents - 1]
-        return {"agents": agents, "energy": energy, "demand_share": energy / self.demand}
+        return Size(agents, energy, energy / self.demand)
 
     def table(self) -> pd.DataFrame:
         """What `--out` writes: one row a policy and size, of the sweep and of the strategies."""
@@ -81,7 +85,7 @@ class Limit:
         """What `--json` prints."""
         scenario = self.backtest.scenario
         policies = {
-            label: {key: self.size(agents) if agents else None for key, agents in found.items()}
+            label: {key: self.size(n)._asdict() if n else None for key, n in found.items()}
             for label, found in self.crossings.items()
         }
         return {
@@ -93,6 +97,7 @@ class Limit:
             "slope_da": scenario.market.slope_da,
             "slope_rt": scenario.market.slope_rt,
             "agents": self.largest,
+            "notes": list(self.notes),
             "policies": policies,
             "sweep": self._records(self.sweep),
             "strategies": [row | {"fit": IN_SAMPLE} for row in self._records(self.strategies)],
@@ -100,35 +105,9 @@ class Limit:
 
     def _records(self, rows: pd.DataFrame) -> list[dict[str, Any]]:
         records = rows.to_dict("records")
-        return [{"policy": row["policy"]} | self.size(row["agents"]) | row for row in records]
-
-
-def sizes(largest: int, steps: Sequence[int]) -> list[int]:
-    """Each of `steps` times each power of ten that stays under `largest`, then `largest`."""
-    below = (step * 10**power for power in range(len(str(largest))) for step in steps)
-    return [*(size for size in below if size < largest), largest]
-
-
-def crossing(margin: Callable[[int], float], grid: Sequence[int]) -> int | None:
-    """The size n from which `margin` is positive: at n, not at n - 1, and at the grid's beyond.
-
-    Costs are nearly linear in the size, so interpolation needs few runs. Where it fails to halve
-    the interval twice running, a bisection follows.
-    """
-    clear = [size for size in grid if not margin(size) > 0]
-    if not clear:
-        return grid[0]
-    if clear[-1] == grid[-1]:
-        return None
-    low, high = clear[-1], grid[grid.index(clear[-1]) + 1]
-    slow = 0
-    while (width := high - low) > 1:
-        share = margin(low) / (margin(low) - margin(high))
-        share = share if slow < 2 and math.isfinite(share) else 0.5
-        middle = min(max(low + round(width * share), low + 1), high - 1)
-        low, high = (low, middle) if margin(middle) > 0 else (middle, high)
-        slow = slow + 1 if high - low > width / 2 + 1 else 0
-    return high
+        return [
+            {"policy": row["policy"]} | self.size(row["agents"])._asdict() | row for row in records
+        ]
 
 
 def find_limit(
@@ -152,20 +131,25 @@ def find_limit(
         if progress:
             progress(done, total)
 
-    sweep = _Sweep(backtest, entries, loads, advance)
-    rows = [sweep.row(label, agents) for label in entries for agents in grid]
-    crossings = {label: sweep.crossings(label, grid) for label in entries}
+    growth = _Growth(backtest, entries, loads, advance)
+    rows = [growth.row(label, agents) for label in entries for agents in grid]
+    crossings = {label: growth.crossings(label, grid) for label in entries}
     days = in_sample(backtest)
     played = [row for size in decades for row in _strategies(days, entries, loads[:size], advance)]
-    notes = [*filter(None, [backtest.note]), *notes, *sweep.notes]
+    notes = [
+        *filter(None, [backtest.note]),
+        *notes,
+        *growth.notes,
+        *slope_notes(backtest.scenario.market),
+    ]
     notes += few_days_note(len(backtest.scored), "these sizes")
     ends = np.cumsum([len(load) for load in loads]) - 1
     energy = np.concatenate([load.energy for load in loads]).cumsum()[ends].tolist()
     return Limit(backtest, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))
 
 
-class _Sweep:
-    """The cost per agent of the first so many loads under one policy. No run is made twice."""
+class _Growth:
+    """The first so many loads, all under one policy. No run is made twice."""
 
     def __init__(
         self,
@@ -175,12 +159,13 @@ class _Sweep:
         advance: Progress,
     ) -> None:
         self._backtest, self._entries, self._loads = backtest, entries, loads
-        self._flat = replace(backtest, scenario=with_slopes(backtest.scenario, 0.0, 0.0))
-        self._advance, self._cost = advance, cache(self._run)
+        self._advance = advance
+        self._paid, self._expected = cache(self._run), cache(self._price_taker_cost)
         self.notes: dict[str, None] = {}
 
     def row(self, label: str, agents: int) -> dict[str, Any]:
-        cost, expected = self._cost(label, agents, True), self._expected(label, agents)
+        cost, impact = self._paid(label, agents)
+        expected = self._expected(label, agents if self._backtest.scenario.population.loads else 1)
         self._advance(1)
         return {
             "policy": label,
@@ -188,14 +173,15 @@ class _Sweep:
             "cost": cost,
             "saving": self._saving(label, agents),
             "price_taker_cost": expected,
-            "excess": self._excess(label, agents),
+            "excess": 0.0 - _saved(cost, expected),
+            "price_impact": impact,
         }
 
     def crossings(self, label: str, grid: Sequence[int]) -> dict[str, int | None]:
-        def off_by(error: float) -> Callable[[int], float]:
-            return lambda agents: abs(self._excess(label, agents)) - error
+        def beyond(share: float) -> Callable[[int], float]:
+            return lambda agents: self._paid(label, agents)[1] - share
 
-        margins = {key: off_by(error) for key, error in FORECAST_ERRORS.items()}
+        margins = {key: beyond(share) for key, share in IMPACTS.items()}
         margins[BEHIND] = lambda agents: -self._saving(label, agents) - ROUNDING
         found = {}
         for key, margin in margins.items():
@@ -204,21 +190,19 @@ class _Sweep:
         return found
 
     def _saving(self, label: str, agents: int) -> float:
-        return _saved(self._cost(label, agents, True), self._cost(BASELINE, agents, True))
+        return _saved(self._paid(label, agents)[0], self._paid(BASELINE, agents)[0])
 
-    def _excess(self, label: str, agents: int) -> float:
-        return 0.0 - _saved(self._cost(label, agents, True), self._expected(label, agents))
-
-    def _expected(self, label: str, agents: int) -> float:
-        """Equal price takers each pay what one alone would."""
-        return self._cost(label, agents if self._backtest.scenario.population.loads else 1, False)
-
-    def _run(self, label: str, agents: int, answered: bool) -> float:
+    def _price_taker_cost(self, label: str, agents: int) -> float:
         groups = [Group(self._entries[label], self._loads[:agents])]
-        backtest = self._backtest if answered else self._flat
-        outcome = run_population(backtest, groups, progress=lambda days: self._advance(0))
+        return float(price_taker_cost(self._backtest, groups, lambda days: self._advance(0)).mean())
+
+    def _run(self, label: str, agents: int) -> tuple[float, float]:
+        """The cost per agent, and the price impact."""
+        groups = [Group(self._entries[label], self._loads[:agents])]
+        outcome = run_population(self._backtest, groups, progress=lambda days: self._advance(0))
         self.notes |= dict.fromkeys(f"{label}: {text}" for text in outcome.notes)
-        return float(outcome.cost.mean())
+        moves = price_moves(self._backtest, outcome)
+        return float(outcome.cost.mean()), price_impact(outcome, moves)
 
 
 def _strategies(
@@ -229,13 +213,13 @@ def _strategies(
     for label, policy in entries.items():
         groups = [Group(policy, loads)]
         outcome = run_population(days, groups, progress=lambda days: advance(0))
-        leaver = deviation(days, groups, outcome)
-        found[label] = float(outcome.cost.mean()), leaver.gain, leaver.share
+        deviator = deviation(days, groups, outcome)
+        found[label] = float(outcome.cost.mean()), deviator.gain, deviator.share
         advance(4)
     selfish = equilibrium_on(days, loads, progress=advance)
     # Both searches are local, and the planner is free to order what selfish agents found.
-    planned = min(planner_on(days, loads, advance), selfish, key=lambda solution: solution.cost)
-    for label, solution in ((EQUILIBRIUM, selfish), (PLANNER, planned)):
+    together = min(planner_on(days, loads, advance), selfish, key=lambda solution: solution.cost)
+    for label, solution in ((EQUILIBRIUM, selfish), (PLANNER, together)):
         found[label] = solution.cost, solution.gain, solution.gain_share
     return [
         {"policy": label, "agents": len(loads), "cost": cost}

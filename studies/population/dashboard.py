@@ -15,21 +15,24 @@ from mesa.visualization import Slider, SolaraViz
 from marketsim.agents.model import MarketModel
 from marketsim.agents.simulation import Simulation, population_backtest
 from marketsim.errors import InputError
+from marketsim.market.supply import slope_notes
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import MAX_AGENTS
-from marketsim.studies.comparison import tables
 from marketsim.studies.output.charts import DAY_AHEAD, REAL_TIME, colour, style
-from marketsim.studies.output.terminal import money
-from marketsim.studies.population.report import by_slot, slot_label
+from marketsim.studies.output.numbers import PER_DAY, PER_MWH, money, tick, with_currency
+from marketsim.studies.output.terminal import as_flags
+from marketsim.studies.population.plots import by_slot, clock_axis
+from marketsim.studies.population.report import slopes_line
 
 _OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "price-aware")
 _FIRST_MIX = {BASELINE: 1.0, "design-2": 1.0}
 _WEIGHT = "weight of "
+_SLOPES = {"slope_da": "day-ahead slope", "slope_rt": "real-time slope"}  # and their sliders
 
 
 @dataclass(frozen=True, eq=False)
-class _Setting:
+class _Fixed:
     """What no slider changes."""
 
     scenario: Scenario
@@ -41,7 +44,7 @@ class _WatchedMarket(MarketModel):
 
     def __init__(
         self,
-        setting: _Setting,
+        fixed: _Fixed,
         agents: int,
         slope_da: float,
         slope_rt: float,
@@ -50,21 +53,21 @@ class _WatchedMarket(MarketModel):
     ) -> None:
         mix = {k.removeprefix(_WEIGHT): v for k, v in kwargs.items() if k.startswith(_WEIGHT)}
         super().__init__(
-            setting.scenario,
+            fixed.scenario,
             agents,
             mix if any(mix.values()) else dict.fromkeys(mix, 1),
             slope_da=slope_da,
             slope_rt=slope_rt,
             feedback=feedback,
-            rng=setting.scenario.seed,
-            **setting.fitting,
+            rng=fixed.scenario.seed,
+            **fixed.fitting,
         )
         self.counts = Counter(agent.policy for agent in self.agents)
         self.by_policy: dict[str, list[float]] = {name: [] for name in self.counts}
         self.step()
 
     @property
-    def trading(self) -> Simulation:
+    def simulation(self) -> Simulation:
         return self._simulation
 
     def step(self) -> None:
@@ -72,7 +75,7 @@ class _WatchedMarket(MarketModel):
             return
         super().step()
         for name, costs in self.by_policy.items():
-            paid = sum(b.costs().sum() for b in self.trading.batches if b.group.policy == name)
+            paid = sum(b.costs().sum() for b in self.simulation.batches if b.group.policy == name)
             costs.append(paid / self.counts[name])
 
 
@@ -85,9 +88,9 @@ def show(scenario: Scenario, fitting: Mapping[str, Any]) -> None:
     mix = population.policies or _FIRST_MIX
     most = min(max(5000, 2 * population.agents), MAX_AGENTS)
     _controls.update(
-        setting=_Setting(scenario, fitting), agents=Slider("agents", population.agents, 1, most)
+        fixed=_Fixed(scenario, fitting), agents=Slider("agents", population.agents, 1, most)
     )
-    for key, name in (("slope_da", "day-ahead slope"), ("slope_rt", "real-time slope")):
+    for key, name in _SLOPES.items():
         slope = getattr(market, key)
         _controls[key] = Slider(name, slope, 0.0, max(0.02, 2 * slope), 0.0001, dtype=float)
     for name in dict.fromkeys([*mix, *_OFFERED]):
@@ -104,7 +107,7 @@ def show(scenario: Scenario, fitting: Mapping[str, Any]) -> None:
 def Page() -> None:
     """One visitor's page, with a model of their own."""
     model = solara.use_memo(_first_model, [])
-    title = f"marketsim: {_controls['setting'].scenario.name}"
+    title = f"marketsim: {_controls['fixed'].scenario.name}"
     solara.Title(title)
     panels = [_plot(_prices), _plot(_load), _plot(_costs), _status]
     SolaraViz(model, components=panels, model_params=_controls, name=title, play_interval=50)
@@ -133,7 +136,7 @@ def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMar
             figure = Figure(figsize=(5.6, 3.8), layout="constrained")
             axes = figure.subplots()
             draw(model, axes)
-            axes.yaxis.set_major_formatter(tables.tick)
+            axes.yaxis.set_major_formatter(tick)
             figure.legend(loc="outside lower center", ncols=2)
         return solara.FigureMatplotlib(figure, format="png")
 
@@ -141,19 +144,21 @@ def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMar
 
 
 def _prices(model: _WatchedMarket, axes: Axes) -> None:
-    unmoved = model.trading.backtest.scored.prices[model.trading.day - 1]
+    unmoved = model.simulation.backtest.scored.prices[model.simulation.day - 1]
     markets = (("day-ahead", DAY_AHEAD, model.day_ahead), ("real-time", REAL_TIME, model.real_time))
     for (name, shade, moved), before in zip(markets, unmoved, strict=False):
         by_slot(axes, moved, color=shade, label=name)
         by_slot(axes, before, color=shade, linestyle=":", label="without the agents")
-    axes.set(title=f"Prices, {_day(model)}", xlabel=slot_label(model.market), ylabel="$/MWh")
+    axes.set(title=f"Prices, {_day(model)}", xlabel="local time", ylabel=PER_MWH)
+    clock_axis(axes.xaxis, model.market, range(model.market.slots), most=6)
 
 
 def _load(model: _WatchedMarket, axes: Axes) -> None:
     ahead, later = np.array([model.awarded, model.purchased]) / model.market.slot_hours
     by_slot(axes, ahead, baseline=0, fill=True, color=DAY_AHEAD, label="bought day-ahead")
     by_slot(axes, ahead + later, baseline=ahead, fill=True, color=REAL_TIME, label="in real time")
-    axes.set(title=f"Load, {_day(model)}", xlabel=slot_label(model.market), ylabel="MW")
+    axes.set(title=f"Load, {_day(model)}", xlabel="local time", ylabel="MW")
+    clock_axis(axes.xaxis, model.market, range(model.market.slots), most=6)
 
 
 def _costs(model: _WatchedMarket, axes: Axes) -> None:
@@ -161,28 +166,30 @@ def _costs(model: _WatchedMarket, axes: Axes) -> None:
         days = np.arange(1, len(costs) + 1)
         look = {"color": colour(name), "marker": "o" * (len(costs) < 15), "label": name}
         axes.plot(days, np.cumsum(costs) / days, **look)  # type: ignore[arg-type]
-    axes.set(title="Cost per agent, mean so far", xlabel="days traded", ylabel="$/day")
+    axes.set(title="Cost per agent, mean so far", xlabel="days traded", ylabel=PER_DAY)
     axes.locator_params("x", integer=True, min_n_ticks=1)
 
 
 def _day(model: _WatchedMarket) -> str:
-    synthetic = model.trading.backtest.scored.synthetic
-    return f"synthetic day {model.trading.day}" if synthetic else str(model.date)
+    synthetic = model.simulation.backtest.scored.synthetic
+    return f"synthetic day {model.simulation.day}" if synthetic else str(model.date)
 
 
 def _status(model: _WatchedMarket) -> Any:
-    market, trading = model.market, model.trading
+    market, simulation = model.market, model.simulation
     mix = ", ".join(f"{count:,} {name}" for name, count in model.counts.items())
+    notes = " ".join([*slope_notes(market), *model.notes])
+    for key, slider in _SLOPES.items():
+        notes = notes.replace(f"`{key}`", f"the {slider}")
     lines = [
-        f"Day {trading.day:,} of {len(trading.backtest.scored):,}: ${money(model.cost)} per agent, "
-        f"and ${money(model.mean_cost)} a day so far.",
-        f"The peak was {money(model.peak)} MW. Prices moved by up to "
-        f"{money(model.day_ahead_move)} $/MWh day-ahead and {money(model.real_time_move)} in real "
-        "time.",
+        f"Day {simulation.day:,} of {len(simulation.backtest.scored):,}: "
+        f"{with_currency(model.cost)} per agent, and {with_currency(model.mean_cost)} a day "
+        "so far.",
+        f"The peak was {money(model.peak)} MW. Prices moved by up to {money(model.day_ahead_move)} "
+        f"{PER_MWH} day-ahead and {money(model.real_time_move)} in real time.",
         f"{len(model.agents):,} agents: {mix}.",
-        f"Slopes: {market.slope_da:g} day-ahead, {market.slope_rt:g} real-time."
-        + " Policies refit on the prices that they caused." * trading.feedback,
-        " ".join(model.notes),
+        slopes_line(market) + " Policies refit on the prices that they caused." * model.feedback,
+        as_flags(notes),
         "Press Reset to apply the sliders. A policy's slider is its weight in the mix.",
     ]
     return solara.Column([solara.Text(line) for line in lines], gap="8px", margin=4)

@@ -1,5 +1,6 @@
 """Populations side by side: what each agent paid, and what a price taker would have expected."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from marketsim.agents.groups import Group, Mix, groups_of, loads_of
 from marketsim.agents.simulation import Outcome, run_population
 from marketsim.arrays import Floats
 from marketsim.envs.codec import Codec
+from marketsim.market.supply import slope_notes
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.policies.evaluation.scoring import score
@@ -34,7 +36,7 @@ class Run:
     """One population's days.
 
     counts:   the agents of each policy, in the order of the outcome's groups.
-    expected: (N,) dollars per agent if prices had not answered.
+    expected: (N,) dollars per agent if prices had not moved.
     moves:    (N, 2, T) $/MWh that the agents added to the two markets' prices.
     power:    (N, T) MW that they drew.
     """
@@ -44,6 +46,12 @@ class Run:
     expected: Floats
     moves: Floats
     power: Floats
+
+    def mix(self) -> dict[str, dict[str, float]]:
+        """Each policy's agents and their mean cost, if the run has more than one policy."""
+        groups = zip(self.counts.items(), self.outcome.group_cost.mean(axis=0), strict=True)
+        found = {name: {"agents": count, "cost": cost} for (name, count), cost in groups}
+        return found if len(found) > 1 else {}
 
     def daily(self) -> dict[str, Floats]:
         """Each day's figures. A move or a peak is that of the day's highest slot."""
@@ -75,17 +83,27 @@ class PopulationCard:
         rows = {label: self._figures(run) for label, run in self.runs.items()}
         return self.scorecard.summary.join(pd.DataFrame.from_dict(rows, "index"))
 
+    def table(self) -> pd.DataFrame:
+        """What `--out` writes: one row a run and date."""
+        backtest, parts = self.scorecard.backtest, []
+        days = {
+            "agents": self.scenario.population.agents,
+            "date": backtest.scored.dates.astype(str),
+        }
+        sample = {"fit": backtest.fit, "synthetic": backtest.scored.synthetic}
+        for label, run in self.runs.items():
+            names = {"scenario": self.scenario.name, "policy": label}
+            parts.append(pd.DataFrame(names | days | run.daily() | sample))
+        return pd.concat(parts)
+
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints."""
         document, market = self.scorecard.to_json(), self.scenario.market
         policies = document.pop("policies")
         for label, run in self.runs.items():
             policies[label] |= self._figures(run)
-            if len(run.counts) > 1:
-                groups = zip(run.counts.items(), run.outcome.group_cost.mean(axis=0), strict=True)
-                policies[label]["groups"] = {
-                    name: {"agents": count, "cost": cost} for (name, count), cost in groups
-                }
+            if mix := run.mix():
+                policies[label]["groups"] = mix
         return document | {
             "agents": self.scenario.population.agents,
             "energy": self.scorecard.energy,
@@ -99,7 +117,8 @@ class PopulationCard:
     def _figures(run: Run) -> dict[str, float]:
         means = {name: days.mean() for name, days in run.daily().items()}
         excess = 0.0 - saving(means.pop("cost"), means["price_taker_cost"])
-        return {name: float(value) for name, value in (means | {"excess": excess}).items()}
+        shares = {"excess": excess, "price_impact": price_impact(run.outcome, run.moves)}
+        return {name: float(value) for name, value in (means | shares).items()}
 
 
 def default_runs(scenario: Scenario) -> dict[str, Mix]:
@@ -116,9 +135,9 @@ def default_runs(scenario: Scenario) -> dict[str, Mix]:
     )
 
 
-def days_to_trade(backtest: Backtest, entries: Mapping[str, Mix]) -> int:
+def days_to_run(backtest: Backtest, entries: Mapping[str, Mix]) -> int:
     """What the `progress` of a study counts up to."""
-    runs = len(entries) * (1 + _answers(backtest)) + (entries.get(BASELINE) != BASELINE)
+    runs = len(entries) * (1 + _has_slopes(backtest)) + (entries.get(BASELINE) != BASELINE)
     return runs * len(backtest.scored)
 
 
@@ -148,18 +167,37 @@ def study(
         baseline = per_agent(run_population(backtest, [Group(BASELINE, loads)], progress=progress))
     notes = [*filter(None, [backtest.note]), *drawn]
     notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
-    if not _answers(backtest):
-        notes.append("Both slopes are 0, so prices do not answer. Give --slope-da and --slope-rt.")
+    if not _has_slopes(backtest):
+        notes.append(
+            "Both slopes are 0, so no agent moves a price. Give `slope_da` and `slope_rt`."
+        )
     elif any("hindsight" in run.counts for run in runs.values()):
         notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
-    notes += few_days_note(len(backtest.scored))
+    notes += slope_notes(scenario.market) + few_days_note(len(backtest.scored))
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
     energy = float(baseline.awarded[0])  # it buys everything day-ahead
     card = Scorecard(backtest, bills, baseline, energy, notes=tuple(notes))
     return PopulationCard(card, runs)
 
 
-def _answers(backtest: Backtest) -> bool:
+def price_moves(backtest: Backtest, outcome: Outcome) -> Floats:
+    """(N, 2, T) $/MWh that the agents added to the two markets' prices."""
+    return outcome.prices - backtest.scored.prices[:, :RECENT_DAY_AHEAD]
+
+
+def price_impact(outcome: Outcome, moves: Floats) -> float:
+    """What the `moves` add to the bill, as a share of the same purchases at unmoved prices.
+
+    The excess over a price taker's bill will not do for this. A bid that is fitted in-sample sits
+    on one day's price, and the least slope loses it that day's whole award.
+    """
+    bought = np.stack([outcome.awarded, outcome.purchased], axis=1)
+    added = (bought * moves).sum() / len(outcome.agent_cost)
+    unmoved = abs(outcome.cost.sum() - added)
+    return float(added / unmoved) if unmoved else math.nan
+
+
+def _has_slopes(backtest: Backtest) -> bool:
     return bool(backtest.scenario.market.slope_da or backtest.scenario.market.slope_rt)
 
 
@@ -169,14 +207,14 @@ def _run(backtest: Backtest, groups: Sequence[Group], progress: Progress | None)
     return Run(
         {name_of(group.policy): len(group.loads) for group in groups},
         outcome,
-        _as_price_takers(backtest, groups, progress) if _answers(backtest) else outcome.cost,
-        outcome.prices - backtest.scored.prices[:, :RECENT_DAY_AHEAD],
+        price_taker_cost(backtest, groups, progress) if _has_slopes(backtest) else outcome.cost,
+        price_moves(backtest, outcome),
         (outcome.awarded + outcome.purchased) / scenario.market.slot_hours,
     )
 
 
-def _as_price_takers(
-    backtest: Backtest, groups: Sequence[Group], progress: Progress | None
+def price_taker_cost(
+    backtest: Backtest, groups: Sequence[Group], progress: Progress | None = None
 ) -> Floats:
     """(N,) dollars per agent, for the same agents in a market with no slopes."""
     scenario = backtest.scenario

@@ -95,14 +95,14 @@ class Claim(NamedTuple):
 
 
 _I, _II, _ALL = ("design-1",), ("design-2",), (*DESIGN_1, *DESIGN_2)
-_SINGLE, _BASE = ("design-2-single",), (BASELINE,)
+_SINGLE, _BASELINE = ("design-2-single",), (BASELINE,)
 # The paper says "zero" of a gap that it gives to a dollar in $1,595, and "minor" of 0.4%.
 _ZERO, _MINOR = 0.001, 0.01
 
 
 def _of_an_example(study: str) -> list[Claim]:
     return [
-        Claim(study, "Design I beats the baseline", _I, _BASE),
+        Claim(study, "Design I beats the baseline", _I, _BASELINE),
         Claim(study, "Design II beats Design I", _II, _I),
         Claim(study, "Design I beats each market alone", _I, ONE_MARKET),
         Claim(study, "Design II beats each market alone", _II, ONE_MARKET),
@@ -111,7 +111,7 @@ def _of_an_example(study: str) -> list[Claim]:
 
 def _of_many_cases(study: str, over: str) -> list[Claim]:
     return [
-        Claim(study, "Every design beats the baseline", _ALL, _BASE, over=over),
+        Claim(study, "Every design beats the baseline", _ALL, _BASELINE, over=over),
         Claim(study, "Design II beats Design I", _II, _I, over=over),
         Claim(study, "A single bid costs under 1% more", _SINGLE, _II, _MINOR),
         Claim(study, "Design I beats each market alone", _I, ONE_MARKET),
@@ -125,7 +125,7 @@ CLAIMS = (
     Claim("subloads", "A single bid costs under 0.1% more", _SINGLE, _II, _ZERO),
     *_of_many_cases("half-years", "cases"),
     *_of_many_cases("random-10", "mean"),
-    Claim("random-100", "Every design beats the baseline", _ALL, _BASE, over="sizes"),
+    Claim("random-100", "Every design beats the baseline", _ALL, _BASELINE, over="sizes"),
     Claim("random-100", "Both Designs II beat both Designs I", DESIGN_2, DESIGN_1, over="sizes"),
     Claim("random-100", "A single bid costs under 1% more", _SINGLE, _II, _MINOR, "sizes"),
     Claim("random-100", "Both Designs II beat each market alone", DESIGN_2, ONE_MARKET, 0, "sizes"),

@@ -9,7 +9,7 @@ from marketsim.studies.comparison.scorecard import JSON_VERSION, Scorecard
 from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.examples import ExampleBids
-from marketsim.studies.reproduction.study import FITS, Outcome, Reproduction, Study
+from marketsim.studies.reproduction.study import FITS, Reproduction, Study, Verdict
 
 _FIGURES = ["cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"]
 
@@ -31,9 +31,9 @@ def as_json(found: Reproduction) -> dict[str, Any]:
                 "claim": claim.words,
                 "over": claim.over,
                 "paper_margin": claim.margin,
-                **{fit: _outcome(outcomes[fit]) if fit in outcomes else None for fit in FITS},
+                **{fit: _verdict(verdicts[fit]) if fit in verdicts else None for fit in FITS},
             }
-            for claim, outcomes in found.outcomes.items()
+            for claim, verdicts in found.verdicts.items()
         ],
         "price_statistics": {**_span(first), "slots": slots},
         "studies": {key: _study(study) for key, study in found.studies.items()},
@@ -67,14 +67,14 @@ def _span(days: Days) -> dict[str, Any]:
     return {"days": len(days), "from": first, "to": last}
 
 
-def _outcome(outcome: Outcome) -> dict[str, Any]:
+def _verdict(verdict: Verdict) -> dict[str, Any]:
     return {
-        "holds": outcome.holds,
-        "clear": outcome.clear,
-        "held": outcome.held,
-        "tests": outcome.tests,
-        "margin": outcome.margin,
-        "margin_ci95": [outcome.low, outcome.high],
+        "holds": verdict.holds,
+        "clear": verdict.significant,
+        "held": verdict.held,
+        "tests": verdict.tests,
+        "margin": verdict.margin,
+        "margin_ci95": [verdict.low, verdict.high],
     }
 
 

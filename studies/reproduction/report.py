@@ -1,188 +1,242 @@
-"""The page of `marketsim reproduce --report`."""
+"""What `marketsim reproduce` shows."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
-
-from marketsim.loads.subloads import Load
+from marketsim.phrases import counted
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.registry import BASELINE
-from marketsim.studies.bids.report import staircases_plot
 from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.comparison.tables import setting_lines
-from marketsim.studies.output.charts import DAY_AHEAD, GREY, INK, colour, new_figure, style
-from marketsim.studies.output.page import Section, write_report
-from marketsim.studies.output.terminal import mwh
-from marketsim.studies.prices.report import bands_plot
+from marketsim.studies.comparison.tables import left_out_lines, setting_lines
+from marketsim.studies.output.document import Block, Chart, Document, Section, Table
+from marketsim.studies.output.numbers import (
+    PER_DAY,
+    PER_MWH,
+    between,
+    money,
+    mwh,
+    percent,
+    with_currency,
+)
+from marketsim.studies.prices.report import BAND_WORDS, bands_plot, slot_table
 from marketsim.studies.prices.summary import day_statistics
-from marketsim.studies.reproduction import paper, text
-from marketsim.studies.reproduction.study import Reproduction, Study
+from marketsim.studies.reproduction import paper, plots
+from marketsim.studies.reproduction.study import FITS, Reproduction, Study, Verdict
 
-_SAVERS = paper.POLICIES[1:]
-_MOST_WINDOWS = 30
-_SAVING = f"saving against {BASELINE}"
+_OVER = {"mean": "", "cases": ", in every half-year", "sizes": ", at every L"}
 _METHOD = (
     "In-sample, a policy is fitted and scored on the same half-year, as in the paper. Out of "
     "sample it is walked forward: each block of days is bid on a fit to earlier days only. Every "
     "cost is a mean bill from the market kernel. Intervals are 95%, from a block bootstrap over "
     "days, paired between policies."
 )
+_MARGINS = (
+    "The margin is what the dearest policy that a claim favours saves against the cheapest that it "
+    "does not, on the study's mean. A question mark means that the verdict is not significant: the "
+    "paired 95% interval allows the opposite."
+)
+_RANDOM = (
+    "The mean of {} random loads, each on a random half-year. Windows run between two random "
+    "slots, and each subload needs 1 to 10 MWh."
+)
 
 
-def write_reproduction(path: Path, found: Reproduction, command: Sequence[str]) -> None:
-    """Write the page."""
-    market, studies = found.scenario.market, found.studies
-    plots = {key: [_savings_plot(study)] for key, study in studies.items() if paper.costs(key)}
-    plots["prices"] = [bands_plot(day_statistics(found.periods[0].days, market), market)]
-    plots["subloads"].insert(0, _windows_plot(found.scenario.load))
-    plots["staircases"] = _staircases_plots(found)
-    plots["each-half-year"] = [_cases_plot(studies["half-years"])]
-    plots["random-10"].append(_cases_plot(studies["random-10"]))
-    plots["sizes"] = [_sizes_plot(found)]
-    plots |= {key: [_segments_plot(studies[key])] for key in paper.SEGMENT_STUDIES}
-    parts = text.parts(found)
-    opening = {"half-years": parts.pop("half-years"), "claims": text.claims(found)}
+def reproduction_document(found: Reproduction) -> Document:
+    """The claims, and then the studies in the paper's order."""
+    scenario, first, studies = found.scenario, found.periods[0], found.studies
+    statistics = day_statistics(first.days, scenario.market)
+    bands = Chart(partial(bands_plot, statistics, scenario.market))
+    days = f"{first.name}, {counted(len(first.days), 'day')}"
+    several = f"{counted(len(scenario.load), 'subload')} with {mwh(scenario.load.energy.sum())} MWh"
+    example, *_ = setting_lines(studies["single-load"].means[IN_SAMPLE].backtest.scenario)
     sections = [
-        Section(part.heading, part.text, plots.get(key, []), part.table, part.left)
-        for key, part in (opening | parts).items()
+        Section("The paper's claims", [_MARGINS, _claims_table(found)]),
+        Section(
+            "Prices (Fig. 2)",
+            [f"In {PER_MWH}, on {days}. {BAND_WORDS}", bands, slot_table(statistics)],
+        ),
+        _beside_paper(studies["single-load"], f"{example} On {days}.", *_example_bids(found)),
+        _beside_paper(
+            studies["subloads"],
+            f"{several}, on {days}. A design that ends in -single bids one price a slot.",
+            Chart(partial(plots.windows_plot, scenario)),
+        ),
+        _staircases(found),
+        _beside_paper(
+            studies["half-years"],
+            f"{several}; the mean of {counted(len(found.periods), 'period')}.",
+        ),
+        _each_half_year(found),
+        _beside_paper(
+            studies["random-10"],
+            _RANDOM.format(paper.RANDOM_LOADS),
+            Chart(partial(plots.cases_plot, studies["random-10"])),
+        ),
+        _beside_paper(studies["random-100"], "The same loads, with more subloads."),
+        _sizes(found),
+        *(_segments(found, studies[key]) for key in paper.SEGMENT_STUDIES),
+        Section("What was simulated", [_METHOD, *setting_lines(scenario)], page_only=True),
     ]
-    sections.append(Section("What was simulated", [_METHOD, *setting_lines(found.scenario)]))
-    title = f"The paper's studies on {found.scenario.name}"
-    write_report(path, title, text.finding(found), sections, command)
+    title, notes = f"The paper's studies on {scenario.name}", left_out_lines(scenario)
+    return Document(title, _finding(found), sections, notes=[*found.notes, *notes])
 
 
-@style()
-def _savings_plot(study: Study) -> Figure:
-    """Each policy's saving under each fit, with its interval, beside the paper's."""
-    figure = new_figure(3.3)
-    axes, places = figure.subplots(), np.arange(len(_SAVERS))
-    theirs = paper.savings(study.key)
-    axes.plot(
-        [theirs.get(name, np.nan) for name in _SAVERS],
-        places - 0.24,
-        "D",
-        color=INK,
-        markersize=5,
-        label="paper, on its own prices",
+def _finding(found: Reproduction) -> list[str]:
+    """How many claims hold, what Design II saves, and on which prices."""
+    counts = []
+    for fit in found.fits:
+        verdicts = [each[fit] for each in found.verdicts.values() if fit in each]
+        held = [verdict.significant for verdict in verdicts if verdict.holds]
+        counts.append(
+            f"{len(held)} of {len(verdicts)} hold {FITS[fit]} ({sum(held)} of them significantly)"
+        )
+    days, name, theirs = found.days, found.scenario.name, paper.costs("half-years")
+    their_margin = 1 - theirs["design-2"] / min(theirs[policy] for policy in paper.ONE_MARKET)
+    count = counted(len(days), "day")
+    prices = (
+        f"synthetic, {count} drawn from the model of {name}"
+        if days.synthetic
+        else f"the real prices of {name}, {count} from {days.dates[0]} to {days.dates[-1]}"
     )
-    looks = {IN_SAMPLE: (0.0, GREY), WALK_FORWARD: (0.24, DAY_AHEAD)}
+    return [
+        f"Of the paper's claims, on these {'synthetic ' * days.synthetic}prices, "
+        f"{' and '.join(counts)}.",
+        f"Against {BASELINE}, Design II saves {_savings(found, BASELINE)}; in the paper, "
+        f"{percent(paper.savings('half-years')['design-2'])}. Against the better market alone it "
+        f"saves {_savings(found, *paper.ONE_MARKET)}; in the paper, {percent(their_margin)}.",
+        f"The prices differ from the paper's, so compare savings, not costs. Here they are "
+        f"{prices}. The paper ({paper.CITATION}) used PJM's, and only in-sample.",
+    ]
+
+
+def _savings(found: Reproduction, *against: str) -> str:
+    """What design-2 saves against the cheapest of some policies, under each fit."""
+    parts = []
+    for fit, card in found.studies["half-years"].means.items():
+        saving, low, high = card.saving("design-2", card.summary["cost"][list(against)].idxmin())
+        interval = between(low, high, percent)
+        parts.append(f"{percent(saving)}{f' ({interval})' * bool(interval)} {FITS[fit]}")
+    return " and ".join(parts)
+
+
+def _claims_table(found: Reproduction) -> Table:
+    """Each claim, with its margin in the paper and here."""
+    headers = ["study", "claim", *(FITS[fit] for fit in found.fits), "paper's\nmargin"]
+    headers += [f"margin\n{FITS[fit]}" for fit in found.fits]
+    rows, last = [], ""
+    for claim, verdicts in found.verdicts.items():
+        here = [verdicts.get(fit) for fit in found.fits]
+        margins = [claim.margin, *(each and each.margin for each in here)]
+        rows.append(
+            [
+                paper.SOURCES[claim.study] * (claim.study != last),
+                claim.words + _OVER[claim.over],
+                *("-" if each is None else _in_words(each) for each in here),
+                *("-" if margin is None else percent(margin, 2) for margin in margins),
+            ]
+        )
+        last = claim.study
+    return Table(headers, rows, left=2 + len(found.fits))
+
+
+def _in_words(verdict: Verdict) -> str:
+    words = ("holds" if verdict.holds else "fails") + "?" * (not verdict.significant)
+    failed = verdict.tests - verdict.held
+    return words + f" in {failed} of {verdict.tests}" * (failed > 0 and verdict.tests > 1)
+
+
+def _beside_paper(study: Study, opening: str, *more: Block) -> Section:
+    costs, savings = paper.costs(study.key), paper.savings(study.key)
+    headers = ["policy", f"paper\n{PER_DAY}", "saving"]
+    rows = {name: [name, "-", "-"] for name in paper.POLICIES}
+    rows |= {name: [name, f"{costs[name]:,g}", percent(savings[name])] for name in costs}
     for fit, card in study.means.items():
-        (shift, shade), rows = looks[fit], card.summary.loc[list(_SAVERS)]
-        axes.hlines(places + shift, rows["saving_low"], rows["saving_high"], color=shade)
-        axes.plot(rows["saving"], places + shift, "o", color=shade, label=text.FIT_WORDS[fit])
-    axes.axvline(0, color=INK, linewidth=0.8)
-    axes.set_yticks(places, _SAVERS)
-    axes.set_yticks(places[1:] - 0.5, minor=True)
-    axes.tick_params(axis="y", which="both", length=0)
-    axes.grid(visible=False, axis="y")
-    axes.grid(visible=True, axis="y", which="minor")
-    axes.set(ylim=(len(places) - 0.5, -0.5), xlabel=f"{_SAVING}, with 95% intervals")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(loc="outside upper left", ncols=3)
-    return figure
+        headers += [f"{FITS[fit]}\n{PER_DAY}", "saving", "95% interval"]
+        for row in card.summary.itertuples():
+            interval = between(row.saving_low, row.saving_high, percent)
+            rows[row.Index] += [money(row.cost), percent(row.saving), interval]
+    days = {fit: len(card.daily) for fit, card in study.means.items()}
+    if days.get(WALK_FORWARD, days[IN_SAMPLE]) < days[IN_SAMPLE]:
+        opening += f" Out of sample, {days[WALK_FORWARD]:,} of {days[IN_SAMPLE]:,} days are scored."
+    chart, table = Chart(partial(plots.savings_plot, study)), Table(headers, list(rows.values()))
+    return Section(paper.TITLES[study.key], [opening, *more, chart, table])
 
 
-@style()
-def _windows_plot(load: Load) -> Figure:
-    """Fig. 3: each subload's window and energy."""
-    shown = load[:_MOST_WINDOWS]
-    figure = new_figure(1.1 + 0.22 * len(shown))
-    axes, numbers = figure.subplots(), np.arange(1, len(shown) + 1)
-    widths = shown.last - shown.first + 1
-    bars = axes.barh(numbers, widths, 0.8, shown.first - 0.5, color=DAY_AHEAD, alpha=0.25)
-    axes.bar_label(bars, [f"{mwh(e)} MWh" for e in shown.energy], label_type="center", fontsize=8)
-    axes.set(xlim=(0.5, 24.5), xticks=range(1, 25), xlabel="slot", yticks=numbers, ylabel="subload")
-    axes.set_title("Windows" + f" of the first {len(shown)} subloads" * (len(shown) < len(load)))
-    axes.invert_yaxis()
-    axes.grid(visible=False, axis="y")
-    return figure
+def _example_bids(found: Reproduction) -> Iterator[str]:
+    designs, clock = found.bids["single-load"], found.scenario.market.clock_time
 
+    def bid(slot: int, price: float) -> str:
+        return f"{with_currency(price)} for {clock(slot)} (slot {slot})"
 
-@style()
-def _staircases_plots(found: Reproduction) -> list[Figure]:
-    figures = []
-    for name, bids in found.bids["subloads"].items():
-        if panels := {f"slot {slot}": steps for slot, steps in bids.staircases.items()}:
-            figures.append(staircases_plot(panels, colour(name)))
-            figures[-1].suptitle(name, x=0.01, ha="left")
-    return figures
-
-
-@style()
-def _cases_plot(study: Study) -> Figure:
-    """Figs. 5 and 6, as savings: in dollars, the level of prices would hide the policies."""
-    figure, cases = new_figure(0.9 + 2.3 * len(study.cards)), study.cases
-    panels = figure.subplots(len(study.cards), sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, (fit, cards) in zip(panels, study.cards.items(), strict=True):
-        places = np.array([cases.index(case) for case in cards])
-        for rank, name in enumerate(_SAVERS):
-            savings = [card.summary["saving"][name] for card in cards.values()]
-            axes.bar(places + 0.14 * (rank - 2.5), savings, 0.14, color=colour(name), label=name)
-        _as_savings(axes, fit)
-        axes.grid(visible=False, axis="x")
-    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(cases) > 8 else {}
-    panels[-1].set_xticks(range(len(cases)), [case.name for case in cases], **slant)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=6, columnspacing=1
+    for name, (slot, price, fallback) in paper.EXAMPLE_BIDS.items():
+        bids = ", ".join(bid(t, steps[0][0]) for t, steps in designs[name].staircases.items())
+        yield (
+            f"{name} bids {bids or 'nothing'} and falls back on "
+            f"{clock(designs[name].fallbacks[0])}; in the paper, {bid(slot, price)} and "
+            f"{clock(fallback)}."
+        )
+    paid = found.studies["single-load"].means[IN_SAMPLE].bills["design-1"].cost.mean()
+    yield (
+        f"Taking the markets as independent, design-1 expects to pay "
+        f"{with_currency(designs['design-1'].predicted)} and pays {with_currency(paid)}; in the "
+        f"paper, {with_currency(paper.EXAMPLE_PREDICTED)} and "
+        f"{with_currency(paper.costs('single-load')['design-1'])}."
     )
-    figure.supylabel(_SAVING, fontsize=10)
-    return figure
 
 
-@style()
-def _sizes_plot(found: Reproduction) -> Figure:
-    """Fig. 7, as savings, beside the two sizes that the paper gives figures for."""
-    figure = new_figure()
-    cards = {size: found.studies[key].means for size, key in paper.SIZES.items()}
-    fits = list(cards[min(cards)])
-    *panels, theirs = figure.subplots(1, len(fits) + 1, sharex=True, sharey=True)
-    given = {size: paper.savings(key) for size, key in paper.SIZES.items() if paper.costs(key)}
-    for name in _SAVERS:
-        look: dict[str, Any] = {"color": colour(name), "marker": "o", "markersize": 4}
-        for axes, fit in zip(panels, fits, strict=True):
-            savings = [means[fit].summary["saving"][name] for means in cards.values()]
-            axes.plot(list(cards), savings, **look)
-            _as_savings(axes, fit)
-        theirs.plot(list(given), [each[name] for each in given.values()], ":", label=name, **look)
-    theirs.set(title="paper, on its own prices", xticks=list(cards))
-    panels[0].set_ylabel(_SAVING)
-    figure.supxlabel("subloads, L", fontsize=10)
-    figure.legend(loc="outside upper left", ncols=6, columnspacing=1)
-    return figure
+def _staircases(found: Reproduction) -> Section:
+    designs = {name: bids.staircases for name, bids in found.bids["subloads"].items()}
+    rows = []
+    for slot in sorted({slot for bids in designs.values() for slot in bids}):
+        steps = (bids.get(slot, []) for bids in designs.values())
+        texts = [", ".join(f"{mwh(e)} at {with_currency(p)}" for p, e in s) or "-" for s in steps]
+        rows.append([str(slot), found.scenario.market.clock_time(slot), *texts])
+    text = "The day-ahead bids for those subloads, fitted in-sample: MWh at each price."
+    charts = [Chart(partial(plots.bids_plot, found, name)) for name in designs if designs[name]]
+    table = Table(["slot", "from", *designs], rows, left=4)
+    return Section("Staircases (Fig. 4)", [text, *charts, table])
 
 
-@style()
-def _segments_plot(study: Study) -> Figure:
-    """The cost under each limit on segments, over that with none."""
-    figure = new_figure(3.3)
-    panels = figure.subplots(1, len(study.means), squeeze=False)[0]
-    for axes, (fit, card) in zip(panels, study.means.items(), strict=True):
-        _draw_limits(axes, card, text.limits(study))
-        axes.set(title=text.FIT_WORDS[fit], xlabel="most prices a slot, k")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].set_ylabel("cost over no limit")
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper left", ncols=3)
-    return figure
+def _each_half_year(found: Reproduction) -> Section:
+    study = found.studies["half-years"]
+    cards = [(c.name, fit, card) for fit in study.cards for c, card in study.cards[fit].items()]
+    chart = Chart(partial(plots.cases_plot, study))
+    return _by_case("Half-year by half-year", "period", cards, chart)
 
 
-def _draw_limits(axes: Axes, card: Scorecard, limits: dict[int, str]) -> None:
-    extra, high, low = -np.array([card.saving(name, "design-2") for name in limits.values()]).T
-    shade = colour("exact-segments")
-    axes.axhline(0, color=INK, linewidth=0.8)
-    axes.plot(list(limits), extra, "o-", color=shade, markersize=4, label="exact-segments")
-    if card.backtest.fit == WALK_FORWARD:  # in-sample, the curve is an optimum and not an estimate
-        band: dict[str, Any] = {"alpha": 0.15, "linewidth": 0, "label": "95% interval"}
-        axes.fill_between(list(limits), low, high, color=shade, **band)
-    heuristic, words = text.extra_cost(card, "design-2-single"), "the paper's heuristic"
-    axes.plot(1, heuristic, "D", color=colour("design-2"), label=words)
+def _sizes(found: Reproduction) -> Section:
+    means = {str(size): found.studies[key].means for size, key in paper.SIZES.items()}
+    cards = [(size, fit, means[size][fit]) for fit in FITS for size in means if fit in means[size]]
+    return _by_case("As L grows (Fig. 7)", "L", cards, Chart(partial(plots.sizes_plot, found)))
 
 
-def _as_savings(axes: Axes, fit: str) -> None:
-    axes.set_title(text.FIT_WORDS[fit])
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+def _by_case(
+    heading: str, label: str, cards: list[tuple[str, str, Scorecard]], chart: Chart
+) -> Section:
+    """`cards` are each case's name, fit and scorecard."""
+    savers, rows = list(paper.POLICIES[1:]), []
+    headers = [label, "fit", f"{BASELINE}\n{PER_DAY}"]
+    headers += ["\n".join(name.rsplit("-", 1)) if name.count("-") > 1 else name for name in savers]
+    for name, fit, card in cards:
+        savings = map(percent, card.summary["saving"][savers])
+        rows.append([name, FITS[fit], money(card.summary["cost"][BASELINE]), *savings])
+    return Section(heading, [f"Savings against {BASELINE}.", chart, Table(headers, rows, left=2)])
+
+
+def _segments(found: Reproduction, study: Study) -> Section:
+    labels = {"1, by the paper's heuristic": "design-2-single"}
+    labels |= {str(k): name for k, name in study.segment_limits.items()} | {"no limit": "design-2"}
+    headers, rows = ["prices a slot"], [[words] for words in labels]
+    for fit, card in study.means.items():
+        headers += [f"{FITS[fit]}\n{PER_DAY}", "over\nno limit"]
+        for row, name in zip(rows, labels.values(), strict=True):
+            extra = -card.saving(name, "design-2")[0]
+            row += [money(card.bills[name].cost.mean()), percent(extra, 3)]
+    gap = found.gaps[study.key]
+    text = (
+        "The best bids with at most k prices a slot, from exact-segments; the mean of "
+        f"{counted(len(study.cases), 'case')}. The heuristic's true gap, in-sample against the "
+        f"best single bids, is {percent(gap.mean, 3)} ({percent(gap.worst, 3)} in the worst case)."
+    )
+    chart = Chart(partial(plots.segments_plot, study))
+    return Section(paper.TITLES[study.key], [text, chart, Table(headers, rows)])

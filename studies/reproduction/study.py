@@ -23,7 +23,7 @@ from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case, Period, cases, half_years
 from marketsim.studies.reproduction.examples import ExampleBids, example_bids
 
-FITS = (IN_SAMPLE, WALK_FORWARD)
+FITS = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample"}  # and their words
 MOST_SEGMENTS = 10  # what CAISO allows
 SOLVER_SECONDS = 3.0  # for each fit of exact-segments
 _SYNTHETIC_DAYS = 1826  # ten half-years, as in the paper
@@ -42,6 +42,12 @@ class Study:
         """All its cases."""
         return list(self.cards[IN_SAMPLE])
 
+    @property
+    def segment_limits(self) -> dict[int, str]:
+        """The limits on segments that it tried, each with its policy's label."""
+        labels = self.means[IN_SAMPLE].bills
+        return {k: paper.exact(k) for k in range(1, len(labels)) if paper.exact(k) in labels}
+
     @cached_property
     def means(self) -> dict[str, Scorecard]:
         """For each fit, the mean over the cases."""
@@ -55,12 +61,12 @@ class HeuristicGap(NamedTuple):
     worst: float
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     """How a claim fares under one fit.
 
-    margin: what its deciding pair saves on the study's mean, with its paired 95% interval.
-    held:   in how many of its `tests` (cases or sizes, or else the one mean) it holds.
-    clear:  whether the intervals settle it: every test holds, or one fails, beyond the noise.
+    margin:      what its deciding pair saves on the study's mean, with its paired 95% interval.
+    held:        in how many of its `tests` (cases or sizes, or else the one mean) it holds.
+    significant: whether the intervals show that every test holds, or that one fails.
     """
 
     margin: float
@@ -68,7 +74,7 @@ class Outcome(NamedTuple):
     high: float
     held: int
     tests: int
-    clear: bool
+    significant: bool
 
     @property
     def holds(self) -> bool:
@@ -91,8 +97,8 @@ class Reproduction:
         return list(self.studies["half-years"].cards)
 
     @cached_property
-    def outcomes(self) -> dict[paper.Claim, dict[str, Outcome]]:
-        """Each claim's outcome under each fit that its study has."""
+    def verdicts(self) -> dict[paper.Claim, dict[str, Verdict]]:
+        """Each claim's verdict under each fit that its study has."""
         return {
             claim: {
                 fit: judged(claim, mean, self._tests(claim, fit))
@@ -126,12 +132,12 @@ class Reproduction:
         if WALK_FORWARD not in self.fits:
             notes.append(
                 "The history is too short to walk forward, so nothing is out of sample. "
-                "Give more prices, or a shorter --history."
+                "Give more prices, or a shorter `history`."
             )
         elif WALK_FORWARD not in first:
             notes.append(
                 f"Walk-forward starts after {self.periods[0].name}, so the two examples are only "
-                "in-sample. Give a shorter --history."
+                "in-sample. Give a shorter `history`."
             )
         notes += few_days_note(min(len(card.daily) for card in first.values()))
         if len(self.periods) == 1:
@@ -168,15 +174,15 @@ def reproduce(
     else:
         days = scenario.days
     periods = half_years(scenario.on(days), history, refit)
-    planned = cases(scenario, periods)
+    by_study = cases(scenario, periods)
     runs = [
         (key, fit, case)
-        for key, listed in planned.items()
+        for key, listed in by_study.items()
         for fit in FITS
         for case in listed
         if fit in case.period.backtests
     ]
-    studies = {key: Study(key, {}) for key in planned}
+    studies = {key: Study(key, {}) for key in by_study}
     for done, (key, fit, case) in enumerate(runs, 1):
         run = _under_limits if key in paper.SEGMENT_STUDIES else _of_the_paper
         studies[key].cards.setdefault(fit, {})[case] = run(case.backtest(fit))
@@ -209,14 +215,14 @@ def averaged(cards: Sequence[Scorecard]) -> Scorecard:
     return Scorecard(together, bills, bills[BASELINE], energy)
 
 
-def judged(claim: paper.Claim, mean: Scorecard, tests: Sequence[Scorecard]) -> Outcome:
-    """A claim's outcome on some scorecards, with its margin on their mean."""
+def judged(claim: paper.Claim, mean: Scorecard, tests: Sequence[Scorecard]) -> Verdict:
+    """A claim's verdict on some scorecards, with its margin on their mean."""
     margins, lows, highs = np.array([_margin(claim, card) for card in tests]).T
     margins = np.nan_to_num(margins)  # nothing is saved of a bill of zero
     bar = _TIE - claim.allowance
     held = int((margins > bar).sum())
-    clear = (lows > bar).all() if held == len(tests) else (highs[margins <= bar] < bar).any()
-    return Outcome(*_margin(claim, mean), held, len(tests), bool(clear))
+    shown = (lows > bar).all() if held == len(tests) else (highs[margins <= bar] < bar).any()
+    return Verdict(*_margin(claim, mean), held, len(tests), bool(shown))
 
 
 def _margin(claim: paper.Claim, card: Scorecard) -> tuple[float, float, float]:

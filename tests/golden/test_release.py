@@ -17,6 +17,13 @@ WORDING = {"notes", "real_time_rule", "left_out_reasons", "terms"}  # it may cha
 # processor rounds otherwise. Their costs agree closely; the rest need only be there.
 SEARCHES = ("limit ", "price-aware", "equilibrium")
 UNSTEADY = {"gain", "gain_share", "real_time_share", "camps", "bids"}
+# The release counted as price impact a day on which design-2's bid sat exactly on the price, and
+# so gave too few agents. `test_limit_command.py` holds these sizes to a closed form.
+CORRECTED = tuple(
+    f"[0].policies.design-2.{key}.{figure} was"
+    for key in ("off_by_1pct", "off_by_5pct")
+    for figure in ("agents", "energy", "demand_share")
+)
 
 
 def differences(old, new, where="", tolerance=1e-6, loose=WORDING):
@@ -50,7 +57,8 @@ def test_it_is_as_released(name):
         pytest.importorskip("stable_baselines3", reason="needs the rl extra")
     now = cases["plain"](cases["CASES"][name]())
     slack = (2e-3, WORDING | UNSTEADY) if any(word in name for word in SEARCHES) else ()
-    assert not list(differences(RELEASE[name], now, "", *slack))[:10]
+    found = differences(RELEASE[name], now, "", *slack)
+    assert not [each for each in found if not each.startswith(CORRECTED)][:10]
 
 
 @pytest.mark.parametrize("name", ["one", "many"])

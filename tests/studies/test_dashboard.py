@@ -19,6 +19,7 @@ needs_extra = pytest.mark.skipif(
 def address(tmp_path_factory):
     code = "import sys; from marketsim.studies.cli.main import main; sys.exit(main())"
     flags = ["dashboard", "--port", "0", "--no-browser", "--agents", "200", "--days", "4"]
+    flags += ["--slope-da", "0.003"]
     with subprocess.Popen(
         [sys.executable, "-c", code, *flags],
         cwd=tmp_path_factory.mktemp("dashboard"),
@@ -30,7 +31,9 @@ def address(tmp_path_factory):
             yield re.search(r"http://(127\.0\.0\.1:\d+)", server.stdout.readline())[1]
             server.send_signal(signal.SIGINT)
             _, errors = server.communicate(timeout=30)
-            assert (server.returncode, errors) == (0, "")
+            assert server.returncode == 0
+            [warning] = errors.splitlines()
+            assert "because --slope-rt is 0" in warning
         finally:
             server.kill()
 
@@ -46,6 +49,7 @@ def test_sliders_and_buttons_drive_the_plots_in_chromium(address, browser_page):
     )
     page.goto(f"http://{address}")
     page.get_by_text("200 agents: 100 even-spread, 100 design-2.").wait_for()
+    page.get_by_text("because the real-time slope is 0").wait_for()
     page.wait_for_function("document.querySelectorAll('img.widget-image').length == 3")
     pictures = "[...document.querySelectorAll('img.widget-image')].map(image => image.src)"
     before = page.evaluate(pictures)
@@ -59,7 +63,7 @@ def test_sliders_and_buttons_drive_the_plots_in_chromium(address, browser_page):
     page.get_by_text("refit on the prices").click()
     page.get_by_role("button", name="Reset").click()
     page.get_by_text(re.compile(r"^2,\d{3} agents: .* real-time-only")).wait_for()
-    page.get_by_text(re.compile(r"Slopes: 0\.0(09|1)\d* day-ahead.* refit")).wait_for()
+    page.get_by_text(re.compile(r"MWh: 0\.0(09|1)\d* day-ahead.* refit")).wait_for()
 
     page.get_by_role("button", name="▶").click()
     page.get_by_text("Day 4 of 4").wait_for()

@@ -1,11 +1,12 @@
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from marketsim.studies.limit.study import crossing, sizes
+from marketsim.studies.limit.sizes import crossing, sizes
 
 SLOPES = ("--slope-da", 0.003, "--slope-rt", 0.006)
 
@@ -62,6 +63,44 @@ def test_the_sizes_against_the_closed_forms_of_bids_at_any_price(cli, month, pri
     assert found["strategies"] == []
 
 
+def test_design_2s_price_impact_against_its_closed_form(cli, month, prices_csv):
+    hours = pd.read_csv(prices_csv).head(30 * 24)
+    da, rt = (hours[name].to_numpy().reshape(-1, 24)[:, 16:22] for name in ("da", "rt"))
+    fallback = rt.mean(axis=0).argmin()
+    b = rt[:, fallback]
+    _, slot, bid = min(((a - b) @ (a <= p), t, p) for t, a in enumerate(da.T) for p in a)
+    a = da[:, slot]
+
+    def impact(agents):
+        q = np.clip((bid - a) / 0.003, 0, 5 * agents)
+        y = 5 * agents - q
+        added = 0.003 * q * (q + y * (slot == fallback)) + 0.006 * y**2
+        return added.sum() / (a @ q + b @ y)
+
+    named = ("--policy", "design-2", "--sweep-only", "--agents", 300, "--json")
+    (found,) = cli("limit", *month, *SLOPES, *named).json
+    rows = pd.DataFrame(found["sweep"]).query("policy == 'design-2'")
+    assert list(rows["price_impact"]) == pytest.approx([*map(impact, rows["agents"])], rel=1e-4)
+    for key, share in (("off_by_1pct", 0.01), ("off_by_5pct", 0.05)):
+        first = next(agents for agents in range(1, 300) if impact(agents) > share)
+        assert found["policies"]["design-2"][key]["agents"] == first
+
+
+def test_price_impact_goes_with_slope_times_agents_though_a_bid_sits_on_a_price(cli, month):
+    def run(slope):
+        slopes = ("--slope-da", slope, "--slope-rt", slope, "--agents", 100)
+        (found,) = cli(
+            "limit", *month, *slopes, "--policy", "design-2", "--sweep-only", "--json"
+        ).json
+        return pd.DataFrame(found["sweep"]).query("policy == 'design-2'").set_index("agents")
+
+    tiny, larger = run(1e-5), run(1e-3)
+    impact = tiny["price_impact"]
+    assert tiny["excess"][1] > 100 * impact[1] > 0  # the day that the bid sits on
+    assert impact[100] == pytest.approx(100 * impact[1], rel=0.01)
+    assert impact[100] == pytest.approx(larger["price_impact"][1])
+
+
 def test_words_table_plot_and_page(cli, month, tmp_path):
     outputs = ("--out", "sizes.csv", "--plot", "limit.png", "--report", "limit.html")
     run = cli(
@@ -82,7 +121,7 @@ def test_a_walk_forward_sweep_equals_the_population_command(cli, prices_csv):
     given = ("--prices", prices_csv, "--to", "2024-04-14", *SLOPES, "--agents", 40, "--json")
     (swept,) = cli("limit", *given, "--policy", "price-aware").json
     (single,) = cli("population", *given, "--policy", "price-aware").json
-    for figure in ("cost", "saving", "price_taker_cost", "excess"):
+    for figure in ("cost", "saving", "price_taker_cost", "excess", "price_impact"):
         assert swept["sweep"][-1][figure] == pytest.approx(
             single["policies"]["price-aware"][figure]
         )

@@ -42,12 +42,34 @@ def test_zero_slopes_print_the_figures_of_compare(cli, prices_csv):
     assert "Both slopes are 0" in run.err
 
 
+@pytest.mark.parametrize("command", [("population",), ("limit", "--sweep-only")])
+def test_one_slope_alone_is_warned_of_in_the_terminal_the_page_and_the_json(cli, command):
+    flags = (*command, "--agents", 2, "--days", 2, "--policy", "even-spread")
+    warning = "bought in real time without moving a price, because --slope-rt is 0"
+    assert warning in cli(*flags, "--slope-da", 0.003, "--report", "page.html").out
+    assert warning in Path("page.html").read_text()
+    converse = cli(*flags, "--slope-rt", 0.003, "--json")
+    for text in (converse.err, " ".join(converse.json[0]["notes"])):
+        assert "bought day-ahead without moving a price, because --slope-da is 0" in text
+    assert "without moving" not in cli(*flags, *SLOPES).out
+
+
+@pytest.mark.parametrize("command", [("population",), ("limit", "--sweep-only")])
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_the_table_is_printed_though_a_file_cannot_be_written(cli, command):
+    flags = ("--agents", 2, "--days", 2, "--policy", "even-spread", *SLOPES)
+    run = cli(*command, *flags, "--out", "/dev/full")
+    assert (run.status, "could not be written" in run.err) == (2, True)
+    assert "Price impact is" in run.out
+
+
 def test_figures_against_their_closed_forms(cli):
     flags = ("--days", 20, "--slot-minutes", 30, "--policy", "real-time-only", "--json")
     alone = cli("compare", *flags).json[0]["policies"]["real-time-only"]["cost"]
     (result,) = cli("population", *flags, "--agents", 200, *SLOPES, "--out", "days.csv").json
     expected = {"price_taker_cost": alone, "cost": alone + 5 * 6, "excess": 30 / alone}
     expected |= {"day_ahead_move": 0, "real_time_move": 6, "peak": 2000}
+    expected["price_impact"] = 30 / alone
     figures = result["policies"]["real-time-only"]
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
     assert (result["agents"], result["energy"]) == (200, pytest.approx(5))
@@ -69,7 +91,7 @@ def test_a_scenario_gives_a_mix_and_a_policy_flag_replaces_it(cli):
     assert list(cli(*flags, "--policy", "adaptive").json[0]["policies"]) == ["adaptive"]
 
 
-def test_feedback_walks_forward_and_moves_the_herd(cli):
+def test_feedback_walks_forward_and_changes_the_bids(cli):
     def fit_and_cost(*flags):
         run = cli("population", "--agents", 3000, *SLOPES, "--days", 30, "--history", 7, *flags)
         return run.json[0]["fit"], run.json[0]["policies"]["real-time-only"]["cost"]
@@ -87,7 +109,7 @@ def test_the_table_says_what_was_run_and_who_fell_behind(cli, prices_csv):
     assert "out of sample (walk-forward), on real prices" in run.out
     assert "5,000 equal agents, 25,000 MWh a day" in run.out
     assert "Dearer than even-spread at this size: design-2." in run.out
-    assert "design-2, as last fitted:" in run.out
+    assert "design-2, as last fitted" in run.out
 
 
 def test_the_report_opens_with_its_plots_and_keeps_text_as_text(cli, browser_page):
@@ -105,8 +127,8 @@ def test_the_report_opens_with_its_plots_and_keeps_text_as_text(cli, browser_pag
     [
         (("--agents", 0), "1 to 1,000,000"),
         (("--agents", 10**12), "1 to 1,000,000"),
-        (("--slope-da", -1), "slope_da is -1"),
-        (("--slope-rt", "nan"), "slope_rt is nan"),
+        (("--slope-da", -1), "--slope-da is -1"),
+        (("--slope-rt", "nan"), "--slope-rt is nan"),
         (("--policy", "desing-2"), '"design-2"'),
         (("--feedback", "--fit", "in-sample"), "--fit walk-forward"),
         (("--out", "missing/days.csv"), "no folder"),

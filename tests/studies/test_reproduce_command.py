@@ -112,7 +112,7 @@ def test_verdicts_on_bills_whose_answer_is_known():
     def verdict(*costs, allowance=0.0):
         cards = [card(a=np.zeros(100) + cost, b=[100] * 100, c=[150] * 100) for cost in costs]
         outcome = judged(claim._replace(allowance=allowance), averaged(cards), cards)
-        return outcome.holds, outcome.clear, outcome.held, round(outcome.margin, 6)
+        return outcome.holds, outcome.significant, outcome.held, round(outcome.margin, 6)
 
     assert verdict(90) == (True, True, 1, 0.1)
     assert verdict(110) == (False, True, 0, -0.1)

@@ -7,6 +7,7 @@ from typer import Option
 
 from marketsim.agents.groups import with_slopes
 from marketsim.errors import InputError, require_extra
+from marketsim.market.supply import slope_notes
 from marketsim.studies.cli.flags import (
     FitFlags,
     PolicyNames,
@@ -16,6 +17,7 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
+from marketsim.studies.output.terminal import note
 from marketsim.studies.population.dashboard_server import listening, serve
 
 
@@ -23,7 +25,7 @@ from marketsim.studies.population.dashboard_server import listening, serve
 def run(
     *,
     source: ScenarioName = None,
-    crowd: PopulationFlags,
+    population: PopulationFlags,
     feedback: Feedback = None,
     flags: ScenarioFlags,
     policies: PolicyNames = None,
@@ -40,11 +42,13 @@ def run(
     if not 0 <= port <= 65535:
         raise InputError(f"--port is {port}. Give 0 to 65535.")
     with listening(port) as listener:
-        scenario = flags.scenario(source, crowd.settings(feedback))
+        scenario = flags.scenario(source, population.settings(feedback))
         market = scenario.market
-        if not (market.slope_da or market.slope_rt or crowd.slopes.settings()["market"]):
+        if not (market.slope_da or market.slope_rt or population.slopes.settings()["market"]):
             scenario = with_slopes(scenario, *EXAMPLE_SLOPES)
         if policies:
             mix = dict.fromkeys(policies, 1.0)
             scenario = scenario.replace(population=replace(scenario.population, policies=mix))
+        for text in slope_notes(scenario.market):
+            note(text)
         serve(listener, scenario, vars(fitting), open_browser=not no_browser)

@@ -28,12 +28,14 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, SlopeFlags
-from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.study import labelled
-from marketsim.studies.limit import text as words
-from marketsim.studies.limit.study import Limit, find_limit
-from marketsim.studies.output.files import check_writable, to_json, write_table
-from marketsim.studies.output.terminal import note, progress, say, show_table
+from marketsim.studies.limit.plots import write_plot
+from marketsim.studies.limit.report import limit_document
+from marketsim.studies.limit.study import find_limit
+from marketsim.studies.output.document import joined
+from marketsim.studies.output.files import check_writable, write_table
+from marketsim.studies.output.finish import finish
+from marketsim.studies.output.terminal import progress
 from marketsim.studies.population.study import POLICIES
 
 _LARGEST, _LARGEST_UNBATCHED = 10_000, 100
@@ -64,7 +66,7 @@ def run(
 
     Each --policy is used by all the agents, whose number grows from 1 to --agents.
     """
-    check_writable(out, plot, report, inputs=flags.inputs(*sources or ()))
+    check_writable(out, plot, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
     if plot and plot.suffix.lower() not in _PLOTS:
         raise InputError(f"{plot}: a plot is written as {', '.join(_PLOTS)}. Choose one.")
     if plot and len(sources or ()) > 1:
@@ -79,24 +81,17 @@ def run(
         with progress("Growing the population") as bar:
             limit = find_limit(backtest, entries, largest, sweep_only, bar.update)
         limits.append(replace(limit, notes=(*more, *notes, *limit.notes)))
-    if out:
-        write_table(out, pd.concat([limit.table() for limit in limits]))
-    if plot or report:
-        from marketsim.studies.limit.report import write_limit, write_plot
-
-        if plot:
-            write_plot(plot, limits[0])
-        if report:
-            write_limit(report, limits, context.obj)
-    for limit in limits:
-        if json:
-            say(to_json(limit.to_json()))
-            for text in limit.notes:
-                note(text)
-        else:
-            if limit is not limits[0]:
-                say()
-            _show(limit)
+    documents = {limit.backtest.scenario.name: limit_document(limit) for limit in limits}
+    finish(
+        joined(f"The limit of price-taking: {', '.join(documents)}", documents),
+        context.obj,
+        json=[limit.to_json() for limit in limits] if json else None,
+        files={
+            out: lambda path: write_table(path, pd.concat(limit.table() for limit in limits)),
+            plot: lambda path: write_plot(path, limits[0]),
+        },
+        report=report,
+    )
 
 
 def _largest(agents: int | None, entries: Mapping[str, str | Policy]) -> tuple[int, list[str]]:
@@ -117,7 +112,7 @@ def _backtest(
     notes = []
     if not (scenario.market.slope_da or scenario.market.slope_rt):
         if slopes != SlopeFlags():
-            raise InputError("Both slopes are 0, so there is no limit. Give one above 0.")
+            raise InputError("Both slopes are 0, so there is no limit. Give slopes above 0.")
         scenario = with_slopes(scenario, *EXAMPLE_SLOPES)
         notes.append(
             "The slopes are only examples. Give --slope-da and --slope-rt; `marketsim calibrate` "
@@ -128,21 +123,3 @@ def _backtest(
     if fitting.days is None and isinstance(scenario.prices, PriceModel):
         fitting = replace(fitting, days=SYNTHETIC_DAYS)
     return fitting.backtest(scenario), notes
-
-
-def _show(limit: Limit) -> None:
-    for text in words.heading(limit):
-        say(text)
-    say()
-    show_table(*words.crossings_table(limit), left=2)
-    say(words.CROSSINGS)
-    findings = words.verdict(limit)
-    if len(limit.strategies):
-        say()
-        say(f"{words.strategies_heading(limit)}:")
-        show_table(*words.strategies_table(limit))
-        say(words.DEVIATIONS)
-        findings += words.strategy_verdict(limit)
-    say()
-    for text in (*findings, *limit.notes, *tables.left_out_lines(limit.backtest.scenario)):
-        say(text)

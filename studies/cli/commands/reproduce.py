@@ -20,12 +20,16 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.comparison.tables import left_out_lines
-from marketsim.studies.output.files import check_writable, to_json, write_table, write_text
-from marketsim.studies.output.terminal import note, progress, say, show_table
-from marketsim.studies.reproduction import text
+from marketsim.studies.output.files import (
+    check_writable,
+    write_json,
+    write_table,
+)
+from marketsim.studies.output.finish import finish
+from marketsim.studies.output.terminal import progress
 from marketsim.studies.reproduction.records import as_json, as_table
-from marketsim.studies.reproduction.study import Reproduction, reproduce
+from marketsim.studies.reproduction.report import reproduction_document
+from marketsim.studies.reproduction.study import reproduce
 
 SUBLOADS = "ten-loads"
 
@@ -55,28 +59,14 @@ def run(
         scenario = scenario.replace(load=scenarios.load(SUBLOADS).load)
     with progress("Running the studies") as bar:
         found = reproduce(scenario, history, refit, bar.update)
-    if out and out.suffix.lower() == ".json":
-        write_text(out, to_json(as_json(found)) + "\n")
-    elif out:
-        write_table(out, as_table(found))
-    if report:
-        from marketsim.studies.reproduction.report import write_reproduction
 
-        write_reproduction(report, found, context.obj)
-    if json:
-        say(to_json(as_json(found)))
-        for line in found.notes:
-            note(line)
-    else:
-        _show(found)
+    def write(path: Path) -> None:
+        if path.suffix.lower() == ".json":
+            write_json(path, as_json(found))
+        else:
+            write_table(path, as_table(found))
 
-
-def _show(found: Reproduction) -> None:
-    """The finding comes last, where a terminal leaves it in sight."""
-    for part in (*text.parts(found).values(), text.claims(found)):
-        for line in (part.heading, *part.text, ""):
-            say(line)
-        show_table(*part.table, left=part.left)
-        say()
-    for line in (*left_out_lines(found.scenario), *text.finding(found)):
-        say(line)
+    records = [as_json(found)] if json else None
+    finish(
+        reproduction_document(found), context.obj, json=records, files={out: write}, report=report
+    )
