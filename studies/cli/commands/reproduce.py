@@ -10,6 +10,8 @@ from marketsim.policies.evaluation.backtest import HISTORY, REFIT
 from marketsim.studies.cli.flags import (
     History,
     Json,
+    LimitFlags,
+    MarketFlags,
     PriceFlags,
     Refit,
     Report,
@@ -20,11 +22,7 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.output.files import (
-    check_writable,
-    write_json,
-    write_table,
-)
+from marketsim.studies.output.files import check_writable, write_json, write_table
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.terminal import progress
 from marketsim.studies.reproduction.records import as_json, as_table
@@ -52,7 +50,7 @@ def run(
     report: Report = None,
 ) -> None:
     """Run the paper's studies on your prices or a model's, and say which of its claims hold."""
-    flags = ScenarioFlags(prices, load, loads, seed=seed)
+    flags = ScenarioFlags(prices, load, loads, LimitFlags(), MarketFlags(), seed)
     check_writable(out, report, inputs=flags.inputs(source))
     scenario = flags.scenario(source if source or prices.paths else SUBLOADS)
     if not (source or load or loads):
