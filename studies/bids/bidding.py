@@ -73,7 +73,7 @@ def able_to_bid(policy: str) -> Policy:
 
 
 def submitted(policy: Policy, codec: Codec, day: Days) -> tuple[Floats, Floats, bool]:
-    """Each cell's price and energy as the market takes them, and whether its rules changed any."""
+    """Each window slot's bid as the market takes it, and whether its rules changed any."""
     batch = _opened(codec, day)
     actions = np.empty(batch.action_shape, np.float32)
     act_into(actions, policy, batch.observations.copy())
@@ -106,7 +106,7 @@ def _taken(actions: Vectors, batch: Batch) -> tuple[Floats, Floats, bool]:
 
 
 def _tidied(energy: Floats, load: Load) -> Floats:
-    """The cells' energies, with the round figures that float32 blurred made round again."""
+    """The bids' energies, with the round figures that float32 blurred made round again."""
     whole = load.energy[load.subload_of]
     scale = 10.0 ** (3 - np.floor(np.log10(np.maximum(whole, 1e-9))))
     rounded = np.round(energy * scale) / scale
@@ -149,7 +149,7 @@ def _clock_notes(clock: DayClock) -> list[str]:
         return [words]
     return [
         f"The time zone is unknown, so clocks are assumed to go {way} as in {clock.assumed}. "
-        f"{words} Give --timezone to settle it."
+        f"{words} Give --timezone to be sure."
     ]
 
 

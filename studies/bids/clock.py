@@ -1,4 +1,4 @@
-"""A trading day's slots on the real clock, which may skip an hour or repeat one."""
+"""A day's slots on the real clock, which may skip an hour or repeat one."""
 
 import datetime
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""One day's bids as a bidder hands them in: staircases, and a plan for what does not clear."""
+"""One day's bids as a bidder hands them in: staircases, and what to buy in real time."""
 
 import datetime
 import math
@@ -53,10 +53,10 @@ class Remainder(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BidSheet:
-    """What `marketsim bid` gives. The arrays have one value for each of the W cells.
+    """What `marketsim bid` gives. The arrays have one value for each of the W window slots.
 
     price, energy: the day-ahead bids, in whole cents and MWh.
-    fallback:      a plan's ranking of the slots for real time, least first; None if it has none.
+    fallback:      a `Plan`'s ranking of the slots for real time, least first; otherwise None.
     rule:          how the policy says that it decides on the day.
     trained_on:    in words, the days that a trained policy learned from, in place of the fit's.
     """
@@ -83,10 +83,10 @@ class BidSheet:
         """The staircase of each slot that has a bid, dearest segment first."""
         load, slots = self.scenario.load, {}
         for slot, staircase in staircases(load, self.price, self.energy).items():
-            cells = np.flatnonzero((load.slot_of == slot - 1) & (self.energy > 0))
+            bids = np.flatnonzero((load.slot_of == slot - 1) & (self.energy > 0))
             seen, segments, total = self.known.fit.day_ahead[:, slot - 1], [], 0.0
             for price, energy in staircase:
-                own = cells[self.price[cells] == price]
+                own = bids[self.price[bids] == price]
                 parts = {int(load.subload_of[w]) + 1: float(self.energy[w]) for w in own}
                 total, share = total + energy, float((seen <= price).mean())
                 segments.append(Segment(price, _summed(energy), _summed(total), parts, share))
@@ -100,18 +100,18 @@ class BidSheet:
         certain = np.where(np.isinf(self.price), self.energy, 0)
         free = room(load, self.clock.lengths) - certain
         for k, subload in enumerate(load):
-            cells = np.arange(*load.window_start[k : k + 2])
-            cells = cells[self.clock.lengths[load.slot_of[cells]] > 0]
-            most, sliver = _summed(subload.energy - certain[cells].sum()), _SLIVER * subload.energy
+            window = np.arange(*load.window_start[k : k + 2])
+            window = window[self.clock.lengths[load.slot_of[window]] > 0]
+            most, sliver = _summed(subload.energy - certain[window].sum()), _SLIVER * subload.energy
             if most <= sliver:
                 continue
             choices, left = {}, most
             if self.fallback is not None:
-                for w in cells[np.argsort(self.fallback[cells], kind="stable")]:
+                for w in window[np.argsort(self.fallback[window], kind="stable")]:
                     if left > sliver and free[w] > sliver:
                         choices[int(load.slot_of[w]) + 1] = _summed(min(left, free[w]))
                         left -= free[w]
-            first, last = (load.slot_of[cells[[0, -1]]] + 1).tolist()
+            first, last = (load.slot_of[window[[0, -1]]] + 1).tolist()
             remainders.append(Remainder(k + 1, most, (first, last), choices))
         return remainders
 
@@ -164,7 +164,7 @@ class BidSheet:
         }
 
     def table(self) -> pd.DataFrame:
-        """One row for each day-ahead segment, then for each step of the real-time plan."""
+        """One row for each day-ahead segment, then for each purchase in real time."""
         rows: list[dict[str, Any]] = []
         for slot, segments in self.day_ahead.items():
             for each in segments:

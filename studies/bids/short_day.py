@@ -13,7 +13,7 @@ _DUST = 1e-9  # of a subload's energy
 
 
 def room(load: Load, lengths: Floats) -> Floats:
-    """(W,) the MWh that each cell can take, in slots that last `lengths` hours."""
+    """(W,) the MWh that each window slot can take, in slots that last `lengths` hours."""
     hours = lengths[load.slot_of]
     return np.where(hours > 0, load.max_power[load.subload_of], 0.0) * hours
 
@@ -31,14 +31,14 @@ def widened(load: Load, lengths: Floats) -> Load:
 
 
 def priced_out(days: Days, lengths: Floats) -> Days:
-    """The days with each skipped slot dearer than any other, so that a plan avoids it."""
+    """The days with each skipped slot dearer than any other, so that a `Plan` avoids it."""
     prices = days.prices.copy()
     prices[..., lengths == 0] = min(10 * np.abs(prices).max() + 1, PRICE_LIMIT)
     return replace(days, prices=prices)
 
 
 def moved(load: Load, lengths: Floats, price: Floats, energy: Floats) -> tuple[Floats, Floats]:
-    """The cells' bids, with the energy that has no room moved inside its window.
+    """The window slots' bids, with the energy that has no room moved inside its window.
 
     It is shared among the subload's other bids, at their prices. What they cannot take goes to
     the nearest slots, at its own price.
@@ -48,9 +48,9 @@ def moved(load: Load, lengths: Floats, price: Floats, energy: Floats) -> tuple[F
     price, energy = price.copy(), energy - excess
     for w in np.flatnonzero(excess):
         subload, left = load.subload_of[w], excess[w]
-        cells = np.arange(*load.window_start[subload : subload + 2])
+        window = np.arange(*load.window_start[subload : subload + 2])
         while left > _DUST * load.energy[subload]:
-            free = cells[most[cells] - energy[cells] > _DUST * load.energy[subload]]
+            free = window[most[window] - energy[window] > _DUST * load.energy[subload]]
             if not len(free):
                 break
             takers = free[energy[free] > 0]

@@ -5,7 +5,6 @@ import gc
 import importlib
 import io
 import logging
-import os
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
@@ -48,8 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with _logging(), only_results() if "--json" in rest else contextlib.nullcontext():
-            status = _dispatch(name, rest)
-        sys.stdout.flush()
+            return _dispatch(name, rest)
     except InputError as error:
         note(f"error: {error}")
         return 2
@@ -57,11 +55,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note("Interrupted.")
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     finally:
         terminal.noted.clear()
-    return status
+        terminal.flags.clear()
 
 
 class _Lines(logging.Handler):
@@ -108,6 +105,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
     settings = {"help_option_names": ["-h", "--help"], "obj": ["marketsim", name, *arguments]}
     app.command(context_settings=settings)(module.run)
     command = typer.main.get_command(app)
+    terminal.flags.update(flag for option in command.params for flag in option.opts)
     try:
         # Not `command.main`, which takes any EOFError for the user's wish to stop.
         with command.make_context(f"marketsim {name}", arguments) as context:
@@ -130,12 +128,11 @@ def _in_a_users_policy(error: BaseException) -> str | None:
     """The file and line at which a policy that is not ours failed, if one did."""
     frames = list(traceback.walk_tb(error.__traceback__))
     for frame, _ in frames:
-        in_a_policy = hasattr(type(frame.f_locals.get("self")), "act")
-        if in_a_policy or frame.f_code.co_name in ("fit", "act"):
-            if frame.f_globals.get("__name__", "").startswith("marketsim."):
-                if frame.f_code.co_name in ("fit", "act"):
-                    break
-                continue
+        ours = frame.f_globals.get("__name__", "").startswith("marketsim.")
+        deciding = frame.f_code.co_name in ("fit", "act")
+        if ours and deciding:
+            break
+        if not ours and (deciding or hasattr(type(frame.f_locals.get("self")), "act")):
             file = frame.f_code.co_filename
             line = [line for inner, line in frames if inner.f_code.co_filename == file][-1]
             return f"{file}, line {line}"

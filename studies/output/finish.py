@@ -1,6 +1,5 @@
 """How every command ends: it prints its result, and then writes its files."""
 
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +42,6 @@ def finish(
         else:
             for record in json:
                 terminal.say(to_json(record))
-        sys.stdout.flush()
         for text in [*(() if json is None else document.notes), *warnings]:
             terminal.note(text)
     finally:

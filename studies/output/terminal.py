@@ -1,6 +1,7 @@
 """What commands show. Results go to standard output; progress and notes to standard error."""
 
 import contextlib
+import os
 import re
 import shlex
 import sys
@@ -8,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, TextIO
 
+from marketsim.errors import InputError
 from marketsim.studies.output.document import Chart, Command, Document, Section, Table
 from marketsim.studies.output.numbers import money as money
 from marketsim.studies.output.numbers import mwh as mwh
@@ -20,6 +22,7 @@ _PATIENCE = 1.0  # seconds of work before a bar appears
 _LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
 _results: list[TextIO] = []  # standard output, while `only_results` has it set aside
 noted: list[str] = []  # this command's notes so far, for its page
+flags: set[str] = set()  # this command's flags; outside a command, every setting has one
 
 
 def printable(text: str) -> str:
@@ -28,11 +31,16 @@ def printable(text: str) -> str:
 
 
 def as_flags(text: str) -> str:
-    """A message, with each setting that it names written as its flag."""
+    """A message, with each setting that it names written as its flag.
+
+    What this command has no flag for stays in backticks: it is a key of a file, or a user's text.
+    """
 
     def flag(named: re.Match[str]) -> str:
         key, part, value = named.groups(default="")
         name = {"files": "prices", "columns": "column"}.get(key, key).replace("_", "-")
+        if flags and f"--{name}" not in flags:
+            return named[0]
         if value in ("true", "false"):
             return f"--{'no-' * (value == 'false')}{name}"
         return f"--{name} {part + '=' * bool(part)}{value.strip(chr(39))}".rstrip()
@@ -42,7 +50,15 @@ def as_flags(text: str) -> str:
 
 def say(text: str = "") -> None:
     """Print a line of the result."""
-    print(printable(text), file=_results[-1] if _results else None)
+    stream = _results[-1] if _results else sys.stdout
+    try:
+        print(printable(text), file=stream, flush=True)
+    except OSError as error:
+        # Python flushes once more on its way out, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"The result could not be printed: {error.strerror}.") from None
 
 
 @contextlib.contextmanager

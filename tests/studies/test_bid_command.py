@@ -84,9 +84,9 @@ def test_following_the_sheet_by_hand_costs_what_walk_forward_does(
                 for part in each["subloads"]:
                     cleared[part["subload"] - 1, slot - 1] = part["energy"]
         lacking = scenarios.load("ten-loads").load.energy - cleared.sum(axis=1)
-        for plan in sheet["real_time"]:
-            k = plan["subload"] - 1
-            for t in (choice["slot"] - 1 for choice in plan["slots"]):
+        for remainder in sheet["real_time"]:
+            k = remainder["subload"] - 1
+            for t in (choice["slot"] - 1 for choice in remainder["slots"]):
                 bought = min(lacking[k], 1.5 - cleared[k, t] if limit else np.inf)
                 cost, lacking[k] = cost + bought * day["rt"].iloc[t], lacking[k] - bought
         assert lacking == pytest.approx(0, abs=1e-5)
@@ -104,10 +104,10 @@ def test_adaptive_bids_as_it_does_in_walk_forward(bid, prices_csv):
     printed = np.zeros_like(asked.energy)
     for slot, each in segments(bid("ten-loads", "--policy", "adaptive", "--date", date)):
         for part in each["subloads"]:
-            cell = part["subload"] - 1, slot - 1
-            printed[cell] = part["energy"]
+            place = part["subload"] - 1, slot - 1
+            printed[place] = part["energy"]
             assert (each["price"] or 0) == pytest.approx(
-                np.nan_to_num(asked.price[cell], posinf=0), abs=0.01
+                np.nan_to_num(asked.price[place], posinf=0), abs=0.01
             )
     assert printed.any()
     assert printed == pytest.approx(asked.energy, abs=1e-5)
@@ -149,7 +149,7 @@ def test_a_policy_observes_day_ahead_of_yesterday_and_real_time_of_the_day_befor
         ("2024-05-12", "2024-05-11", "2024-05-12"),
         ("2024-05-12", "2024-05-11 08:00", "2024-05-12"),
         ("2024-05-13", "2024-05-11 15:00", "2024-05-13"),  # the 12th has cleared
-        ("2024-05-11", "2024-05-04", "2024-05-11"),  # settled prices come late
+        ("2024-05-11", "2024-05-04", "2024-05-11"),  # final real-time prices come late
         ("2024-05-04", "2024-05-11", "2024-05-12"),
     ],
 )

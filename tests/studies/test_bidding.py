@@ -126,10 +126,10 @@ def test_moved_bids_keep_their_energy_and_fit_their_room(data):
     power, lengths = data.draw(st.sampled_from([1.0, 2.5, None])), np.ones(24)
     lengths[2] = data.draw(st.sampled_from([0, 0.5]))
     load = widened(Load.of((first, first + width - 1, width, power)), lengths)
-    cells = int(load.window_start[-1])
-    energy = np.array(data.draw(st.lists(st.floats(0, 1), min_size=cells, max_size=cells)))
-    energy *= width / cells
-    _, after = moved(load, lengths, np.arange(cells) + 1.0, energy)
+    size = int(load.window_start[-1])
+    energy = np.array(data.draw(st.lists(st.floats(0, 1), min_size=size, max_size=size)))
+    energy *= width / size
+    _, after = moved(load, lengths, np.arange(size) + 1.0, energy)
     assert after.sum() == pytest.approx(energy.sum(), abs=1e-7)
     assert (after <= room(load, lengths) + 1e-12).all()
 

@@ -73,10 +73,10 @@ def test_a_model_is_scored_on_draws_that_the_fit_never_saw():
 
 def test_the_summary_against_the_daily_bills():
     result = compare(history(60), ["design-2", "day-ahead-only"])
-    spread = 5 * history(60).days.day_ahead[:, 16:22].mean()
+    even = 5 * history(60).days.day_ahead[:, 16:22].mean()
     bills, row = result.daily["design-2"], result.summary.loc["design-2"]
     assert row["cost"] == pytest.approx(bills.mean())
-    assert row["saving"] == pytest.approx(1 - bills.mean() / spread)
+    assert row["saving"] == pytest.approx(1 - bills.mean() / even)
     assert row["worst_5pct"] == pytest.approx(bills.nlargest(3).mean())
     assert result.summary.loc["day-ahead-only", "day_ahead_share"] == pytest.approx(1)
 
