@@ -87,7 +87,7 @@ def _bound(names: Sequence[str]) -> str:
 
 
 def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
-    def cell(card: Scorecard, name: str) -> str:
+    def entry(card: Scorecard, name: str) -> str:
         if name not in card.bills:
             return "-"
         row = card.summary.loc[name]
@@ -98,9 +98,9 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
         f"{each.scenario.name}\n{'synthetic' if each.scored.synthetic else 'real'}, {each.fit}"
         for each in (card.backtest for card in cards)
     ]
-    rows = [[name, *(cell(card, name) for card in cards)] for name in names]
+    rows = [[name, *(entry(card, name) for card in cards)] for name in names]
     legend = (
-        f"Each cell is the mean cost in {PER_DAY}, half its 95% interval, and the saving against "
+        f"Each entry is the mean cost in {PER_DAY}, half its 95% interval, and the saving against "
         f"{BASELINE}."
     )
     return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(names)])

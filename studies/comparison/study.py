@@ -1,7 +1,7 @@
 """Policies side by side, on the same days of one scenario or several."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -102,27 +102,18 @@ def scorecard(
     entries: Mapping[str, str | Policy],
     progress: Callable[[int], None] | None = None,
     baseline: Bills | None = None,
-    optional: Collection[str] = (),
 ) -> Scorecard:
     """Score each policy. `progress` counts up to the policies times the backtest's blocks.
 
-    baseline: even-spread's bills on this backtest, if they are known already.
-    optional: the labels of policies that are left out, with a note, if they cannot run.
+    `baseline` is even-spread's bills on this backtest, if they are known already.
     """
     scenario = backtest.scenario
-    bills, notes = {}, [backtest.note] if backtest.note else []
-    for label, policy in entries.items():
-        try:
-            bills[label] = score(policy, backtest, progress)
-        except (InputError, MemoryError) as error:
-            if label not in optional:
-                raise
-            why = error if isinstance(error, InputError) else "There is too little memory for it."
-            notes.append(f"{label} is left out. {why}")
+    bills = {label: score(policy, backtest, progress) for label, policy in entries.items()}
     has_baseline = entries.get(BASELINE) == BASELINE
     optimal = None
     if backtest.fit == FRESH_DRAWS and not why_unproven(scenario):
         optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
+    notes = [backtest.note] if backtest.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
     notes += few_days_note(len(backtest.scored))
     return Scorecard(

@@ -72,12 +72,12 @@ def summary_table(card: Scorecard) -> document.Table:
     headers += [f"regret\n{PER_DAY}", "95% interval"] * (card.optimal is not None)
     rows = []
     for name, row in card.summary.iterrows():
-        cells = [name, amount(row.cost), between(row.cost_low, row.cost_high, amount)]
-        cells += [percent(row.saving), between(row.saving_low, row.saving_high, percent)]
-        cells += [percent(row.day_ahead_share, 0), amount(row.worst_5pct)]
+        entries = [name, amount(row.cost), between(row.cost_low, row.cost_high, amount)]
+        entries += [percent(row.saving), between(row.saving_low, row.saving_high, percent)]
+        entries += [percent(row.day_ahead_share, 0), amount(row.worst_5pct)]
         if card.optimal is not None:
-            cells += [amount(row.regret), between(row.regret_low, row.regret_high, amount)]
-        rows.append(cells)
+            entries += [amount(row.regret), between(row.regret_low, row.regret_high, amount)]
+        rows.append(entries)
     return document.Table(headers, rows)
 
 

@@ -111,18 +111,18 @@ def _section_lines(section: Section) -> list[str]:
 
 
 def _table_lines(table: Table) -> list[str]:
-    """Aligned columns. No cell is cut to fit."""
+    """Aligned columns. No entry is cut to fit."""
     from rich.cells import cell_len
 
     head, rows = [header.split("\n") for header in table.headers], table.rows[: table.terminal_rows]
     depth = max(map(len, head))
     top = zip(*([""] * (depth - len(parts)) + parts for parts in head), strict=True)
-    cells = [[printable(cell) for cell in row] for row in (*top, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(depth, ["-" * width for width in widths])
+    entries = [[printable(entry) for entry in row] for row in (*top, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*entries, strict=True)]
+    entries.insert(depth, ["-" * width for width in widths])
     lines = []
-    for row in cells:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+    for row in entries:
+        gaps = [" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True)]
         padded = [c + gaps[i] if i < table.left else gaps[i] + c for i, c in enumerate(row)]
         lines.append("  ".join(padded))
     return lines + [f"These are the first {len(rows):,} rows."] * (len(rows) < len(table.rows))

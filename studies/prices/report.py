@@ -108,8 +108,8 @@ def slot_table(statistics: pd.DataFrame) -> Table:
         headers.append("correlation")
         keys.append("correlation")
     rows = statistics.iterrows()
-    cells = [[str(t), row["start"], *(money(row[key]) for key in keys)] for t, row in rows]
-    return Table(headers, cells, left=2)
+    entries = [[str(t), row["start"], *(money(row[key]) for key in keys)] for t, row in rows]
+    return Table(headers, entries, left=2)
 
 
 def _left_out_table(summary: PriceSummary) -> Table:

@@ -9,7 +9,6 @@ import pandas as pd
 from typer import Context
 
 from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD
-from marketsim.policies.registry import PAPER
 from marketsim.studies.cli.commands import bid
 from marketsim.studies.cli.flags import (
     FitFlags,
@@ -22,6 +21,7 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
+from marketsim.studies.comparison.defaults import DEFAULTS, default_scorecard
 from marketsim.studies.comparison.report import comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import labelled, scorecard
@@ -30,7 +30,6 @@ from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.terminal import progress
 
-ALSO_BY_DEFAULT = ("adaptive",)
 # `bid` has these too, but for tomorrow's bids they need other values, or none.
 _NOT_FOR_BID = {"policies", "history", "end", "json", "out", "report"}
 
@@ -53,11 +52,15 @@ def run(
     Without --policy it runs the paper's seven, hindsight and adaptive.
     """
     check_writable(out, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
-    optional = () if policies else ALSO_BY_DEFAULT
-    entries = labelled(policies or (*PAPER, *optional))
+    entries = labelled(policies or DEFAULTS)
     backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
     with progress("Scoring", len(entries) * sum(len(each.blocks) for each in backtests)) as bar:
-        cards = [scorecard(each, entries, bar.advance, optional=optional) for each in backtests]
+        cards = [
+            scorecard(each, entries, bar.advance)
+            if policies
+            else default_scorecard(each, bar.advance)
+            for each in backtests
+        ]
     commands = [
         _bid_command(context, source, card)
         for source, card in zip(sources or [None], cards, strict=True)
