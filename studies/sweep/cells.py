@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS
 from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
 from marketsim.policies.learned.trained import Trained
+from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import PAPER, resolved
 from marketsim.scenarios import Scenario
 from marketsim.studies.population.study import MIX, default_runs
 from marketsim.studies.sweep.job import Inputs, Job, Setup, corrections
 from marketsim.studies.sweep.policy_code import code_of, revision_of
-from marketsim.studies.sweep.schema import as_keys, read_keys
-from marketsim.studies.sweep.variants import RULES, Variant, read_variants
+from marketsim.studies.sweep.schema import FIT_AXES, as_keys, read_keys
+from marketsim.studies.sweep.variants import RULES, Progress, Variants, combinations
 from marketsim.studies.sweep.worker import backtest_of
 
 OUT_OF_SAMPLE = "out-of-sample"
@@ -56,23 +57,19 @@ class Sweep:
     paths: list[Path]
 
 
-def read_sweep(path: Path, progress: Callable[[int, int], None] | None = None) -> Sweep:
-    """The cells of a sweep file. `progress` is told the bytes of prices read, and their total."""
+def read_sweep(path: Path, progress: Progress | None = None) -> Sweep:
+    """The cells of a sweep file."""
     file, inputs = read_keys(path), Inputs()
-    cells: list[Cell] = []
-    notes, paths = dict[str, None](), {path: None}
+    variants = Variants(file, path.parent, progress)
     try:
         policies = _Policies(file, path.parent, inputs)
-        for variant in read_variants(file, path.parent, progress):
-            cells += _cells(file, variant, policies, inputs)
-            notes |= {as_keys(f"{variant.columns['prices']}: {n}"): None for n in variant.notes}
-            paths |= dict.fromkeys(map(Path, variant.paths))
+        cells = [cell for each in variants for cell in _cells(file, *each, policies, inputs)]
         if "days" in file and not any(cell.columns["synthetic"] for cell in cells):
             raise InputError("days is for synthetic prices. Choose real days with from and to.")
     except InputError as error:
         raise InputError(as_keys(f"{path}: {error}")) from None
-    about = file.get("description", "")
-    return Sweep(path.name, about, cells, inputs, list(notes), [*paths, *policies.paths])
+    paths = [path, *map(Path, variants.paths), *policies.paths]
+    return Sweep(path.name, file.get("description", ""), cells, inputs, variants.notes, paths)
 
 
 class _Policies:
@@ -80,125 +77,101 @@ class _Policies:
 
     def __init__(self, file: dict[str, Any], folder: Path, inputs: Inputs) -> None:
         self._file, self._folder, self._inputs = file, folder, inputs
-        self._digests: dict[str, str] = {}
-        self._trained: dict[str, Trained] = {}
+        self._made: dict[str, tuple[str, Policy]] = {}
         self.paths: list[Path] = []
         for name in file.get("policies", ()):
             if name != MIX:
-                self._digest(name)
+                self._make(name)
 
-    def of(self, scenario: Scenario) -> dict[str, tuple[tuple[str, float], ...]]:
+    def of(self, scenario: Scenario) -> Iterator[tuple[str, tuple[tuple[str, float], ...]]]:
         """For each of the scenario's rows, its label and its job's mix."""
         populated, own = "agents" in self._file, scenario.population.policies
-        if populated and "policies" not in self._file:
-            labels = [self._as_typed(label) for label in default_runs(scenario)]
-        else:
-            labels = self._file.get("policies", PAPER)
-        entries: dict[str, dict[str, float]] = {label: {label: 1} for label in labels}
-        if MIX in entries and not (populated and own):
-            cure = (
-                f"Give {scenario.name} a [population] with policies" if populated else "Add agents"
-            )
-            raise InputError(f'policy "{MIX}" is a population\'s own mix. {cure}, or remove it.')
-        if MIX in entries:
-            entries[MIX] = {self._as_typed(name): weight for name, weight in own.items()}
-        return {
-            label: tuple(
-                (self._checked_digest(name, scenario), weight) for name, weight in mix.items()
-            )
-            for label, mix in entries.items()
-        }
+        labels = self._file.get("policies")
+        for label in labels or (
+            map(self._as_typed, default_runs(scenario)) if populated else PAPER
+        ):
+            if label == MIX and not (populated and own):
+                cure = f"Give {scenario.name} a [population] with policies" if populated else ""
+                raise InputError(
+                    f'policy "{MIX}" is a population\'s own mix. {cure or "Add agents"}, or remove it.'
+                )
+            mix = {self._as_typed(name): own[name] for name in own} if label == MIX else {label: 1}
+            for _, policy in map(self._make, mix):
+                if isinstance(policy, Trained) and not (populated and scenario.population.loads):
+                    policy.fit(scenario)  # which refuses a load of another shape
+            yield label, tuple((self._make(name)[0], weight) for name, weight in mix.items())
 
     def _as_typed(self, name: str) -> str:
         """A scenario's policy, as the sweep file would name it."""
         is_file = ".py:" in name or ("." in name and ":" not in name)
         return Path(os.path.relpath(name, self._folder)).as_posix() if is_file else name
 
-    def _checked_digest(self, name: str, scenario: Scenario) -> str:
-        digest = self._digest(name)
-        drawn = "agents" in self._file and scenario.population.loads is not None
-        if name in self._trained and not drawn:
-            self._trained[name].fit(scenario)
-        return digest
-
-    def _digest(self, name: str) -> str:
-        if name not in self._digests:
+    def _make(self, name: str) -> tuple[str, Policy]:
+        """The digest of a policy's code, and the policy."""
+        if name not in self._made:
             code = code_of(name, self._folder, self._file.get("policy_files", ()))
             with code.importable() as found:
                 policy = resolved(found)
-            if isinstance(policy, Trained):
-                self._trained[name] = policy
-            self._digests[name] = self._inputs.add(replace(code, revision=revision_of(policy)))
+            self._made[name] = self._inputs.add(replace(code, revision=revision_of(policy))), policy
             self.paths += code.paths
-        return self._digests[name]
+        return self._made[name]
 
 
 def _cells(
-    file: dict[str, Any], variant: Variant, policies: _Policies, inputs: Inputs
+    file: dict[str, Any], scenario: Scenario, known: Columns, policies: _Policies, inputs: Inputs
 ) -> Iterator[Cell]:
-    scenario, mixes = variant.scenario, policies.of(variant.scenario)
+    mixes = list(policies.of(scenario))
     drawn = scenario.population.loads if "agents" in file else None
     if drawn and max(file["agents"]) * drawn.subloads > MAX_DRAWS:
         loads_of(scenario, max(file["agents"]))  # which refuses so many
+    sizes, seeds = file.get("agents", [None]), file.get("seeds", [scenario.seed])
     first = Setup(
         name=scenario.name,
         prices=inputs.add(scenario.prices),
         load=inputs.add(scenario.load),
         drawn=inputs.add(drawn),
         market=scenario.market,
-        agents=file.get("agents", [None])[0],
-        feedback=False,
+        agents=sizes[0],
+        feedback="agents" in file and scenario.population.feedback,
         fit=None,
         history=HISTORY,
         refit=REFIT,
         days=file.get("days") if scenario.synthetic else None,
         seed=scenario.seed,
     )
-    rules = {key: file[key] for key in RULES if key in file}
-    fits, seeds = _fits(file, variant, first, inputs), file.get("seeds", [scenario.seed])
-    for values in itertools.product(*rules.values()):
-        chosen = dict(zip(rules, values, strict=True))
-        market = replace(scenario.market, **chosen)
+    try:
+        fits = _fits(file, first, inputs)
+    except InputError as error:
+        raise InputError(f"{scenario.name} on {known['prices']}: {error}") from None
+    for rules in combinations({key: file[key] for key in RULES if key in file}):
+        market = replace(scenario.market, **rules)
         scenario.replace(market=market)  # which refuses a load that these rules cannot serve
-        shown = variant.columns | chosen | {key: getattr(market, key) for key in _ALWAYS_SHOWN}
-        changes: dict[str, Any] = {"market": market, "corrections": corrections(market)}
-        for agents, (fitted, days), seed in itertools.product(
-            file.get("agents", [None]), fits, seeds
-        ):
-            setup = replace(fitted, agents=agents, seed=seed, **changes)
+        shown = known | rules | {key: getattr(market, key) for key in _ALWAYS_SHOWN}
+        corrected = corrections(market)
+        for agents, (fitted, days), seed in itertools.product(sizes, fits, seeds):
+            setup = replace(fitted, market=market, agents=agents, seed=seed, corrections=corrected)
             columns = shown | days | {"agents": agents, "seed": seed}
             size = days["days"] * (agents * drawn.subloads if drawn else len(scenario.load))
             size += agents or 0
-            for label, mix in mixes.items():
+            for label, mix in mixes:
                 yield Cell(Job(setup, label, mix), columns, size)
 
 
-def _fits(
-    file: dict[str, Any], variant: Variant, first: Setup, inputs: Inputs
-) -> list[tuple[Setup, Columns]]:
+def _fits(file: dict[str, Any], first: Setup, inputs: Inputs) -> list[tuple[Setup, Columns]]:
     """Each distinct way of fitting, with the days that it scores."""
     found: dict[object, tuple[Setup, Columns]] = {}
-    populated = "agents" in file
-    for feedback, fit, history, refit in itertools.product(
-        file.get("feedback", [populated and variant.scenario.population.feedback]),
-        file.get("fit", [None]),
-        file.get("history", [HISTORY]),
-        file.get("refit", [REFIT]),
-    ):
-        setup = replace(first, feedback=feedback, fit=fit, history=history, refit=refit)
-        try:
-            backtest = backtest_of(setup, inputs)
-            if feedback:
-                Simulation(backtest, feedback)  # which refuses a fit that is made only once
-        except InputError as error:
-            raise InputError(f"{first.name} on {variant.columns['prices']}: {error}") from None
+    for chosen in combinations({key: file[key] for key in ("feedback", *FIT_AXES) if key in file}):
+        setup = replace(first, **chosen)
+        backtest = backtest_of(setup, inputs)
+        if setup.feedback:
+            Simulation(backtest, setup.feedback)  # which refuses a fit that is made only once
         walks = backtest.fit == WALK_FORWARD
         dates, synthetic = backtest.scored.dates, backtest.scored.synthetic
         columns = {
-            "feedback": feedback if populated else None,
+            "feedback": setup.feedback if setup.agents else None,
             "fit": backtest.fit,
-            "history": history if walks else None,
-            "refit": refit if walks else None,
+            "history": setup.history if walks else None,
+            "refit": setup.refit if walks else None,
             "sample": IN_SAMPLE if backtest.fit == IN_SAMPLE else OUT_OF_SAMPLE,
             "synthetic": synthetic,
             "days": len(dates),

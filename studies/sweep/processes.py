@@ -20,6 +20,7 @@ from typing import IO
 # would only slow them.
 WORKER = "marketsim.studies.sweep.worker"
 _START = f"import gc; gc.disable(); from {WORKER} import serve; serve()"
+CUT_OFF = (EOFError, OSError, pickle.UnpicklingError)  # when the other end of a pipe goes away
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
@@ -28,19 +29,10 @@ class WorkerDiedError(Exception):
     """A job's process ended before it answered."""
 
 
-def send(pipe: IO[bytes], parts: Sequence[bytes]) -> None:
+def send(pipe: IO[bytes], message: object) -> None:
     """Write one message."""
-    pickle.dump(list(parts), pipe)
+    pickle.dump(message, pipe)
     pipe.flush()
-
-
-def receive(pipe: IO[bytes]) -> list[bytes]:
-    """Read one message. Raises EOFError if the writer went away first."""
-    try:
-        parts: list[bytes] = pickle.load(pipe)
-    except pickle.UnpicklingError:
-        raise EOFError from None
-    return parts
 
 
 def end_group(leader: int) -> None:
@@ -77,8 +69,8 @@ class _Process:
         assert self._child.stdin and self._child.stdout
         try:
             send(self._child.stdin, parts)
-            return receive(self._child.stdout)[0]
-        except (EOFError, OSError):
+            return bytes(pickle.load(self._child.stdout))
+        except CUT_OFF:
             return None
 
     def kill(self) -> None:

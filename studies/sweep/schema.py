@@ -34,6 +34,7 @@ MAX_CELLS = 100_000
 # The settings that are axes, under the table of a scenario that each overrides.
 TABLES = {"load": declared(Limits), "market": declared(Market)}
 SETTINGS = {each.key: each for table in TABLES.values() for each in table}
+FIT_AXES = ("fit", "history", "refit")
 _FITTING = {each.key: each for each in declared(Fitting)}
 
 Value = TypeVar("Value")
@@ -85,7 +86,7 @@ class _OwnKeys(Section):
 
 _AXES: dict[str, Any] = {
     each.key: (Axis[_checked(each)] | None, None)  # type: ignore[misc, valid-type]
-    for each in (*SETTINGS.values(), *map(_FITTING.__getitem__, ("fit", "history", "refit")))
+    for each in (*SETTINGS.values(), *(_FITTING[key] for key in FIT_AXES))
 }
 SweepFile = create_model(
     "SweepFile", __base__=_OwnKeys, days=(_checked(_FITTING["days"]) | None, None), **_AXES

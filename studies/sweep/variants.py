@@ -3,8 +3,7 @@
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,96 +19,85 @@ from marketsim.scenarios.files import (
     overridden,
     read_settings,
 )
-from marketsim.studies.sweep.schema import SETTINGS, TABLES
+from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
+
+Progress = Callable[[int, int], None]  # is told the bytes of prices read, and their total
 
 # A rule of the market alters neither the days nor the load, so all its values share one variant.
 RULES = [each.key for each in TABLES["market"] if each.rule]
 
 
-@dataclass(frozen=True, eq=False)
-class Variant:
-    """A scenario whose prices are whole days or a model, and so need no file any more.
+def combinations(axes: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
+    """Each choice of one value from every axis. The last axis changes fastest."""
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
-    columns: what the table says of it.
-    notes:   what the readers had to say.
-    paths:   the files that it was read from.
+
+class Variants:
+    """Each scenario with each of a file's prices, loads and settings, but for its `RULES`.
+
+    notes: what the readers have had to say so far.
+    paths: the files that they have read.
     """
 
-    scenario: Scenario
-    columns: dict[str, Any]
-    notes: tuple[str, ...]
-    paths: tuple[str, ...]
+    def __init__(self, file: Settings, folder: Path, progress: Progress | None) -> None:
+        self._file, self._folder, self._progress = file, folder, progress
+        self._histories: dict[str, PriceHistory] = {}
+        self.notes: list[str] = []
+        self.paths: set[str] = set()
 
-
-def read_variants(
-    file: dict[str, Any], folder: Path, progress: Callable[[int, int], None] | None = None
-) -> Iterator[Variant]:
-    """Each scenario with each of the file's prices, loads and settings, but for its `RULES`."""
-    sources = [
-        name if name in names() else str(folder / Path(name).expanduser())
-        for name in file.get("scenarios", [DEFAULT])
-    ]
-    scenarios = {
-        label: (source, read_settings(source))
-        for label, source in zip(_short(sources, folder, ".toml"), sources, strict=True)
-    }
-    prices = _labelled(file["prices"], folder) if "prices" in file else {"": {}}
-    loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
-    axes = {key: file[key][:1] if key in RULES else file[key] for key in SETTINGS if key in file}
-    reader = _Reader(progress)
-    for name, entry, load, *values in itertools.product(
-        scenarios, prices, loads or [None], *axes.values()
-    ):
-        source, settings = scenarios[name]
-        chosen = dict(zip(axes, values, strict=True))
-        changes = {
-            table: {each.key: chosen[each.key] for each in members if each.key in chosen}
-            for table, members in TABLES.items()
-        }
-        changes["prices"] = prices[entry]
-        changes["load"] |= {"file": loads[load]} if load else {}
-        settings = overridden(settings, {key: table for key, table in changes.items() if table})
-        try:
-            scenario = reader.built(settings, source).replace(name=name)
-            whole = scenario if scenario.synthetic else scenario.replace(prices=scenario.days)
-        except InputError as error:
-            where = [f'prices "{entry}"'] * bool(entry)
-            where += [f"{key} {value}" for key, value in chosen.items() if len(axes[key]) > 1]
-            raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
-        table = settings.get("prices", {})
-        own = _label(table, Path(_paths(table)[0]).name) if table else "price model"
-        columns = {"scenario": name, "prices": entry or own, "loads": load} | chosen
-        columns |= {"max_power": settings.get("load", {}).get("max_power")}
-        columns |= {"left_out": len(scenario.left_out)}
-        named = [
-            settings.get("load", {}).get("file"),
-            settings.get("population", {}).get("sessions"),
+    def __iter__(self) -> Iterator[tuple[Scenario, dict[str, Any]]]:
+        """Each as a scenario that needs no file any more, with what the table says of it."""
+        file, folder = self._file, self._folder
+        given = file.get("scenarios", [DEFAULT])
+        found = [
+            name if name in names() else str(folder / Path(name).expanduser()) for name in given
         ]
-        yield Variant(
-            whole,
-            columns,
-            scenario.prices.notes if isinstance(scenario.prices, PriceHistory) else (),
-            (source, *_paths(table), *filter(None, named)),
-        )
+        sources = dict(zip(_short(found, folder, ".toml"), found, strict=True))
+        scenarios = {name: read_settings(source) for name, source in sources.items()}
+        prices = _labelled(file.get("prices", []), folder) or {"": {}}
+        loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
+        axes: dict[str, Any] = {"scenario": scenarios, "prices": prices, "loads": loads or [None]}
+        axes |= {
+            key: file[key][:1] if key in RULES else file[key] for key in SETTINGS if key in file
+        }
+        for chosen in combinations(axes):
+            name, entry, load = chosen["scenario"], chosen["prices"], chosen["loads"]
+            changes = {"prices": prices[entry]} | {
+                table: {each.key: chosen[each.key] for each in members if each.key in chosen}
+                for table, members in TABLES.items()
+            }
+            changes["load"] |= {"file": loads[load]} if load else {}
+            settings = overridden(
+                scenarios[name], {key: new for key, new in changes.items() if new}
+            )
+            table = settings.get("prices", {})
+            label = entry or (
+                _label(table, Path(_paths(table)[0]).name) if _paths(table) else "price model"
+            )
+            try:
+                scenario = self._built(settings, sources[name], label).replace(name=name)
+                whole = scenario if scenario.synthetic else scenario.replace(prices=scenario.days)
+            except InputError as error:
+                where = [f'prices "{entry}"'] * bool(entry)
+                where += [f"{key} {chosen[key]}" for key in SETTINGS if len(axes.get(key, ())) > 1]
+                raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
+            own, population = settings.get("load", {}), settings.get("population", {})
+            named = sources[name], *_paths(table), own.get("file"), population.get("sessions")
+            self.paths.update(filter(None, named))
+            columns = {"prices": label, "max_power": own.get("max_power")}
+            yield whole, chosen | columns | {"left_out": len(scenario.left_out)}
 
-
-class _Reader:
-    """Builds scenarios, reading each set of price files once whatever dates are cut from it."""
-
-    def __init__(self, progress: Callable[[int, int], None] | None) -> None:
-        self._progress = progress
-        self._histories: dict[str, Any] = {}
-        self._model = {"model": read_settings(DEFAULT)["model"]}
-
-    def built(self, settings: Settings, source: str) -> Scenario:
+    def _built(self, settings: Settings, source: str, label: str) -> Scenario:
+        """Each set of price files is read once, whatever dates are cut from it."""
         table = dict(settings.get("prices", {}))
         dates = {key: table.pop(key, None) for key in ("start", "end")}
         if (history := self._histories.get(repr(table))) is not None:
-            unpriced = build(overridden(settings, self._model), source)
-            return unpriced.replace(prices=history, **dates)
+            unpriced = overridden(settings, {"model": read_settings(DEFAULT)["model"]})
+            return build(unpriced, source).replace(prices=history, **dates)
         scenario = build(settings, source, self._progress)
-        if table:
+        if isinstance(scenario.prices, PriceHistory):
             self._histories[repr(table)] = scenario.prices
+            self.notes += [as_keys(f"{label}: {text}") for text in scenario.prices.notes]
         return scenario
 
 

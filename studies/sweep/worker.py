@@ -13,7 +13,7 @@ import threading
 import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from marketsim.studies.comparison.study import scorecard
 from marketsim.studies.population.study import study
 from marketsim.studies.sweep.job import Job, Result, Setup
 from marketsim.studies.sweep.policy_code import PolicyCode, mirrored
-from marketsim.studies.sweep.processes import end_group, receive, send
+from marketsim.studies.sweep.processes import CUT_OFF, end_group, send
 from marketsim.studies.sweep.schema import as_keys
 
 _IDLE = 60.0  # seconds; on a cluster, nothing else says that a client was killed
@@ -106,23 +106,21 @@ def serve() -> NoReturn:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    waiting: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, waiting, scratch), daemon=True).start()
+    waiting: queue.SimpleQueue[Sequence[bytes]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with contextlib.suppress(*CUT_OFF):
+            while True:
+                waiting.put(pickle.load(requests))
+        _exit_group(scratch)
+
+    threading.Thread(target=listen, daemon=True).start()
     gc.freeze()  # or every full collection walks all that the imports made
     gc.enable()
     with contextlib.suppress(queue.Empty, BrokenPipeError):
         while True:
             result = answer(*waiting.get(timeout=_IDLE), scratch=scratch)
-            send(answers, [pickle.dumps(result)])
-    _exit_group(scratch)
-
-
-def _listen(
-    requests: IO[bytes], waiting: queue.SimpleQueue[list[bytes]], scratch: Path | None
-) -> None:
-    with contextlib.suppress(EOFError):
-        while True:
-            waiting.put(receive(requests))
+            send(answers, pickle.dumps(result))
     _exit_group(scratch)
 
 
