@@ -12,7 +12,7 @@ import numpy as np
 from marketsim import readers
 from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
-from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads, read_recorded
+from marketsim.loads.sessions import RandomLoads, SessionLoads, Sessions, as_subloads
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.prices.days import to_date
@@ -162,7 +162,7 @@ def _population(settings: Settings) -> Population:
     if "random" in section:
         loads = RandomLoads(**section["random"], **sizes)
     elif "sessions" in section:
-        loads = SessionLoads(read_recorded(section["sessions"]), **sizes)
+        loads = SessionLoads(Sessions.of(readers.read_sessions(section["sessions"])), **sizes)
     elif stray := sorted(section.keys() & sizes):
         raise InputError(
             f"population.{stray[0]} is for drawn loads. Add random or sessions, or remove it."

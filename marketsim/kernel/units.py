@@ -51,7 +51,8 @@ def to_prices(numbers: Vectors, floor: float) -> Floats:
     """`to_price` of each number."""
     shares = 0.5 + 0.5 * numbers.astype(np.float64).clip(-1, 1)
     with np.errstate(divide="ignore"):
-        return floor + MID_PRICE * (shares / (1.0 - shares)) ** 2
+        prices: Floats = floor + MID_PRICE * (shares / (1.0 - shares)) ** 2
+    return prices
 
 
 @compiled

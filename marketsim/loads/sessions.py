@@ -13,7 +13,7 @@ Each draw counts the sessions that rules 1, 3 and 4 changed.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from marketsim.errors import InputError
 from marketsim.loads.limits import slot_caps
 from marketsim.loads.subloads import MAX_ENERGY, MAX_SUBLOADS, Limits, Load
 from marketsim.market.rules import Market
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_DRAWS = 2_000_000
 _LONGEST_STAY = 24.0
@@ -35,6 +38,17 @@ class Sessions(NamedTuple):
     stay: Floats
     energy: Floats
     max_power: Floats
+
+    @classmethod
+    def of(cls, table: "pd.DataFrame") -> Self:
+        """The sessions in a table from `read_sessions`."""
+        hour = np.timedelta64(1, "h")
+        return cls(
+            ((table["arrival"] - table["arrival"].dt.normalize()) / hour).to_numpy(np.float64),
+            ((table["departure"] - table["arrival"]) / hour).to_numpy(np.float64),
+            table["energy"].to_numpy(np.float64),
+            table["max_power"].fillna(math.inf).to_numpy(np.float64),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,19 +113,6 @@ class SessionLoads:
         rows = (rng.random(count) * len(self.recorded.stay)).astype(np.int64)
         arrival, stay, energy, power = (column[rows] for column in self.recorded)
         return Sessions(arrival, stay, energy, np.where(np.isfinite(power), power, self.max_power))
-
-
-def read_recorded(path: str) -> Sessions:
-    """The sessions in a user's file."""
-    from marketsim.readers import read_sessions
-
-    table, hour = read_sessions(path), np.timedelta64(1, "h")
-    return Sessions(
-        ((table["arrival"] - table["arrival"].dt.normalize()) / hour).to_numpy(np.float64),
-        ((table["departure"] - table["arrival"]) / hour).to_numpy(np.float64),
-        table["energy"].to_numpy(np.float64),
-        table["max_power"].fillna(math.inf).to_numpy(np.float64),
-    )
 
 
 def draw(

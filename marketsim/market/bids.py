@@ -1,16 +1,19 @@
 """A load's bids as the market sees them: one staircase for each slot."""
 
 from collections import defaultdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from marketsim.arrays import Floats
-from marketsim.loads.subloads import Load
+
+if TYPE_CHECKING:
+    from marketsim.loads.subloads import Load
 
 Staircase = list[tuple[float, float]]  # ($/MWh, MWh at that price), dearest first
 
 
-def staircases(load: Load, price: Floats, energy: Floats) -> dict[int, Staircase]:
+def staircases(load: "Load", price: Floats, energy: Floats) -> dict[int, Staircase]:
     """The staircase of each slot (from 1) that has a bid, from the bids of the W window slots."""
     slots: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
     for w in np.flatnonzero(energy > 0):

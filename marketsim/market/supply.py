@@ -60,7 +60,8 @@ class StraightLine:
         """The day-ahead auction: (M, N) MWh awarded to each bid, and (M, T) prices."""
         awards, prices = np.empty(bids.energy.shape), day.day_ahead.copy()
         scratch = np.empty((2, np.diff(bids.start).max()))
-        _clear(float(self.slope_da), *map(np.ascontiguousarray, bids), awards, prices, scratch)
+        offers, energies = np.ascontiguousarray(bids.price), np.ascontiguousarray(bids.energy)
+        _clear(float(self.slope_da), bids.start, offers, energies, awards, prices, scratch)
         return awards, prices
 
     def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:

@@ -38,7 +38,8 @@ def gains_at(a: Floats, b: Floats, prices: Floats, wanted: Flags) -> Floats:
     """C for each wanted pair at its given price."""
     gains = np.full(wanted.shape, np.inf)
     _gains_at(_by_slot(a), _by_slot(b), prices, wanted, gains)
-    return gains / len(a)
+    gains /= len(a)
+    return gains
 
 
 def _by_slot(prices: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The flags that commands share, in groups, so that each means the same everywhere."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -157,5 +157,5 @@ class FitFlags(flags_of(Fitting, defaults=True)):  # type: ignore[misc]
         return backtest(scenario, **vars(self))
 
 
-def _given(table: dict[str, Any]) -> dict[str, Any]:
+def _given(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value not in (None, [], {})}

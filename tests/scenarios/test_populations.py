@@ -11,7 +11,8 @@ from scipy.stats import ks_2samp, spearmanr
 from marketsim import InputError, Load, Market, scenarios
 from marketsim.agents.groups import groups_of, loads_of
 from marketsim.loads.limits import check_fits
-from marketsim.loads.sessions import Sessions, as_subloads, read_recorded
+from marketsim.loads.sessions import Sessions, as_subloads
+from marketsim.readers import read_sessions
 from marketsim.scenarios.population import apportion
 
 RANDOM = "[population.random]\narrival = [6, 12]\nstay = 4\nenergy = [1, 3]\n"
@@ -146,7 +147,7 @@ def test_ev_fleet_is_an_environment_with_charger_limits():
 
 
 def test_ev_fleet_draws_sessions_like_the_real_ones(shared):
-    real = read_recorded(shared / "data" / "ev-sessions-jpl-2019.csv")
+    real = Sessions.of(read_sessions(shared / "data" / "ev-sessions-jpl-2019.csv"))
     drawn = scenarios.load("ev-fleet").population.loads.sessions(20_000, np.random.default_rng(0))
     for ours, theirs in zip(drawn[:3], real[:3], strict=True):
         assert ks_2samp(ours, theirs).statistic < 0.04
