@@ -21,7 +21,8 @@ from marketsim.policies.protocol import fitted, notes_of
 from marketsim.policies.registry import resolved
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import scorecard
-from marketsim.studies.output.terminal import money, note, percent
+from marketsim.studies.output.numbers import money, percent
+from marketsim.studies.output.terminal import note
 from marketsim.studies.training.study import Split, split
 
 YARDSTICK = "design-2"

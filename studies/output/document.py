@@ -4,9 +4,9 @@ All text is shown as it stands, so a user's names are safe anywhere. Only `Docum
 come from the layers below, have their settings reworded as flags.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,12 +24,6 @@ class Table:
     rows: Sequence[Sequence[str]]
     left: int = 1
     terminal_rows: int | None = None
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.headers, self.rows))
-
-    def __getitem__(self, index: int) -> Any:
-        return (self.headers, self.rows)[index]
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,12 @@ import base64
 import io
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from marketsim import __version__
-from marketsim.studies.output import document as model
 from marketsim.studies.output.charts import style
-from marketsim.studies.output.document import Chart, Command, Document, Table
+from marketsim.studies.output.document import Chart, Command, Document, Section
 from marketsim.studies.output.files import write_text
 from marketsim.studies.output.terminal import as_flags
 
@@ -23,7 +20,7 @@ def write_page(path: Path, document: Document, command: Sequence[str]) -> None:
 
     source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    again = model.Section("Run it again", [Command(command)])
+    again = Section("Run it again", [Command(command)])
     page = pages.from_string(source).render(
         document=document,
         notes=dict.fromkeys(map(as_flags, document.notes)),
@@ -41,30 +38,3 @@ def _image(chart: Chart) -> str:
     with style():
         chart.draw().savefig(svg, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading with its paragraphs, then its plots, then its table."""
-
-    heading: str
-    text: Sequence[str] = ()
-    figures: Sequence[Any] = ()
-    table: Any = None
-    left: int = 1
-
-
-def write_report(
-    path: Path,
-    title: str,
-    finding: Sequence[str],
-    sections: Sequence[Section],
-    command: Sequence[str],
-) -> None:
-    """Write a page of plots that are drawn already."""
-    parts = []
-    for each in sections:
-        charts = [Chart(lambda figure=figure: figure) for figure in each.figures]  # type: ignore[misc]
-        tables = [Table(each.table[0], each.table[1], each.left)] if each.table else []
-        parts.append(model.Section(each.heading, [*each.text, *charts, *tables]))
-    write_page(path, Document(title, finding, parts), command)

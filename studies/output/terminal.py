@@ -6,14 +6,11 @@ import re
 import shlex
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from marketsim.errors import InputError
 from marketsim.studies.output.document import Chart, Command, Document, Section, Table
-from marketsim.studies.output.numbers import money as money
-from marketsim.studies.output.numbers import mwh as mwh
-from marketsim.studies.output.numbers import percent as percent
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -126,12 +123,6 @@ def _table_lines(table: Table) -> list[str]:
         padded = [c + gaps[i] if i < table.left else gaps[i] + c for i, c in enumerate(row)]
         lines.append("  ".join(padded))
     return lines + [f"These are the first {len(rows):,} rows."] * (len(rows) < len(table.rows))
-
-
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Print aligned columns, the first `left` of them flush left."""
-    for line in _table_lines(Table(headers, list(rows), left)):
-        say(line.rstrip())
 
 
 class Bar:

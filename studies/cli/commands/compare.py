@@ -61,9 +61,9 @@ def run(
             else default_scorecard(each, bar.advance)
             for each in backtests
         ]
+    named: Sequence[str | None] = [*(sources or ())] or [None]
     commands = [
-        _bid_command(context, source, card)
-        for source, card in zip(sources or [None], cards, strict=True)
+        _bid_command(context, source, card) for source, card in zip(named, cards, strict=True)
     ]
     finish(
         comparison_document(cards, commands, workings and not json),
