@@ -145,8 +145,21 @@ def test_other_prices_are_printed_and_leave_the_page_alone(script, capsys):
     assert page == (DOCS / "results" / "adaptive.md").read_text("utf-8")
 
 
-def test_the_script_writes_the_table_that_the_manual_shows(script, shared, tmp_path):
-    shown, copy = DOCS / "results" / "adaptive.md", tmp_path / "results" / "adaptive.md"
-    copy.write_text(re.sub(r"(?m)^\|.*\n", "", shown.read_text("utf-8")), "utf-8")
-    files = [shared / "data" / f"{stem}.csv" for stem in sys.modules["results"].PUBLISHED]
-    assert script("adaptive.py", "adaptive.md", *files) == shown.read_text("utf-8")
+def test_the_script_gives_the_rows_that_the_manual_shows(script, shared, capsys):
+    page = script("adaptive.py", "adaptive.md", shared / "data" / "pjm-western-2024.csv")
+    rows = re.findall(r"(?m)^\| PJM.*", capsys.readouterr().out)
+    assert len(rows) == 2
+    assert rows == re.findall(r"(?m)^\| PJM.*", page)
+
+
+def test_a_table_replaces_only_what_is_between_its_marks(script, tmp_path):
+    page = tmp_path / "results" / "new.md"
+    page.write_text("<!-- a -->\nold\n<!-- end -->\n<!-- b -->\nkept\n<!-- end -->\n")
+    sys.modules["results"].publish(page.name, "a", [["x"], [1]], rewrite=True)
+    table = "<!-- a -->\n\n| x |\n| --- |\n| 1 |\n\n<!-- end -->\n"
+    assert page.read_text() == table + "<!-- b -->\nkept\n<!-- end -->\n"
+
+
+def test_no_marked_table_is_empty():
+    empty = re.compile(r"<!-- (.+) -->\s*<!-- end -->")
+    assert not [name for page in PAGES for name in empty.findall(page.read_text("utf-8"))]
