@@ -86,15 +86,12 @@ class _Policies:
     def of(self, scenario: Scenario) -> Iterator[tuple[str, tuple[tuple[str, float], ...]]]:
         """For each of the scenario's rows, its label and its job's mix."""
         populated, own = "agents" in self._file, scenario.population.policies
-        labels = self._file.get("policies")
-        for label in labels or (
-            map(self._as_typed, default_runs(scenario)) if populated else PAPER
-        ):
+        usual = map(self._as_typed, default_runs(scenario)) if populated else PAPER
+        for label in self._file.get("policies", usual):
             if label == MIX and not (populated and own):
-                cure = f"Give {scenario.name} a [population] with policies" if populated else ""
-                raise InputError(
-                    f'policy "{MIX}" is a population\'s own mix. {cure or "Add agents"}, or remove it.'
-                )
+                with_mix = f"Give {scenario.name} a [population] with policies"
+                cure = f"{with_mix if populated else 'Add agents'}, or remove it."
+                raise InputError(f'policy "{MIX}" is a population\'s own mix. {cure}')
             mix = {self._as_typed(name): own[name] for name in own} if label == MIX else {label: 1}
             for _, policy in map(self._make, mix):
                 if isinstance(policy, Trained) and not (populated and scenario.population.loads):

@@ -60,6 +60,7 @@ def corrections(market: Market) -> tuple[str, ...]:
     """
     baseline = revision_of(built_in(BASELINE))  # every cell's saving is against it
     applies = {
+        # For every policy: walk-forward's days moved back along with the observations.
         "overnight days obey the gate": market.start_minute,
         f"{BASELINE}, revision {baseline}": baseline,
     }

@@ -161,9 +161,8 @@ def _imports(file: Path, package: str) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             with contextlib.suppress(ImportError):
-                origin = importlib.util.resolve_name(
-                    "." * node.level + (node.module or ""), package
-                )
+                written = "." * node.level + (node.module or "")
+                origin = importlib.util.resolve_name(written, package)
                 yield from (f"{origin}.{alias.name}" for alias in node.names)
 
 

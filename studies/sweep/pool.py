@@ -5,7 +5,6 @@ import pickle
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -110,13 +109,13 @@ def run_cells(cells: Sequence[Cell], pool: Pool, keep: Callable[[Job, Result], N
                     return
                 for future in wait(running, _POLL, FIRST_COMPLETED).done:
                     job, result = running[future], _result(future)
-                    keep(job, replace(result, baseline=None))
+                    keep(job, result)
                     backlog.finished(job, result.baseline)
                     del running[future]
     finally:
         for future, job in running.items():
             if future.done() and not future.cancelled() and not (result := _result(future)).error:
-                keep(job, replace(result, baseline=None))
+                keep(job, result)
 
 
 def _result(future: Future[bytes]) -> Result:

@@ -86,11 +86,8 @@ def _figures(row: Row) -> list[str]:
     keys = "cost", "cost_low", "cost_high", "saving", "excess"
     cost, low, high, *shares = (math.nan if row[key] is None else row[key] for key in keys)
     spell = partial(money, usual=cost)
-    return [
-        FAILED if row["error"] else spell(cost),
-        between(low, high, spell),
-        *map(percent, shares),
-    ]
+    mean = FAILED if row["error"] else spell(cost)
+    return [mean, between(low, high, spell), *map(percent, shares)]
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:

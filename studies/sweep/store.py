@@ -47,7 +47,7 @@ class Store:
             raise InputError(
                 f"{self.path} could not be written: {error.strerror}. Give another with --store."
             ) from None
-        self._lead, self.results[key] = b"", result
+        self._lead, self.results[key] = b"", Result(result.figures, result.notes)
 
     def _check(self, line: bytes) -> None:
         if _HEADER.startswith(line.strip(b"\0\r\n")):  # whole, or torn as it was written

@@ -105,14 +105,9 @@ def _row(cell: Cell, result: Result) -> Row:
     row = dict.fromkeys(COLUMNS) | cell.columns | {"policy": label}
     row |= {name: result.figures.get(name) for name in FIGURES}
     # A trained policy may have seen the scored days, whatever the fit, and then its notes say so.
-    own = [
-        text.removeprefix(f"{label}: ") for text in result.notes if text.startswith(f"{label}: ")
-    ]
+    own = [text.removeprefix(label) for text in result.notes if text.startswith(f"{label}: ")]
     if any(IN_SAMPLE in text for text in own):
         row["sample"] = IN_SAMPLE
     notes = as_keys(" ".join(result.notes)).encode(errors="replace").decode()
-    return row | {
-        "status": FAILED if result.error else "ok",
-        "error": result.error,
-        "notes": notes or None,
-    }
+    status = FAILED if result.error else "ok"
+    return row | {"status": status, "error": result.error, "notes": notes or None}

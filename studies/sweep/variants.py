@@ -48,18 +48,15 @@ class Variants:
     def __iter__(self) -> Iterator[tuple[Scenario, dict[str, Any]]]:
         """Each as a scenario that needs no file any more, with what the table says of it."""
         file, folder = self._file, self._folder
-        given = file.get("scenarios", [DEFAULT])
-        found = [
-            name if name in names() else str(folder / Path(name).expanduser()) for name in given
-        ]
+        given, ours = file.get("scenarios", [DEFAULT]), names()
+        found = [name if name in ours else str(folder / Path(name).expanduser()) for name in given]
         sources = dict(zip(_short(found, folder, ".toml"), found, strict=True))
         scenarios = {name: read_settings(source) for name, source in sources.items()}
         prices = _labelled(file.get("prices", []), folder) or {"": {}}
         loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
         axes: dict[str, Any] = {"scenario": scenarios, "prices": prices, "loads": loads or [None]}
-        axes |= {
-            key: file[key][:1] if key in RULES else file[key] for key in SETTINGS if key in file
-        }
+        axes |= {key: file[key] for key in SETTINGS if key in file}
+        axes |= {key: file[key][:1] for key in RULES if key in file}
         for chosen in combinations(axes):
             name, entry, load = chosen["scenario"], chosen["prices"], chosen["loads"]
             changes = {"prices": prices[entry]} | {
@@ -67,13 +64,11 @@ class Variants:
                 for table, members in TABLES.items()
             }
             changes["load"] |= {"file": loads[load]} if load else {}
-            settings = overridden(
-                scenarios[name], {key: new for key, new in changes.items() if new}
-            )
+            changes = {table: new for table, new in changes.items() if new}
+            settings = overridden(scenarios[name], changes)
             table = settings.get("prices", {})
-            label = entry or (
-                _label(table, Path(_paths(table)[0]).name) if _paths(table) else "price model"
-            )
+            files = _paths(table)
+            label = entry or (_label(table, Path(files[0]).name) if files else "price model")
             try:
                 scenario = self._built(settings, sources[name], label).replace(name=name)
                 whole = scenario if scenario.synthetic else scenario.replace(prices=scenario.days)
@@ -82,7 +77,7 @@ class Variants:
                 where += [f"{key} {chosen[key]}" for key in SETTINGS if len(axes.get(key, ())) > 1]
                 raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
             own, population = settings.get("load", {}), settings.get("population", {})
-            named = sources[name], *_paths(table), own.get("file"), population.get("sessions")
+            named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named))
             columns = {"prices": label, "max_power": own.get("max_power")}
             yield whole, chosen | columns | {"left_out": len(scenario.left_out)}
@@ -126,9 +121,8 @@ def _paths(table: Settings) -> list[str]:
 
 
 def _label(table: Settings, file: str) -> str:
-    dates = [
-        f"{word} {table[key]}" for word, key in (("from", "start"), ("to", "end")) if key in table
-    ]
+    ends = {"from": "start", "to": "end"}
+    dates = [f"{word} {table[key]}" for word, key in ends.items() if key in table]
     return " ".join(filter(None, [file, table.get("node"), *dates]))
 
 

@@ -1,11 +1,13 @@
 """A real Dask scheduler and real workers, each a process of its own on 127.0.0.1."""
 
+import _thread
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -56,8 +58,19 @@ class Cluster:
 
     def __init__(self, home):
         self.home, self.processes = home, []
-        self.address = self.start("", "absent").stdout.readline().strip()
+
+    def open(self):
+        """Start the scheduler, unless an earlier test has left it running."""
+        if not self.processes:
+            self.address = self.start("", "absent").stdout.readline().strip()
         assert self.address.startswith("tcp://127.0.0.1:")
+
+    def keep(self, count):
+        """End all but the first `count` processes."""
+        while len(self.processes) > count:
+            process = self.processes.pop()
+            process.kill()
+            process.communicate()
 
     def start(self, scheduler, marketsim="present", prefix=()):
         process = subprocess.Popen(
@@ -80,18 +93,52 @@ class Cluster:
         with distributed.Client(self.address, set_as_default=False) as dask:
             return list(dask.run(*call).values())
 
+    def workers(self):
+        with distributed.Client(self.address, set_as_default=False) as dask:
+            return list(dask.nthreads())
 
-@pytest.fixture
-def cluster(client, tmp_path_factory):
+
+@pytest.fixture(scope="module")
+def shared_cluster(tmp_path_factory):
     made = Cluster(tmp_path_factory.mktemp("cluster"))
     yield made
-    for process in made.processes:
-        process.kill()
-        process.communicate()
+    made.keep(0)
+
+
+@pytest.fixture
+def cluster(client, shared_cluster):
+    """A scheduler without workers."""
+    shared_cluster.open()
+    client.until(lambda: not shared_cluster.workers())
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
+    yield shared_cluster
+    signal.signal(signal.SIGINT, usual)
+    shared_cluster.keep(shared_cluster.processes[0].poll() is None)
 
 
 def parent_of(pid):
     return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
+
+
+def test_an_unfit_cluster_gets_one_line(client, cli, cluster, monkeypatch):
+    def refusal(address):
+        return cli("sweep", client.probes([0]), "--scheduler", address).refusal
+
+    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 0.2)
+    with socket.socket() as deaf, monkeypatch.context() as briefly:
+        briefly.setattr("marketsim.studies.sweep.cluster.CONNECT", 0.2)
+        deaf.bind(("127.0.0.1", 0))
+        assert "No Dask scheduler answers" in refusal(f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert "has no worker" in refusal(cluster.address)
+    cluster.add(1, marketsim="absent")
+    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 60)
+    assert "cannot import marketsim" in refusal(cluster.address)
+    older = (
+        "import sys, types; sys.modules['marketsim'] = types.SimpleNamespace(__version__='0.0.1')"
+    )
+    cluster.run(exec, older)
+    assert "has marketsim 0.0.1. Install marketsim" in refusal(cluster.address)
+    assert not client.fits and not list(client.folder.glob("*.jsonl"))
 
 
 def test_workers_that_cannot_see_the_clients_files_match_local_ones(
@@ -124,25 +171,32 @@ def test_workers_that_cannot_see_the_clients_files_match_local_ones(
     assert len(there.json) == 8 and not there.err.count("Failed")
     assert there.out == cli("sweep", "sweep.toml", "--json").out
 
-    # One cell kills its process, and then the Dask worker is killed under another.
+    # One cell kills its process, the Dask worker is killed under another, and Ctrl-C ends a third.
+    def disturb():
+        try:
+            client.until(lambda: client.seeds == [0, 0, 1, 2, 3])
+            assert parent_of(client.fits[-1][1]) == first.pid and first.poll() is None
+            (second,) = cluster.add(1, prefix=hidden)
+            first.kill()
+            client.until(lambda: client.seeds.count(3) == 2)
+            assert parent_of(client.fits[-1][1]) == second.pid
+            (client.signals / "hold-3").unlink()
+            client.until(lambda: 4 in client.seeds)
+        except BaseException:
+            client.tell()  # so that the sweep ends
+            raise
+        _thread.interrupt_main()
+
     (client.signals / "log").unlink()
     client.probes(range(5))
     client.tell("die-0", "hold-3", "hold-4")
-    command = client.start("--workers", 1, *on_cluster)
-    client.until(lambda: client.seeds == [0, 0, 1, 2, 3])
-    assert parent_of(client.fits[-1][1]) == first.pid and first.poll() is None
-    (second,) = cluster.add(1, prefix=hidden)
-    first.kill()
-    client.until(lambda: client.seeds.count(3) == 2)
-    assert parent_of(client.fits[-1][1]) == second.pid
-    (client.signals / "hold-3").unlink()
-
-    # Ctrl-C ends the cell that is running on the cluster.
-    client.until(lambda: 4 in client.seeds)
-    os.killpg(command.pid, signal.SIGINT)
-    status, _, err = client.ended(command)
-    assert status == 130 and "holds 3 of 5 cells" in err
-    assert err.count("Failed") == 1 and "(seed 0, probe.py:Probe): Its process died twice" in err
+    with ThreadPoolExecutor() as threads:
+        disturbed = threads.submit(disturb)
+        run = cli("sweep", "sweep.toml", "--workers", 1, *on_cluster)
+    disturbed.result()
+    assert run.status == 130 and "holds 3 of 5 cells" in run.err and "Traceback" not in run.err
+    assert run.err.count("Failed") == 1
+    assert "(seed 0, probe.py:Probe): Its process died twice" in run.err
     client.all_gone()
     client.until(lambda: not list(cluster.home.glob("marketsim-*")), 45)
 
@@ -151,27 +205,7 @@ def test_workers_that_cannot_see_the_clients_files_match_local_ones(
     command = client.start("--workers", 1, *on_cluster)
     client.until(lambda: client.seeds.count(0) == 3)
     cluster.processes[0].kill()
+    cluster.processes[0].wait()
     status, _, err = client.ended(command)
     assert status == 1 and "was lost" in err.splitlines()[-1]
     assert "holds 3 of 5 cells. Run it again" in err and "Failed" not in err
-
-
-def test_an_unfit_cluster_gets_one_line(client, cli, cluster, monkeypatch):
-    def refusal(address):
-        return cli("sweep", client.probes([0]), "--scheduler", address).refusal
-
-    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 0.2)
-    with socket.socket() as deaf, monkeypatch.context() as briefly:
-        briefly.setattr("marketsim.studies.sweep.cluster.CONNECT", 0.2)
-        deaf.bind(("127.0.0.1", 0))
-        assert "No Dask scheduler answers" in refusal(f"127.0.0.1:{deaf.getsockname()[1]}")
-    assert "has no worker" in refusal(cluster.address)
-    cluster.add(1, marketsim="absent")
-    monkeypatch.setattr("marketsim.studies.sweep.cluster.FIRST_WORKER", 60)
-    assert "cannot import marketsim" in refusal(cluster.address)
-    older = (
-        "import sys, types; sys.modules['marketsim'] = types.SimpleNamespace(__version__='0.0.1')"
-    )
-    cluster.run(exec, older)
-    assert "has marketsim 0.0.1. Install marketsim" in refusal(cluster.address)
-    assert not client.fits and not list(client.folder.glob("*.jsonl"))

@@ -38,7 +38,7 @@ def own_imports(monkeypatch):
 
 def test_cells_against_compare_in_every_form_of_output(client, cli, own_imports, no_processes):
     no_processes()
-    prices = pd.read_csv("prices.csv").drop(index=3000)
+    prices = pd.read_csv("prices.csv")[:2400].drop(index=2300)
     prices[["time", "da"]].to_csv("da.csv", index=False)
     prices[["time", "rt"]].to_csv("rt.csv", index=False)
     client.write("loads.csv", "first,last,energy\n3,9,2\n17,22,5\n")
@@ -51,17 +51,20 @@ def test_cells_against_compare_in_every_form_of_output(client, cli, own_imports,
     )
     rows = cli("sweep", "sweep.toml", "--json", "--out", "t.parquet").json
     assert len(rows) == 2 * 3 * 3  # in-sample, `history` makes no second cell
-    for row in rows:
+    for start in range(0, len(rows), 3):
+        row, *_ = setup = rows[start : start + 3]
         name = row["scenario"]
         client.write("s.toml", f'version = 1\nextends = "{name}"\n[market]\nslope_da = 0.01')
         (document,) = cli(
             *("compare", "s.toml", "--prices", "da.csv", "--prices", "rt.csv", "--json"),
             *("--from", "2024-02-01", "--seed", 7, "--max-segments", 1, "--fit", row["fit"]),
-            *("--history", row["history"] or 1, "--refit", 28, "--policy", row["policy"]),
+            *("--history", row["history"] or 1, "--refit", 28),
+            *(word for each in setup for word in ("--policy", each["policy"])),
         ).json
-        assert_same_figures(row, document, row["policy"])
-        assert row["left_out"] == len(document["left_out"]) == 1
-        assert (row["sample"] == "in-sample") == (row["fit"] == "in-sample")
+        for row in setup:
+            assert_same_figures(row, document, row["policy"])
+            assert row["left_out"] == len(document["left_out"]) == 1
+            assert (row["sample"] == "in-sample") == (row["fit"] == "in-sample")
 
     table = pd.read_parquet("t.parquet")
     assert ["version", *table] == ["version", *COLUMNS] == list(rows[0])

@@ -79,14 +79,14 @@ def test_failing_cells_spare_the_rest_and_are_retried(client, capfd, no_processe
 
     monkeypatch.chdir(client.folder)
     client.probes(range(5))
-    client.tell("raise-0", "exit-1", "die-2")
+    client.tell("raise-0", "exit-2", "die-4")
     status, rows, err = sweep("--out", "t.parquet", "--report", "t.html")
     assert status == 1 and "Traceback" not in err
     client.all_gone()
     table = pd.read_parquet("t.parquet")
-    assert table["status"].tolist() == ["failed"] * 3 + ["ok"] * 2
+    assert table["status"].tolist() == ["failed", "ok", "failed", "ok", "failed"]
     assert [row["status"] for row in rows] == table["status"].tolist()
-    assert table["cost"].isna().tolist() == [True] * 3 + [False] * 2
+    assert table["cost"].isna().tolist() == [True, False, True, False, True]
     source = (client.folder / "probe.py").read_text().splitlines()
     line = next(number for number, text in enumerate(source, 1) if "raise Zero" in text)
     reasons = [
@@ -94,7 +94,7 @@ def test_failing_cells_spare_the_rest_and_are_retried(client, capfd, no_processe
         "SystemExit: 2",
         "signal 9",
     ]
-    for seed, reason in enumerate(reasons):
+    for seed, reason in zip((0, 2, 4), reasons, strict=True):
         assert reason in table["error"][seed] and reason in (client.folder / "t.html").read_text()
         assert f"Failed (seed {seed}, probe.py:Probe): {table['error'][seed]}" in err
     assert "3 of 5 cells failed" in err and "a policy may print" in err
@@ -103,7 +103,7 @@ def test_failing_cells_spare_the_rest_and_are_retried(client, capfd, no_processe
     no_processes()
     status, rows, _ = sweep()
     assert status == 0 and [row["error"] for row in rows] == [None] * 5
-    assert client.seeds == [0, 0, 1, 1, 2, 2, 2, 3, 4]
+    assert client.seeds == [0, 0, 1, 2, 2, 3, 4, 4, 4]
 
 
 def test_running_again_redoes_just_the_cells_whose_inputs_changed(client, cli, no_processes):
