@@ -28,7 +28,7 @@ _NAMES = ("scenario", "prices", "loads", "fit")  # axes whose values speak for t
 FIGURES = (
     *("cost", "cost_low", "cost_high", "saving", "saving_low", "saving_high"),
     *("day_ahead_share", "worst_5pct", "regret", "regret_low", "regret_high"),
-    *("price_taker_cost", "excess", "day_ahead_move", "real_time_move", "peak"),
+    *("price_taker_cost", "excess", "day_ahead_move", "real_time_move", "peak", "price_impact"),
 )
 COLUMNS = {
     **_USUAL_AXES,
