@@ -8,6 +8,7 @@ import pandas as pd
 
 from marketsim import scenarios
 from marketsim.errors import InputError
+from marketsim.market.supply import slope_notes
 from marketsim.policies.bounds.optimum import optimum, why_unproven
 from marketsim.policies.evaluation.backtest import FRESH_DRAWS, HISTORY, REFIT, Backtest, backtest
 from marketsim.policies.evaluation.playing import Bills, play
@@ -115,7 +116,7 @@ def scorecard(
         optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
     notes = [backtest.note] if backtest.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
-    notes += few_days_note(len(backtest.scored))
+    notes += slope_notes(scenario.market) + few_days_note(len(backtest.scored))
     return Scorecard(
         backtest,
         bills,

@@ -9,6 +9,7 @@ from typer import Context
 
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
+from marketsim.market.supply import slope_notes
 from marketsim.prices.calibration import calibrate, slopes, statistics
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios.scenario import SAMPLE_DAYS
@@ -56,7 +57,9 @@ def run(
     record = {"version": JSON_VERSION, "days": len(days), "real": real, "simulated": simulated}
     record |= dict(zip(("slope_da", "slope_rt"), per_mwh or (None, None), strict=True))
     finish(
-        Document(scenario.name, _slope_lines(per_mw, market), sections, [about]),
+        Document(
+            scenario.name, _slope_lines(per_mw, market), sections, [about], slope_notes(market)
+        ),
         context.obj,
         json=[record] if json else None,
         files={out: lambda path: write_text(path, to_toml(about, scenario.load, market, model))},
