@@ -29,10 +29,10 @@ _ROUTINGS = (
 def limit_document(limit: Limit) -> Document:
     """The sizes at which price-taking breaks, and what strategy does past them."""
     scenario, finding = limit.backtest.scenario, list(_finding(limit))
-    crossings = [Chart(partial(limit_plot, limit)), _crossings_table(limit), PRICE_IMPACT, _EXACT]
+    chart, crossings = Chart(partial(limit_plot, limit)), _crossings_table(limit)
     costs = _by_size(limit.sweep, lambda row: money(row.cost, _usual(limit)))
     sections = [
-        Section("Where price-taking breaks", crossings),
+        Section("Where price-taking breaks", [chart, crossings, PRICE_IMPACT, _EXACT]),
         Section(f"Cost per agent, in {PER_DAY}", [costs], page_only=True),
     ]
     if len(limit.strategies):

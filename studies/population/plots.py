@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 _MOST_DAYS = 365
 
 
-def by_slot(axes: Axes, values: Floats, **look: Any) -> None:
+def by_slot(axes: Axes, values: Floats, linewidth: float = 1.6, **look: Any) -> None:
     """Draw one value a slot. The first slot runs from 0 to 1."""
-    axes.stairs(values, **{"baseline": None, "linewidth": 1.6} | look)
+    axes.stairs(values, baseline=look.pop("baseline", None), linewidth=linewidth, **look)
     axes.set_xlim(0, len(values))
 
 

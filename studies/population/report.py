@@ -36,9 +36,9 @@ _MOST_SUBLOADS = 10  # in the workings of one policy
 def population_document(card: PopulationCard, workings: bool) -> Document:
     """What an agent paid in each run, and what the runs did to the load and the prices."""
     scenario, scorecard = card.scenario, card.scorecard
-    bills = [Chart(partial(plots.bills_plot, card)), _summary_table(card), PRICE_IMPACT, _LEGEND]
+    chart, table = Chart(partial(plots.bills_plot, card)), _summary_table(card)
     sections = [
-        Section("Cost per agent", [*bills, *_mix_tables(card)]),
+        Section("Cost per agent", [chart, table, PRICE_IMPACT, _LEGEND, *_mix_tables(card)]),
         Section("The mean day", [Chart(partial(plots.mean_day_plot, card))]),
         Section("The load, day by day", [Chart(partial(plots.load_by_day_plot, card), _BY_DAY)]),
         Section("Cost per agent over time", [Chart(partial(costs_plot, scorecard))]),

@@ -116,9 +116,9 @@ class PopulationCard:
     @staticmethod
     def _figures(run: Run) -> dict[str, float]:
         means = {name: days.mean() for name, days in run.daily().items()}
-        excess = 0.0 - saving(means.pop("cost"), means["price_taker_cost"])
+        excess = 0.0 - float(saving(means.pop("cost"), means["price_taker_cost"]))
         shares = {"excess": excess, "price_impact": price_impact(run.outcome, run.moves)}
-        return {name: float(value) for name, value in (means | shares).items()}
+        return {name: float(mean) for name, mean in means.items()} | shares
 
 
 def default_runs(scenario: Scenario) -> dict[str, Mix]:
