@@ -85,12 +85,11 @@ class _OwnKeys(Section):
 
 
 _AXES: dict[str, Any] = {
-    each.key: (Axis[_checked(each)] | None, None)  # type: ignore[misc, valid-type]
+    each.key: (Axis[_checked(each)] | None, None)  # type: ignore[misc]
     for each in (*SETTINGS.values(), *(_FITTING[key] for key in FIT_AXES))
 }
-SweepFile = create_model(
-    "SweepFile", __base__=_OwnKeys, days=(_checked(_FITTING["days"]) | None, None), **_AXES
-)
+_DAYS: Any = _checked(_FITTING["days"])
+SweepFile = create_model("SweepFile", __base__=_OwnKeys, days=(_DAYS | None, None), **_AXES)
 
 
 def as_keys(message: str) -> str:

@@ -17,7 +17,8 @@ from marketsim.studies.sweep.worker import answer
 PATIENCE = 300  # seconds for what must happen, however busy the machine
 # A job that a shell puts in the background inherits an ignored Ctrl-C.
 COMMAND = """
-import signal
+import gc, signal
+gc.disable()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 from marketsim.studies.cli import script
 script()

@@ -13,7 +13,9 @@ from marketsim.studies.sweep.table import COLUMNS
 
 # Adds settings to the source of `Market` and `Limits` as it is imported, and to no other file.
 LATER = """
-import importlib.machinery, json, pathlib, pickle, sys
+import gc, importlib.machinery, json, pathlib
+
+gc.disable()
 
 ADDED = {
     "marketsim.market.rules": [
