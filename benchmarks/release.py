@@ -78,7 +78,8 @@ def installed(commit: str | None, folder: Path) -> subprocess.Popen[str]:
     if commit:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         source = folder / "source"
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(source, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(source, filter="data")
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
     subprocess.run([*pip, folder / "site", source], check=True)
     return subprocess.Popen(

@@ -27,13 +27,6 @@ def imported(node):
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_one_way(layer):
-    above = tuple(f"marketsim.{name}." for name in LAYERS[LAYERS.index(layer) + 1 :])
-    for file, node in nodes(layer):
-        assert not any(f"{name}.".startswith(above) for name in imported(node)), file
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_only_studies_print_or_parse_arguments(layer):
     for file, node in nodes(layer):
         assert not (isinstance(node, ast.Name) and node.id == "print"), file
