@@ -79,7 +79,8 @@ class AgentBatch:
             actions = np.empty(self.kernel.action_shape, np.float32)
             known, rows = self.kernel.observations.copy(), len(actions) // len(self.fitted)
             for start, policy in zip(range(0, len(actions), rows), self.fitted, strict=True):
-                act_into(actions[start : start + rows], policy, known[start : start + rows])
+                part = slice(start, start + rows)
+                act_into(actions[part], policy, known[part], self.codec.layout)
         return self.group.override(self, actions) if self.group.override else actions
 
     def order(self) -> Vectors | None:

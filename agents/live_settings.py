@@ -12,7 +12,7 @@ from marketsim.market.rules import Market
 from marketsim.settings import settings_of
 
 # A subclass may well keep records of its own under these names, such as a list.
-_EVERYDAY_WORDS = ("days", "history", "results")
+_EVERYDAY_WORDS = ("days", "history", "results", "rules", "lot")
 
 
 class LiveSettings:

@@ -154,6 +154,8 @@ class _Overrides:
                 seen.real_time[row],
                 seen.remaining[own],
                 seen.awards[own],
+                None if seen.unused is None else seen.unused[own],
+                None if seen.long is None else seen.long[row],
             )
             agent = self.everyone[member]
             if bidding:
@@ -162,7 +164,7 @@ class _Overrides:
             else:
                 wanted = asked.order[own]
                 _enter([wanted], [agent.order(known, wanted.copy())], agent, "order")
-        return codec.encode_action(asked.price, asked.energy, asked.order)
+        return codec.encode_action(**vars(asked))
 
 
 def _enter(tables: Sequence[Floats], answer: Any, agent: LoadAgent, method: str) -> None:

@@ -168,7 +168,8 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             raise InputError(f'Give one action for each of env.agents and no other: see "{odd}".')
         stacks = [np.empty(batch.action_shape, np.float32) for batch in self._batches]
         for name, (batch, row) in self._places.items():
-            action, shape = np.asarray(actions[name]), stacks[batch].shape[1:]
+            action = self._batches[batch].layout.padded(np.asarray(actions[name]))
+            shape = stacks[batch].shape[1:]
             if action.shape != shape:
                 raise InputError(f"{name}: the action has shape {action.shape}; give {shape}.")
             stacks[batch][row] = action

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Dates, Floats, Ints, Vectors
+from marketsim.arrays import Dates, Flags, Floats, Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.kernel.layout import Blocks, Layout
 from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT, from_prices, to_prices
@@ -16,7 +16,8 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT, Market
 
 # Of the blocks that are not shares, either side of 0. The date's is any year of four digits.
-_BOUNDS = {"date": 81.0} | dict.fromkeys(("day_ahead", "real_time"), PRICE_LIMIT / PRICE_UNIT)
+_PRICES = ("day_ahead", "real_time", "long")
+_BOUNDS = {"date": 81.0} | dict.fromkeys(_PRICES, PRICE_LIMIT / PRICE_UNIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,15 @@ class Observation:
     step:      the step about to be taken: 0 bids, and t orders for slot t.
     date:      the day being traded; NaT for a draw of a price model.
     day_ahead: (T,) $/MWh: the day before's at step 0, the day's own from step 1.
-    real_time: (T,) $/MWh: the day's own before slot `step`, those of two days before from it on.
+    real_time: (T,) $/MWh: the day's own up to slot `step - price_delay`; after it, those of two days
+               before.
     remaining: (L,) MWh that each subload still lacks.
     awards:    (L, T) MWh bought day-ahead.
+
+    Under `sell_back`, and else None:
+
+    unused:    (L,) MWh that each subload has not used yet, awarded or not.
+    long:      $/MWh that a seller got in the latest slot whose price is out; 0 before any is.
     """
 
     step: Ints
@@ -37,6 +44,8 @@ class Observation:
     real_time: Floats
     remaining: Floats
     awards: Floats
+    unused: Floats | None = None
+    long: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +55,20 @@ class Action:
     price:  (L, T) $/MWh bid at step 0; infinity is "at any price".
     energy: (L, T) MWh bid at step 0.
     order:  (L,) MWh ordered at a real-time step.
+
+    Where the market's rules allow them, and else None:
+
+    sell:      (L,) MWh of the slot's award not to use.
+    advance:   (L,) MWh more to use now, in place of later awards if nothing is lacking.
+    exclusive: (L,) whether the subload's bids are one exclusive bid.
     """
 
     price: Floats
     energy: Floats
     order: Floats
+    sell: Floats | None = None
+    advance: Floats | None = None
+    exclusive: Flags | None = None
 
 
 class Codec:
@@ -87,11 +105,19 @@ class Codec:
             real_time=parts["real_time"] * PRICE_UNIT,
             remaining=parts["remaining"] * self.load.energy,
             awards=self.layout.table(parts["awards"] * self._subload_energy),
+            unused=parts["unused"] * self.load.energy if self.market.sell_back else None,
+            long=parts["long"][..., 0] * PRICE_UNIT if self.market.sell_back else None,
         )
 
     def encode_observation(self, known: Observation) -> Vectors:
         """The vector that the environment would return for `known`."""
         date = np.asarray(known.date, "datetime64[D]")
+        selling = {}
+        if self.market.sell_back:
+            if known.unused is None or known.long is None:
+                raise InputError("Under `sell_back`, an observation needs `unused` and `long`.")
+            selling["unused"] = np.asarray(known.unused) * self._per_energy
+            selling["long"] = np.asarray(known.long)[..., None] / PRICE_UNIT
         return _joined(
             self.layout.observation,
             0,
@@ -101,41 +127,78 @@ class Codec:
             real_time=np.asarray(known.real_time) / PRICE_UNIT,
             remaining=np.asarray(known.remaining) * self._per_energy,
             awards=self.in_windows(known.awards, "awards") * self._per_energy[self.load.subload_of],
+            **selling,
         )
 
     def decode_action(self, action: ArrayLike) -> Action:
         """An action in dollars and MWh."""
-        vector, blocks = _sized(action, self.layout.action.size, "action"), self.layout.action
+        whole, blocks = self.layout.padded(np.asarray(action)), self.layout.action
+        vector, sells = _sized(whole, blocks.size, "action"), self.market.sell_back
         shares = _split((vector.astype(np.float64).clip(-1, 1) + 1) / 2, blocks)
         return Action(
             self.layout.table(to_prices(vector[..., blocks["price"]], self.market.price_floor)),
             self.layout.table(shares["energy"] * self._subload_energy),
             shares["order"] * self.load.energy,
+            shares["sell"] * self.load.energy if sells else None,
+            shares["advance"] * self.load.energy if sells else None,
+            vector[..., blocks["exclusive"]] > 0 if self.market.exclusive_bids else None,
         )
 
     def encode_action(
-        self, price: ArrayLike = np.inf, energy: ArrayLike = 0.0, order: ArrayLike = 0.0
+        self,
+        price: ArrayLike = np.inf,
+        energy: ArrayLike = 0.0,
+        order: ArrayLike = 0.0,
+        sell: ArrayLike | None = None,
+        advance: ArrayLike | None = None,
+        exclusive: ArrayLike | None = None,
     ) -> Vectors:
         """The action that bids `energy` (L, T) at `price` (L, T), or orders `order` (L,).
 
-        Arguments are broadcast. What lies outside a subload's window is dropped, a price below
-        the floor is raised to it, and an energy is at most its subload's.
+        The other arguments are as in `Action`. All are broadcast. What lies outside a subload's
+        window is dropped, a price below the floor is raised to it, and an energy is at most its
+        subload's.
         """
-        return self.encode_windows(
-            self.in_windows(price, "price"), self.in_windows(energy, "energy"), order
-        )
+        bids = self.in_windows(price, "price"), self.in_windows(energy, "energy")
+        return self.encode_windows(*bids, order, sell, advance, exclusive)
 
-    def encode_windows(self, price: Floats, energy: Floats, order: ArrayLike = 0.0) -> Vectors:
+    def encode_use(self, use: ArrayLike) -> Vectors:
+        """Under `sell_back`: the action that uses (L,) MWh in the coming slot, whatever its award."""
+        return self.encode_action(sell=self.load.energy, advance=use)
+
+    def encode_windows(
+        self,
+        price: Floats,
+        energy: Floats,
+        order: ArrayLike = 0.0,
+        sell: ArrayLike | None = None,
+        advance: ArrayLike | None = None,
+        exclusive: ArrayLike | None = None,
+    ) -> Vectors:
         """`encode_action` for a price and an energy in each of the W window slots."""
-        orders = np.asarray(order, np.float64)
-        if orders.shape[-1:] not in ((), (1,), (len(self.load),)):
-            raise InputError(f"order has shape {orders.shape}; give ({len(self.load)},).")
+        parts = {}
+        for name, given, rule in (
+            ("order", order, None),
+            ("sell", sell, "sell_back"),
+            ("advance", advance, "sell_back"),
+            ("exclusive", exclusive, "exclusive_bids"),
+        ):
+            if given is None:
+                continue
+            values = np.asarray(given, np.float64)
+            if values.shape[-1:] not in ((), (1,), (len(self.load),)):
+                raise InputError(f"{name} has shape {values.shape}; give ({len(self.load)},).")
+            if rule is None or getattr(self.market, rule):
+                unit = np.ones(len(self.load)) if name == "exclusive" else self._per_energy
+                parts[name] = 2 * values * unit - 1
+            elif values.any():
+                raise InputError(f"{name} is not allowed in this market. Set `{rule}`.")
         action = _joined(
             self.layout.action,
             -1,
             price=from_prices(price, self.market.price_floor),
             energy=2 * (energy * self._per_energy[self.load.subload_of]) - 1,
-            order=2 * orders * self._per_energy - 1,
+            **parts,
         )
         return np.minimum(np.maximum(action, -1), 1)
 

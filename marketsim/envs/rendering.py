@@ -11,6 +11,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import Batch
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE
 from marketsim.market.bids import Staircase, staircases
+from marketsim.market.calendar import slots_out
 from marketsim.market.rules import Market
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
@@ -57,7 +58,7 @@ def _day_so_far(batch: Batch, bidder: int) -> _Day:
         title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} dollars",
         market=market,
         day_ahead=np.where(slots <= batch.cleared, prices[DAY_AHEAD], np.nan),
-        real_time=np.where(slots < step, prices[REAL_TIME], np.nan),
+        real_time=np.where(slots <= slots_out(market, step), prices[REAL_TIME], np.nan),
         bids=staircases(load, book[BID_PRICE], book[BID_ENERGY]),
         awards=batch.layout.table(book[AWARD]).sum(axis=0),
         purchases=batch.layout.table(book[USE] - book[AWARD]).sum(axis=0),

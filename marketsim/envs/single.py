@@ -27,6 +27,12 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     | W    | price bid                 | price floor | floor + $50    | any price | step 0     |
     | W    | energy bid                | none        | half a subload | all of it | step 0     |
     | L    | energy ordered for slot t | none        | half a subload | all of it | step t ≥ 1 |
+    | L    | `sell`: award not to use  | none        | half a subload | all of it | step t ≥ 1 |
+    | L    | `advance`: use early      | none        | half a subload | all of it | step t ≥ 1 |
+    | L    | `exclusive`, if above 0   | no          | no             | yes       | step 0     |
+
+    `sell` and `advance` are there under `sell_back`, and `exclusive` under `exclusive_bids`. An
+    action may always end before them.
 
     Any action is legal. It is projected onto the market's rules, and `info["projected"]` says
     whether that changed it. NaN or a wrong shape raises.
@@ -41,11 +47,16 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     | T    | real-time prices: of D before slot t, of D-2 from t on | $100/MWh        | ±10,000 |
     | L    | energy still lacking                                   | subload's share | 0 to 1  |
     | W    | day-ahead awards                                       | subload's share | 0 to 1  |
+    | L    | under `sell_back`: energy not used yet                 | subload's share | 0 to 1  |
+    | 1    | under `sell_back`: the latest price for selling        | $100/MWh        | ±10,000 |
+
+    With a `price_delay` of d, the day's real-time prices are those up to slot t - d.
 
     ## Reward, start and end
 
-    The reward is minus the step's cost in dollars. `reset` draws a day, or replays
-    `options={"date": ...}`. The episode terminates after step T, with every subload served.
+    The reward is minus the cost, in dollars, of whatever was priced at this step; the last step
+    pays the rest. `reset` draws a day, or replays `options={"date": ...}`. The episode terminates
+    after step T, with every subload served.
     """
 
     metadata = METADATA
@@ -74,7 +85,9 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
             raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
         action = np.ascontiguousarray(action, np.float32)
         if action.shape != self._shape:
-            raise InputError(f"The action has shape {action.shape}; give {self._shape}.")
+            given, action = action.shape, batch.layout.padded(action)
+            if action.shape != self._shape:
+                raise InputError(f"The action has shape {given}; give {self._shape}.")
         return (
             batch.step_unchecked(action[None]),
             0.0 - batch.costs.item(),

@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 from marketsim.arrays import Dates, Floats, Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.kernel import steps
-from marketsim.kernel.clearing import add_volumes, window_slots_by_slot
+from marketsim.kernel.clearing import add_volumes
+from marketsim.kernel.exclusive import enter_exclusive, place_exclusive
 from marketsim.kernel.layout import Layout
-from marketsim.kernel.segments import limit_segments
+from marketsim.kernel.periods import flatten_bids, traded_by_slot
+from marketsim.kernel.projection import project_orders, project_use
+from marketsim.kernel.segments import by_period, cap_prices, limit_segments
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
-from marketsim.market.calendar import Auction, auctions
+from marketsim.market.calendar import Auction, auctions, late_at_gate
 from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_REAL_TIME, average_periods
 
 MAX_WINDOW_SLOTS = 100_000_000  # rows times (W + T): about 4 GB
 NAN_ACTION = "The action holds NaN. Every entry must be a number, from -1 to 1."
@@ -43,6 +46,13 @@ class Batch:
         self.layout, self.supply = layout, supply or supply_of(market)
         self.state = state = State.empty(layout, rows, sizes)
         self._arrays, self._taker = tuple(state), self.supply == TAKER
+        if not self._taker:
+            market.check_price_impact()
+        self._order, self._take_slot = steps.slot_steps(
+            project_use if market.sell_back else project_orders
+        )
+        self.exclusive = np.zeros((rows, len(layout.load) * bool(market.exclusive_bids)), np.bool_)
+        self._period, self._late = market.period, late_at_gate(market)
         self.prices, self.book, self.observations = state.prices, state.book, state.observations
         self.costs, self.projected = state.costs, state.projected
         self.action_shape = (rows, layout.action.size)
@@ -73,15 +83,27 @@ class Batch:
 
     @property
     def purchases(self) -> Floats:
-        """(B, W) MWh bought in real time, once the bids are in."""
+        """(B, W) MWh bought in real time (below 0 where sold), once the bids are in."""
         return self.book[:, USE] - self.book[:, AWARD]
 
+    def volumes(self, t: int) -> Floats:
+        """(2, B) MWh that each row was awarded, and has used, in slot `t`."""
+        subloads, sums = self.state.subloads, np.zeros((2, len(self)))
+        add_volumes(t, self._period, subloads, self.book, np.ones(len(subloads)), sums)
+        return sums
+
     def open(self, dates: Dates | None, prices: Floats) -> None:
-        """Start a day for each row, with (B, 4, T) `prices`."""
-        if prices.shape != self.prices.shape:
-            raise InputError(f"Prices have shape {prices.shape}, not {self.prices.shape}.")
+        """Start a day for each row, with `prices` as `Days` holds them."""
         if prices is not self.prices:
-            self.prices[:] = prices
+            if prices.ndim != 3 or prices.shape[::2] != self.prices.shape[::2]:
+                raise InputError(f"Prices have shape {prices.shape}, not {self.prices.shape}.")
+            count = min(prices.shape[1], self.prices.shape[1])
+            self.prices[:, :count], self.prices[:, count:] = prices[:, :count], 0.0
+            prices = self.prices
+        if self._period > 1:
+            average_periods(prices, self._period)
+        if self._late:
+            prices[:, RECENT_REAL_TIME, self._late] = 0.0
         self.dates, self.next_step, self.cleared = dates, 0, 0
         if not self._taker:
             self._day = Day(dates, prices[:, DAY_AHEAD].copy(), prices[:, REAL_TIME].copy())
@@ -95,7 +117,9 @@ class Batch:
             raise RuntimeError("The day is over. Open another before the next step.")
         array = np.ascontiguousarray(actions, np.float32)
         if array.shape != self.action_shape:
-            raise InputError(f"The actions have shape {array.shape}; give {self.action_shape}.")
+            given, array = array.shape, self.layout.padded(array)
+            if array.shape != self.action_shape:
+                raise InputError(f"The actions have shape {given}; give {self.action_shape}.")
         return array
 
     def step(self, actions: ArrayLike) -> Vectors:
@@ -107,7 +131,7 @@ class Batch:
         step = self.next_step
         if step and self._taker and not self._due[step]:
             seen = np.empty(self.observations.size, np.float32)
-            if not steps.take_slot(step - 1, self.cleared, actions, seen, self._arrays):
+            if not self._take_slot(step - 1, self.cleared, actions, seen, self._arrays):
                 raise InputError(NAN_ACTION)
             self.next_step = step + 1
             return seen
@@ -120,6 +144,7 @@ class Batch:
         else:
             self.submit(actions)
         for auction in self._due[step]:
+            self.place_exclusive(auction)
             if not self._taker:
                 self._clear(auction)
             self.close_auction(auction, self._taker)
@@ -128,10 +153,24 @@ class Batch:
     def submit(self, actions: Vectors) -> None:
         """Enter the day-ahead bids, which takes step 0."""
         steps.submit(actions, self._arrays)
-        if (most := self.layout.market.max_segments) and most < len(self.layout.load):
-            limit_segments(int(most), *self._by_slot, self.book, self.projected)
+        market, subloads, book = self.layout.market, self.state.subloads, self.book
+        if market.exclusive_bids:
+            numbers = np.ascontiguousarray(actions[:, self.layout.action["exclusive"]])
+            enter_exclusive(numbers, subloads, book, self.exclusive, self.projected)
+        if self._period > 1:
+            flatten_bids(self._period, subloads, book, self.projected)
+        if market.price_cap is not None:
+            cap_prices(market.price_cap, book, self.projected)
+        if (most := market.max_segments) and most < len(subloads):
+            limit_segments(int(most), *self._by_period, self.exclusive, book, self.projected)
         self.costs.fill(0)
         self.next_step = 1
+
+    def place_exclusive(self, auction: Auction) -> None:
+        """Move an auction's exclusive bids to the slots where the batch's prices are least."""
+        if self.exclusive.size:
+            subloads, prices = self.state.subloads, self.prices
+            place_exclusive(*auction[:2], self._period, subloads, prices, self.exclusive, self.book)
 
     def close_auction(self, auction: Auction, taker: bool = False) -> None:
         """Use, bill and publish the awards that are in the book, or else a price taker's."""
@@ -140,7 +179,7 @@ class Batch:
 
     def order(self, actions: Vectors) -> None:
         """Enter the orders for the next slot."""
-        steps.order(self.next_step - 1, self.cleared, actions, self._arrays)
+        self._order(self.next_step - 1, self.cleared, actions, self._arrays)
 
     def close_slot(self, traded: bool = True) -> None:
         """Bill and publish the next slot at the prices that the batch holds, which takes a step."""
@@ -148,22 +187,27 @@ class Batch:
         self.next_step += 1
 
     def _clear(self, auction: Auction) -> None:
-        by_slot, start = self._by_slot
-        bidding = by_slot[start[auction.start] : start[auction.stop]]
+        by_slot, shares, start = self._by_slot
+        part = slice(start[auction.start], start[auction.stop])
+        bidding, shares, flat = by_slot[part], shares[part], self._period > 1
         start = start.clip(start[auction.start], start[auction.stop]) - start[auction.start]
-        bids = Bids(start, self.book[:, BID_PRICE, bidding], self.book[:, BID_ENERGY, bidding])
-        self.book[:, AWARD, bidding], prices = self.supply.clear(self._day, bids)
+        energy = self.book[:, BID_ENERGY, bidding]
+        bids = Bids(start, self.book[:, BID_PRICE, bidding], energy * shares if flat else energy)
+        awards, prices = self.supply.clear(self._day, bids)
+        self.book[:, AWARD, bidding] = awards / shares if flat else awards
         slots = slice(auction.start, auction.stop)
         self.prices[:, DAY_AHEAD, slots] = prices[:, slots]
 
     def _price_slot(self, t: int) -> None:
-        subloads, sums = self.state.subloads, np.zeros((2, len(self)))
-        add_volumes(t, subloads, self.book, np.ones(len(subloads)), sums)
-        self.prices[:, REAL_TIME, t] = self.supply.real_time_price(self._day, t, *sums)
+        self.prices[:, REAL_TIME, t] = self.supply.real_time_price(self._day, t, *self.volumes(t))
 
     @cached_property
-    def _by_slot(self) -> tuple[Ints, Ints]:
-        return window_slots_by_slot(self.layout.load, self.layout.market.slots)
+    def _by_slot(self) -> tuple[Ints, Floats, Ints]:
+        return traded_by_slot(self.layout.load, self.layout.market.slots, self._period)
+
+    @cached_property
+    def _by_period(self) -> tuple[Ints, Ints, Ints]:
+        return by_period(self.layout.load, self.layout.market)
 
 
 def refuse_nan(actions: Vectors) -> None:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from marketsim.jit import inner
+from marketsim.kernel.periods import traded_in, traded_slots
 from marketsim.kernel.state import AWARD, USE, State
 from marketsim.market.settlement import bill_award, bill_deviation
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, SHORT_LESS_LONG
 
 
 @inner
@@ -22,18 +23,31 @@ def bill_auction(start: int, stop: int, state: State, rows: range) -> None:
 
 
 @inner
-def bill_slot(t: int, state: State, rows: range) -> None:
+def bill_due(t: int, state: State, rows: range) -> None:
+    """After slot `t`, bill the slot whose price is now out; after the last, all that are left."""
+    due = min(t + 1 - state.rules[0]["price_delay"], t)
+    for slot in range(max(due, 0), t + 1 if t + 1 == state.at[0]["slots"] else due + 1):
+        _bill_slot(slot, state, rows)
+
+
+@inner
+def _bill_slot(t: int, state: State, rows: range) -> None:
     """Bill what each bidder used in slot `t`, less its awards there."""
     subloads, book, net, open_now = state.subloads, state.book, state.net, False
+    period, charge = state.rules[0]["period"], state.rules[0]["deviation_charge"]
+    sells, slot = state.rules[0]["sell_back"], np.uint64(t)
     for k in range(len(subloads)):
         subload, bidder = subloads[k], np.uint64(subloads[k]["bidder"])
-        if subload["first"] <= t <= subload["last"]:
-            w, open_now = np.uint64(subload["offset"] + t), True
+        first, stop = traded_slots(subload, period)
+        if first <= t < stop:
+            place, share = traded_in(t, subload, period)
+            w, inside, open_now = np.uint64(place), place == subload["offset"] + t, True
             for row in rows:
-                net[row] += book[row, USE, w] - book[row, AWARD, w]
+                net[row] += book[row, USE, w] * inside - book[row, AWARD, w] * share
         if open_now and (k + 1 == len(subloads) or subloads[k + 1]["bidder"] != subload["bidder"]):
             open_now = False
             for row in rows:
-                price = state.prices[row, REAL_TIME, np.uint64(t)]
-                state.costs[row] += bill_deviation(state.bills[row, bidder], net[row], price)
+                short, bill = state.prices[row, REAL_TIME, slot], state.bills[row, bidder]
+                long = short - state.prices[row, SHORT_LESS_LONG, slot] if sells else short
+                state.costs[row] += bill_deviation(bill, net[row], short, long, charge)
                 net[row] = 0.0

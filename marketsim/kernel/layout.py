@@ -23,12 +23,15 @@ class Blocks(dict[str, slice]):
 
 
 class Layout:
-    """The vectors of one load in one market. A new block goes after the others."""
+    """The vectors of one load in one market. A new block goes after the others.
+
+    The block of a rule that is off is empty.
+    """
 
     def __init__(self, load: Load, market: Market) -> None:
         self.load, self.market, self.subloads = load, market, as_records(load, market)
         self.window_slots = int(load.window_start[-1])
-        self.observation, self.action = _blocks(market.slots, len(load), self.window_slots)
+        self.observation, self.action = _blocks(market, len(load), self.window_slots)
         starts = {name: block.start for name, block in (self.observation | self.action).items()}
         fields = {"slots": market.slots, **starts}
         self.at: Offsets = np.array([tuple(fields.values())], [(name, "i8") for name in fields])
@@ -43,6 +46,18 @@ class Layout:
         """`count` actions that ask for nothing."""
         return np.full((count, self.action.size), -1, np.float32)
 
+    def padded(self, actions: Vectors) -> Vectors:
+        """Actions that end with the `order` block, made whole: they never sell or bid exclusively.
+
+        Any others come back as they are.
+        """
+        short = self.action["order"].stop
+        if actions.shape[-1:] != (short,) or short == self.action.size:
+            return actions
+        whole = np.full((*actions.shape[:-1], self.action.size), -1, np.float32)
+        whole[..., :short] = actions
+        return whole
+
     def table(self, values: Floats) -> Floats:
         """A value for each of the W window slots as an (L, T) table, zero outside the windows."""
         table = np.zeros((*values.shape[:-1], len(self.load), self.market.slots))
@@ -50,8 +65,24 @@ class Layout:
         return table
 
 
-def _blocks(slots: int, subloads: int, window_slots: int) -> tuple[Blocks, Blocks]:
+def _blocks(market: Market, subloads: int, window_slots: int) -> tuple[Blocks, Blocks]:
+    selling = int(market.sell_back)
     observation = Blocks(
-        step=1, date=1, day_ahead=slots, real_time=slots, remaining=subloads, awards=window_slots
+        step=1,
+        date=1,
+        day_ahead=market.slots,
+        real_time=market.slots,
+        remaining=subloads,
+        awards=window_slots,
+        unused=subloads * selling,
+        long=selling,
     )
-    return observation, Blocks(price=window_slots, energy=window_slots, order=subloads)
+    action = Blocks(
+        price=window_slots,
+        energy=window_slots,
+        order=subloads,
+        sell=subloads * selling,
+        advance=subloads * selling,
+        exclusive=subloads * int(market.exclusive_bids),
+    )
+    return observation, action

@@ -5,8 +5,8 @@ import numpy as np
 from marketsim.arrays import Vectors
 from marketsim.jit import inner
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
-from marketsim.kernel.units import ROUNDING, to_price, to_share
-from marketsim.loads.limits import order_range
+from marketsim.kernel.units import DUST, ROUNDING, to_price, to_share
+from marketsim.loads.limits import order_range, use_range
 
 
 @inner
@@ -81,3 +81,49 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
             projected[row] |= (abs(legal - asked) > 4 * noise) | (abs(number) > 1)
             book[row, USE, np.uint64(offset + t)] += legal
             lacking[row, k] -= legal
+
+
+@inner
+def project_use(t: int, cleared: int, actions: Vectors, state: State, rows: range) -> None:
+    """`project_orders` under `sell_back`, where a subload asks to use
+
+        (its award - `sell`, at least 0) + (`order`, at most what it lacks) + `advance`
+
+    What it sells is lacking again. What it advances beyond that is taken from its last awards,
+    which are sold when their slots come.
+    """
+    book, lacking, projected, at = state.book, state.lacking, state.projected, state.at[0]
+    for row in rows:
+        projected[row] = False
+    for k in range(len(state.subloads)):
+        subload, orders = state.subloads[k], np.uint64(at["order"] + k)
+        sells, advances = np.uint64(at["sell"] + k), np.uint64(at["advance"] + k)
+        energy, offset, last = subload["energy"], subload["offset"], subload["last"]
+        if not subload["first"] <= t <= last:
+            for row in rows:
+                numbers = actions[row, orders], actions[row, sells], actions[row, advances]
+                projected[row] |= (numbers[0] != -1) | (numbers[1] != -1) | (numbers[2] != -1)
+            continue
+        noise, w = ROUNDING * energy, np.uint64(offset + t)
+        for row in rows:
+            numbers = actions[row, orders], actions[row, sells], actions[row, advances]
+            unused, award, free = state.unused[row, k], book[row, AWARD, w], lacking[row, k]
+            for later in range(cleared, last + 1):
+                free -= book[row, BID_ENERGY, offset + later]
+            ordered, free = to_share(numbers[0]) * energy, max(free, 0.0)
+            bought = free if (ordered > 0) & (ordered >= free - noise) else ordered
+            kept = max(min(award, unused) - to_share(numbers[1]) * energy, 0.0)
+            asked = kept + bought + to_share(numbers[2]) * energy
+            least, most = use_range(t, subload, unused)
+            # What only rounding keeps from a bound, or from the award, is moved onto it.
+            use = most if asked >= most - noise else least if asked <= least + noise else asked
+            if (abs(use - award) <= noise) & (
+                least - DUST * energy <= award <= most + DUST * energy
+            ):
+                use = award
+            projected[row] |= (abs(use - asked) + abs(bought - ordered) > 4 * noise) | (
+                max(abs(numbers[0]), abs(numbers[1]), abs(numbers[2])) > 1
+            )
+            book[row, USE, w], left = use, lacking[row, k] - (use - award)
+            state.unused[row, k] = unused - use if unused - use > DUST * energy else 0.0
+            lacking[row, k] = left if abs(left) > DUST * energy else 0.0

@@ -7,7 +7,13 @@ from marketsim.jit import inner
 from marketsim.kernel.state import AWARD, State
 from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT
 from marketsim.market.rules import PRICE_LIMIT
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME
+from marketsim.prices.days import (
+    DAY_AHEAD,
+    REAL_TIME,
+    RECENT_DAY_AHEAD,
+    RECENT_REAL_TIME,
+    SHORT_LESS_LONG,
+)
 
 
 @inner
@@ -23,6 +29,8 @@ def publish_gate(day_numbers: Floats, state: State, rows: range) -> None:
         _show_prices(state.prices[row, RECENT_REAL_TIME], seen[at["real_time"] :], 0, slots)
         for k in range(len(state.subloads)):
             seen[at["remaining"] + k] = state.subloads[k]["energy"] > 0
+        for k in range(state.unused.shape[1]):
+            seen[at["unused"] + k] = state.subloads[k]["energy"] > 0
 
 
 @inner
@@ -36,27 +44,45 @@ def publish_auction(step: int, start: int, stop: int, state: State, rows: range)
         for k in range(len(state.subloads)):
             subload, awards = state.subloads[k], at["awards"]
             per_energy = 1 / subload["energy"] if subload["energy"] > 1e-300 else 0.0
-            seen[at["remaining"] + k] = state.lacking[row, k] * per_energy
+            seen[at["remaining"] + k] = max(state.lacking[row, k], 0.0) * per_energy
             for t in range(subload["first"], subload["last"] + 1):
                 w = subload["offset"] + t
                 seen[np.uint64(awards + w)] = state.book[row, AWARD, np.uint64(w)] * per_energy
+    if step == 0 and state.rules[0]["price_delay"] == 0:
+        _publish_price(0, state, rows)
 
 
 @inner
 def publish_slot(t: int, traded: bool, state: State, rows: range) -> None:
-    """Slot `t`'s real-time price and, if anything was `traded`, what is still lacking."""
+    """The price that is out after slot `t` and, if anything was `traded`, what is still lacking."""
     at, seen = state.at[0], state.observations
-    step, shown = np.uint64(at["step"]), np.uint64(at["real_time"] + t)
-    next_step = (t + 2) / (at["slots"] + 1)
+    step, next_step = np.uint64(at["step"]), (t + 2) / (at["slots"] + 1)
     for row in rows:
         seen[row, step] = next_step
-        seen[row, shown] = _observed(state.prices[row, REAL_TIME, np.uint64(t)])
+    out = t + 1 - state.rules[0]["price_delay"]
+    if 0 <= out < at["slots"]:
+        _publish_price(out, state, rows)
     for k in range(len(state.subloads) if traded else 0):
         subload, shown = state.subloads[k], np.uint64(at["remaining"] + k)
         energy = subload["energy"]
         if subload["first"] <= t <= subload["last"] and energy > 0:
             for row in rows:
-                seen[row, shown] = state.lacking[row, k] / energy
+                seen[row, shown] = max(state.lacking[row, k], 0.0) / energy
+            if state.rules[0]["sell_back"]:
+                for row in rows:
+                    seen[row, np.uint64(at["unused"] + k)] = state.unused[row, k] / energy
+
+
+@inner
+def _publish_price(t: int, state: State, rows: range) -> None:
+    at, seen, prices, slot = state.at[0], state.observations, state.prices, np.uint64(t)
+    shown, long = np.uint64(at["real_time"] + t), np.uint64(at["long"])
+    for row in rows:
+        seen[row, shown] = _observed(prices[row, REAL_TIME, slot])
+    if state.rules[0]["sell_back"]:
+        for row in rows:
+            price = prices[row, REAL_TIME, slot] - prices[row, SHORT_LESS_LONG, slot]
+            seen[row, long] = _observed(price)
 
 
 @inner

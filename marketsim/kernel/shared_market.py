@@ -10,8 +10,8 @@ from marketsim.kernel.batch import Batch, refuse_nan
 from marketsim.kernel.clearing import add_volumes, count_bids, gather_bids, return_awards
 from marketsim.market.calendar import Auction, auctions
 from marketsim.market.rules import Market
-from marketsim.market.supply import Bids, Day, Supply, supply_of
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, average_periods
 
 
 class SharedMarket:
@@ -31,6 +31,8 @@ class SharedMarket:
         supply: Supply | None = None,
     ) -> None:
         self.market, self.supply = market, supply or supply_of(market)
+        if self.supply != TAKER:
+            market.check_price_impact()
         self.batches = tuple(batches)
         self.copies = copies or [np.ones(len(batch.layout.load)) for batch in batches]
         self.prices = np.zeros((4, market.slots))
@@ -41,12 +43,13 @@ class SharedMarket:
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
         """Start a day whose (4, T) prices would be these if nobody bought anything."""
         self.prices, self.next_step = prices.copy(), 0
+        average_periods(self.prices, self.market.period)
         self.awarded, self.purchased = np.zeros((2, self.market.slots))
         dates = None if date is None else np.array([date])
-        self._day = Day(dates, prices[None, DAY_AHEAD].copy(), prices[None, REAL_TIME].copy())
+        self._day = Day(dates, *self.prices[[DAY_AHEAD, REAL_TIME], None])
         for batch in self.batches:
-            batch.prices[:] = prices
-            batch.open(None if date is None else np.full(len(batch), date), batch.prices)
+            own = np.broadcast_to(self.prices, (len(batch), *prices.shape))
+            batch.open(None if date is None else np.full(len(batch), date), own)
 
     def bid(self, actions: Sequence[ArrayLike]) -> None:
         """Take each batch's day-ahead bids, and clear them together."""
@@ -72,7 +75,7 @@ class SharedMarket:
         for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
             if action is not None:
                 batch.order(action)
-                add_volumes(t, batch.state.subloads, batch.book, copies, sums)
+                add_volumes(t, self.market.period, batch.state.subloads, batch.book, copies, sums)
         self.purchased[t] = sums[1, 0] - sums[0, 0]
         awarded = self.awarded[t : t + 1]
         price = self.supply.real_time_price(self._day, t, awarded, awarded + self.purchased[t])
@@ -89,6 +92,8 @@ class SharedMarket:
         self.next_step += 1
 
     def _clear(self, auction: Auction) -> None:
+        for batch in self.batches:
+            batch.place_exclusive(auction)
         slots, bids = slice(auction.start, auction.stop), self._gathered(auction)
         awards, prices = self.supply.clear(self._day, bids)
         self.prices[DAY_AHEAD, slots] = prices[0, slots]
@@ -96,27 +101,34 @@ class SharedMarket:
             self.awarded[t] = awards[0, bids.start[t] : bids.start[t + 1]].sum()
         shares, places = awards[0] / bids.energy[0], bids.start.copy()
         for batch in self.batches:
-            return_awards(*auction[:2], batch.state.subloads, batch.book, shares, places)
+            subloads = batch.state.subloads
+            return_awards(*auction[:2], self.market.period, subloads, batch.book, shares, places)
             batch.prices[:, DAY_AHEAD, slots] = prices[0, slots]
             batch.close_auction(auction)
 
     def _gathered(self, auction: Auction) -> Bids:
         counts = np.zeros(self.market.slots, np.int64)
         for batch in self.batches:
-            count_bids(batch.state.subloads, batch.book, counts)
+            count_bids(self.market.period, batch.state.subloads, batch.book, counts)
         counts[: auction.start] = counts[auction.stop :] = 0
         start = np.concatenate(([0], counts.cumsum()))
         if start[-1] > self._joint.shape[1]:  # new memory every day would cost more than clearing
             self._joint = np.empty((2, start[-1] + start[-1] // 8))
         places = start.copy()
         for batch, copies in zip(self.batches, self.copies, strict=True):
-            gather_bids(*auction[:2], batch.state.subloads, batch.book, copies, self._joint, places)
+            held = batch.state.subloads, batch.book, copies
+            gather_bids(*auction[:2], self.market.period, *held, self._joint, places)
         return Bids(start, *self._joint[:, None, : start[-1]])
 
 
 def slots_to_trade(batch: Batch) -> Flags:
-    """(T,) after step 0: the slots in the window of some subload that still lacks energy."""
+    """(T,) after step 0: the slots in the window of some subload that still lacks energy.
+
+    Under `sell_back` an award may be moved too, so it is every slot.
+    """
     subloads, size = batch.state.subloads, batch.layout.market.slots + 1
+    if batch.layout.market.sell_back:
+        return np.ones(size - 1, np.bool_)
     lacks = (batch.state.lacking > 0).any(axis=0)
     opening = np.bincount(subloads["first"], lacks, size)
     return (opening - np.bincount(subloads["last"] + 1, lacks, size)).cumsum()[:-1] > 0

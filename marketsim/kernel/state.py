@@ -3,7 +3,6 @@
 A row is one bidder, or A bidders whose loads are joined. The stages take a run of rows at a time.
 """
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,20 +12,24 @@ from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.kernel.layout import Layout, Offsets
 from marketsim.loads.limits import Subloads
 from marketsim.market.settlement import LINES
-from marketsim.settings import settings_of
 
 BID_PRICE, BID_ENERGY, AWARD, USE = range(4)  # the rows of the book
+_RULES = np.dtype(
+    [(key, "f8") for key in ("price_floor", "deviation_charge")]
+    + [(key, "i8") for key in ("sell_back", "price_delay", "period")]
+)
 
 
 class State(NamedTuple):
     """Compiled functions are handed this as a plain tuple, which Numba takes in twice as fast."""
 
-    rules: NDArray[np.void]  # one record of the market's numeric settings; infinite for None
+    rules: NDArray[np.void]  # one record of the market's settings that compiled code needs
     at: Offsets
     subloads: Subloads  # (L,)
-    prices: Floats  # (B, 4, T) $/MWh, in the rows of `Days.prices`, as supply has moved them
+    prices: Floats  # (B, 4 or 5, T) $/MWh, in the rows of `Days.prices`, as supply has moved them
     book: Floats  # (B, 4, W): bids, and MWh awarded and used; a later slot's use is its award
-    lacking: Floats  # (B, L) MWh that are neither used nor awarded
+    lacking: Floats  # (B, L) MWh that are neither used nor awarded; below 0 if awards are to spare
+    unused: Floats  # (B, L) MWh not used yet; kept only under `sell_back`
     bills: Floats  # (B, A, lines) $ so far today
     observations: Vectors  # (B, O)
     costs: Floats  # (B,) $ paid at the latest step
@@ -39,15 +42,14 @@ class State(NamedTuple):
         market, subloads = layout.market, layout.subloads.copy()
         if sizes is not None:
             subloads["bidder"] = np.repeat(np.arange(len(sizes)), sizes)
-        keys = [each.key for each in settings_of(market) if each.kind is not str]
-        values = (math.inf if (value := getattr(market, key)) is None else value for key in keys)
         return cls(
-            np.array([tuple(values)], [(key, "f8") for key in keys]),
+            np.array([tuple(getattr(market, key) for key in _RULES.names or ())], _RULES),
             layout.at,
             subloads,
-            np.zeros((rows, 4, market.slots)),
+            np.zeros((rows, 4 + bool(market.sell_back), market.slots)),
             np.zeros((rows, 4, layout.window_slots)),
             np.zeros((rows, len(subloads))),
+            np.zeros((rows, len(subloads) * bool(market.sell_back))),
             np.zeros((rows, subloads["bidder"][-1] + 1, len(LINES))),
             np.zeros((rows, layout.observation.size), np.float32),
             np.zeros(rows),

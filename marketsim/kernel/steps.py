@@ -3,15 +3,17 @@
 Each takes `tuple(state)`. Compiling one costs only those who use it.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.jit import compiled, inner
-from marketsim.kernel.billing import bill_auction, bill_slot
+from marketsim.kernel.billing import bill_auction, bill_due
 from marketsim.kernel.clearing import take_awards
-from marketsim.kernel.projection import has_nan, project_bids, project_orders
+from marketsim.kernel.projection import has_nan, project_bids
 from marketsim.kernel.publishing import publish_auction, publish_gate, publish_slot
 from marketsim.kernel.state import State
 
@@ -36,6 +38,8 @@ def open_day(day_numbers: Floats, arrays: Arrays) -> None:
     for row in range(len(state.book)):
         for k in range(len(state.subloads)):
             state.lacking[row, k] = state.subloads[k]["energy"]
+        for k in range(state.unused.shape[1]):
+            state.unused[row, k] = state.subloads[k]["energy"]
 
 
 @compiled
@@ -58,14 +62,6 @@ def close_auction(start: int, stop: int, step: int, taker: bool, arrays: Arrays)
 
 
 @compiled
-def order(t: int, cleared: int, actions: Vectors, arrays: Arrays) -> None:
-    """Project and use the orders for slot `t`. Supply then prices them."""
-    state = State(*arrays)
-    for start in range(0, len(state.book), _RUN):
-        project_orders(t, cleared, actions, state, _run(start, state))
-
-
-@compiled
 def close_slot(t: int, traded: bool, arrays: Arrays) -> None:
     """Bill and publish slot `t`."""
     state = State(*arrays)
@@ -73,29 +69,49 @@ def close_slot(t: int, traded: bool, arrays: Arrays) -> None:
         _close_slot(t, traded, state, _run(start, state))
 
 
-@compiled
-def take_slot(t: int, cleared: int, actions: Vectors, seen: Vectors, arrays: Arrays) -> bool:
-    """A price taker's whole step in slot `t`, or False and no change if an action holds NaN.
+class SlotSteps(NamedTuple):
+    """The steps that begin by projecting the orders for slot `t`, when `cleared` slots have awards.
 
-    The flat `seen` gets a copy of the observations.
+    order(t, cleared, actions, arrays):           no more than that. Supply then prices them.
+    take_slot(t, cleared, actions, seen, arrays): a price taker's whole step, or False and no change
+        if an action holds NaN. The flat `seen` gets a copy of the observations.
     """
-    state = State(*arrays)
-    if has_nan(actions.flat):  # type: ignore[arg-type]
-        return False
-    size, observations = state.observations.shape[1], state.observations.flat
-    for start in range(0, len(state.book), _RUN):
-        rows = _run(start, state)
-        project_orders(t, cleared, actions, state, rows)
-        _close_slot(t, len(rows) > 0, state, rows)
-        for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
-            seen[i] = observations[i]
-    return True
+
+    order: Callable[[int, int, Vectors, Arrays], None]
+    take_slot: Callable[[int, int, Vectors, Vectors, Arrays], bool]
+
+
+@cache
+def slot_steps(project: Callable[[int, int, Vectors, State, range], None]) -> SlotSteps:
+    """The steps around one projection, so that a rule which is off is not even compiled."""
+
+    @compiled
+    def order(t: int, cleared: int, actions: Vectors, arrays: Arrays) -> None:
+        state = State(*arrays)
+        for start in range(0, len(state.book), _RUN):
+            project(t, cleared, actions, state, _run(start, state))
+
+    @compiled
+    def take_slot(t: int, cleared: int, actions: Vectors, seen: Vectors, arrays: Arrays) -> bool:
+        state = State(*arrays)
+        if has_nan(actions.flat):  # type: ignore[arg-type]
+            return False
+        size, observations = state.observations.shape[1], state.observations.flat
+        for start in range(0, len(state.book), _RUN):
+            rows = _run(start, state)
+            project(t, cleared, actions, state, rows)
+            _close_slot(t, len(rows) > 0, state, rows)
+            for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
+                seen[i] = observations[i]
+        return True
+
+    return SlotSteps(order, take_slot)
 
 
 @inner
 def _close_slot(t: int, traded: bool, state: State, rows: range) -> None:
     for row in rows:
         state.costs[row] = 0.0
-    if traded:
-        bill_slot(t, state, rows)
+    if traded or state.rules[0]["price_delay"] > 1:
+        bill_due(t, state, rows)
     publish_slot(t, traded, state, rows)

@@ -11,6 +11,7 @@ PRICE_UNIT = 100.0  # $/MWh for 1.0 in an observation
 DATE_UNIT = 36525.0  # days for 1.0 in an observation: centuries since 1970
 MID_PRICE = 50.0  # $/MWh above the floor for 0.0 in an action
 ROUNDING = 2e-7  # the share of a subload's energy that float32 may have lost
+DUST = 1e-12  # and the share that float64 may leave over
 
 
 @inner

@@ -71,3 +71,12 @@ def order_range(t: int, subload: Any, lacking: float, use: Floats) -> tuple[floa
     for later in range(t + 1, last + 1):
         least -= cap - use[offset + later]
     return least, min(lacking, cap - use[offset + t])
+
+
+@inner
+def use_range(t: int, subload: Any, unused: float) -> tuple[float, float]:
+    """The least and the most MWh to use in slot `t`, where no award binds and `unused` is left."""
+    if t == subload["last"]:
+        return unused, unused
+    most = min(subload["cap"], unused)
+    return min(max(unused - subload["cap"] * (subload["last"] - t), 0.0), most), most

@@ -6,6 +6,8 @@ prices only of D-2.
 
 A day that starts after midnight runs into D+1, which has an auction of its own. Its bids are all
 made at the first gate, and its later part waits for the second auction's results.
+
+A slot's real-time price is out `price_delay` slots after the slot begins.
 """
 
 from typing import NamedTuple
@@ -52,4 +54,24 @@ def recent_lags(market: Market) -> list[tuple[int, slice, int]]:
 
 def fit_lag(market: Market) -> int:
     """The days back to the latest day that is whole at the gate, and so may be fitted on."""
-    return max(lag for *_, lag in recent_lags(market))
+    out = market.start_minute + MINUTES_A_DAY + _wait(market)  # a day's last price, from its date
+    late = 1 - (minute_of(market.gate) - out) // MINUTES_A_DAY if market.price_delay > 1 else 0
+    return max(late, *(lag for *_, lag in recent_lags(market)))
+
+
+def late_at_gate(market: Market) -> list[int]:
+    """The slots whose recent real-time price is not out by the gate. Only a long delay has any."""
+    gate = MINUTES_A_DAY + minute_of(market.gate)  # from the start of the recent prices' date
+    begins = (market.start_minute + t * market.slot_minutes for t in range(market.slots))
+    out = (minute % MINUTES_A_DAY + market.slot_minutes + _wait(market) for minute in begins)
+    return [t for t, minute in enumerate(out) if minute > gate and market.price_delay > 1]
+
+
+def slots_out(market: Market, step: int) -> int:
+    """How many of the day's real-time prices are out when `step` is about to be taken."""
+    return min(max(step - market.price_delay, 0), market.slots) if step else 0
+
+
+def _wait(market: Market) -> int:
+    """Minutes from the end of a slot until its price is out."""
+    return (market.price_delay - 1) * market.slot_minutes

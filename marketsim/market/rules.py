@@ -7,7 +7,12 @@ from marketsim.settings import CLOCK, check, is_clock_time, setting
 
 PRICE_LIMIT = 1e6  # $/MWh, of either sign: the spaces are finite, so prices must be
 MINUTES_A_DAY = 1440
-_SLOPE = (lambda slope: 0 <= slope <= PRICE_LIMIT, f"Give a number from 0 to {PRICE_LIMIT:,.0f}.")
+_NOT_NEGATIVE = (
+    lambda slope: 0 <= slope <= PRICE_LIMIT,
+    f"Give a number from 0 to {PRICE_LIMIT:,.0f}.",
+)
+_PRICE = (lambda price: abs(price) <= PRICE_LIMIT, f"Give a price within ±{PRICE_LIMIT:,.0f}.")
+_POWER = (lambda power: 0 < power <= 1e6, "Give MW above 0, or leave it out.")
 _CLOCK_TIME = (is_clock_time, 'Give a time such as "12:00".')
 
 
@@ -38,13 +43,7 @@ class Market:
         "The local time at which slot 1 begins.",
         *_CLOCK_TIME,
     )
-    price_floor: float = setting(
-        0.0,
-        "PRICE",
-        "The lowest price that may be bid.",
-        lambda price: abs(price) <= PRICE_LIMIT,
-        f"Give a price within ±{PRICE_LIMIT:,.0f}.",
-    )
+    price_floor: float = setting(0.0, "PRICE", "The lowest price that may be bid.", *_PRICE)
     max_segments: int | None = setting(
         None,
         "COUNT",
@@ -57,14 +56,14 @@ class Market:
         0.0,
         "SLOPE",
         "What each MWh bought day-ahead adds to its slot's prices in both markets.",
-        *_SLOPE,
+        *_NOT_NEGATIVE,
         rule=True,
     )
     slope_rt: float = setting(
         0.0,
         "SLOPE",
         "What each MWh bought in real time adds to its slot's real-time price.",
-        *_SLOPE,
+        *_NOT_NEGATIVE,
         rule=True,
     )
     gate: str = setting(
@@ -73,6 +72,50 @@ class Market:
     results: str = setting(
         "14:00", CLOCK, "When a day's prices and awards come out, on the day before.", *_CLOCK_TIME
     )
+    deviation_charge: float = setting(
+        0.0,
+        "PRICE",
+        "The charge on each MWh by which a slot's use differs from its award.",
+        *_NOT_NEGATIVE,
+        rule=True,
+    )
+    sell_back: bool = setting(
+        False, "", "An award that is not used is sold back in real time.", rule=True
+    )
+    price_delay: int = setting(
+        1,
+        "SLOTS",
+        "An order for a slot knows the real-time prices up to so many slots before it.",
+        lambda slots: 0 <= slots <= 288,
+        "Give a whole number of slots, from 0 to 288.",
+        rule=True,
+    )
+    exclusive_bids: bool = setting(
+        False,
+        "",
+        "A subload may bid one price for its whole window, and get the cheapest slots.",
+        rule=True,
+    )
+    auction_minutes: int | None = setting(
+        None,
+        "MINUTES",
+        "The span over which an award is flat. By default, a slot.",
+        lambda minutes: minutes >= 5 and MINUTES_A_DAY % minutes == 0,
+        "Use 5 or more, dividing the day's 1440 minutes, such as 15, 30 or 60.",
+        rule=True,
+    )
+    price_cap: float | None = setting(
+        None,
+        "PRICE",
+        "The highest price that a bid may name. A bid at any price names none.",
+        *_PRICE,
+        rule=True,
+    )
+    lot: float | None = setting(None, "MW", "The step of a bid's size on a bid sheet.", *_POWER)
+    min_bid: float | None = setting(None, "MW", "The smallest bid on a bid sheet.", *_POWER)
+    must_balance: bool = setting(
+        False, "", "A bidder must buy all its energy day-ahead at any price, and use it as awarded."
+    )
 
     def __post_init__(self) -> None:
         check(self)
@@ -80,11 +123,55 @@ class Market:
             raise InputError(
                 f"`results` is {self.results}, before `gate` at {self.gate}. Give a later time."
             )
+        if self.price_cap is not None and self.price_cap < self.price_floor:
+            raise InputError(
+                f"`price_cap` is {self.price_cap:g}, below `price_floor` at {self.price_floor:g}. "
+                "Give a higher cap."
+            )
+        self._check_auction()
+        if self.slope_da or self.slope_rt:
+            self.check_price_impact()
+
+    def check_price_impact(self) -> None:
+        """Refuse the rules that hold only where nobody moves a price."""
+        if not self.price_delay:
+            raise InputError(
+                "`price_delay` is 0, but a price that orders move is not known before them. "
+                "Give 1 or more."
+            )
+        if self.exclusive_bids:
+            raise InputError(
+                "`exclusive_bids` are for price takers. Set `exclusive_bids = false`, or leave out "
+                "the slopes."
+            )
+
+    def _check_auction(self) -> None:
+        minutes, slot = self.auction_minutes or self.slot_minutes, self.slot_minutes
+        if max(minutes, slot) % min(minutes, slot):
+            raise InputError(
+                f"`auction_minutes` is {minutes} and `slot_minutes` {slot}. Make one a multiple of "
+                "the other."
+            )
+        if minutes > slot and not self.sell_back:
+            raise InputError(
+                f"`auction_minutes` is {minutes}, longer than a slot, so a load may be awarded "
+                "what it cannot use. Add `sell_back`."
+            )
+        if minutes > slot and self.start_minute % minutes:
+            raise InputError(
+                f"`day_start` is {self.day_start}, inside one of the auction's {minutes}-minute "
+                "periods. Start the day with a period."
+            )
 
     @property
     def slots(self) -> int:
         """T, the number of slots in a day."""
         return MINUTES_A_DAY // self.slot_minutes
+
+    @property
+    def period(self) -> int:
+        """The slots over which an award is flat."""
+        return int(max((self.auction_minutes or 0) // self.slot_minutes, 1))
 
     @property
     def slot_hours(self) -> float:

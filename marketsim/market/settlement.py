@@ -1,7 +1,9 @@
 """The bill, in named lines. A bidder holds the award q in a slot and uses x, and pays
 
-    day-ahead   a q
-    real-time   b (x - q)
+    day_ahead           a q
+    real_time           short max(x - q, 0)
+    sold_back           -long max(q - x, 0)
+    deviation_charge    deviation_charge |x - q|
 
 where q and x are summed over its subloads. Every cost that marketsim reports is made of these.
 Optimisers have models of their own, which `tests/policies/test_contract.py` holds to this one.
@@ -10,8 +12,8 @@ Optimisers have models of their own, which `tests/policies/test_contract.py` hol
 from marketsim.arrays import Floats
 from marketsim.jit import inner
 
-LINES = ("day_ahead", "real_time")
-DAY_AHEAD_LINE, REAL_TIME_LINE = range(len(LINES))
+LINES = ("day_ahead", "real_time", "sold_back", "deviation_charge")
+DAY_AHEAD_LINE, REAL_TIME_LINE, SOLD_BACK_LINE, CHARGE_LINE = range(len(LINES))
 
 
 @inner
@@ -23,8 +25,17 @@ def bill_award(bill: Floats, award: float, price: float) -> float:
 
 
 @inner
-def bill_deviation(bill: Floats, deviation: float, price: float) -> float:
+def bill_deviation(
+    bill: Floats, deviation: float, short: float, long: float, charge: float
+) -> float:
     """Add the cost of using `deviation` MWh more than the award to `bill`, and return it."""
-    cost = deviation * price
-    bill[REAL_TIME_LINE] += cost
+    if deviation < 0:
+        cost = deviation * long
+        bill[SOLD_BACK_LINE] += cost
+    else:
+        cost = deviation * short
+        bill[REAL_TIME_LINE] += cost
+    if charge:
+        bill[CHARGE_LINE] += charge * abs(deviation)
+        cost += charge * abs(deviation)
     return cost

@@ -15,6 +15,9 @@ from marketsim.market.rules import PRICE_LIMIT, Market
 
 # The rows of a day's prices. The recent ones are the latest known when the day's bids are due.
 DAY_AHEAD, REAL_TIME, RECENT_DAY_AHEAD, RECENT_REAL_TIME = range(4)
+# Where there are two real-time prices, REAL_TIME is the short one, and a fifth row holds short less
+# long. So whatever moves the one price moves the other alike.
+SHORT_LESS_LONG = 4
 FIRST_MADE_UP_DATE = np.datetime64("2001-01-01")
 ONE_DAY = np.timedelta64(1, "D")
 
@@ -38,6 +41,7 @@ class Days:
     dates:     (N,) datetime64[D].
     prices:    (N, 4, T) $/MWh: the day's day-ahead and real-time prices, then the latest
                that were known at its gate (see `market.calendar`); zeros if there are none.
+               With two real-time prices there is a fifth row, `SHORT_LESS_LONG`.
     demand:    (N, T) system demand in MW, NaN where unknown, or None.
     synthetic: whether a price model made them.
     """
@@ -56,14 +60,20 @@ class Days:
         *,
         demand: ArrayLike | None = None,
         synthetic: bool = False,
+        long: ArrayLike | None = None,
     ) -> Self:
-        """Days from two (N, T) tables of prices. Without `dates` they are consecutive."""
+        """Days from two (N, T) tables of prices. Without `dates` they are consecutive.
+
+        `long` is what a seller gets in real time, if that differs from what a buyer pays.
+        """
         a, b = np.asarray(day_ahead, np.float64), np.asarray(real_time, np.float64)
-        if a.ndim != 2 or a.shape != b.shape:
+        sold = b if long is None else np.asarray(long, np.float64)
+        if a.ndim != 2 or not a.shape == b.shape == sold.shape:
+            other = b if a.shape != b.shape else sold
             raise InputError(
-                f"Prices have shapes {a.shape} and {b.shape}. Give two (days, slots) tables."
+                f"Prices have shapes {a.shape} and {other.shape}. Give two (days, slots) tables."
             )
-        if not (np.abs([a, b]) <= PRICE_LIMIT).all():
+        if not (np.abs([a, b, sold]) <= PRICE_LIMIT).all():
             raise InputError(
                 f"A price is NaN or beyond ±{PRICE_LIMIT:,.0f} $/MWh. Leave that day out."
             )
@@ -71,7 +81,7 @@ class Days:
         when = np.asarray(made_up if dates is None else dates, "datetime64[D]")
         if when.shape != (len(a),) or not (when[1:] > when[:-1]).all():
             raise InputError("Give one date for each row of prices, in increasing order.")
-        prices = np.stack([a, b, a, b], axis=1)
+        prices = np.stack([a, b, a, b] if long is None else [a, b, a, b, b - sold], axis=1)
         _fill_recent(prices, when, _FROM_MIDNIGHT)
         system = None if demand is None else np.asarray(demand, np.float64)
         return cls(when, prices, system, synthetic)
@@ -100,8 +110,14 @@ class Days:
 
     @property
     def real_time(self) -> Floats:
-        """(N, T), the paper's b[t]."""
+        """(N, T), the paper's b[t]: what a buyer pays."""
         return self.prices[:, REAL_TIME]
+
+    @property
+    def long(self) -> Floats:
+        """(N, T) what a seller gets in real time."""
+        two_prices = self.prices.shape[1] > SHORT_LESS_LONG
+        return self.real_time - self.prices[:, SHORT_LESS_LONG] if two_prices else self.real_time
 
     @cached_property
     def mean(self) -> Floats:
@@ -115,11 +131,21 @@ class Days:
         return np.ascontiguousarray(np.argsort(self.day_ahead.T, axis=1))
 
     def under(self, market: Market) -> "Days":
-        """These days, with the recent prices that this market's calendar shows at the gate."""
-        if not market.start_minute:
+        """These days with this market's auction periods, and the recent prices that it shows."""
+        if not market.start_minute and market.period == 1:
             return self
         prices = self.prices.copy()
-        _fill_recent(prices, self.dates, recent_lags(market))
+        if market.start_minute:
+            _fill_recent(prices, self.dates, recent_lags(market))
+        average_periods(prices, market.period)
+        return replace(self, prices=prices)
+
+    def charged(self, market: Market) -> "Days":
+        """These days as a bidder who never sells sees them: the charge is part of b[t]."""
+        if not market.deviation_charge:
+            return self
+        prices = self.prices.copy()
+        prices[:, REAL_TIME] += market.deviation_charge
         return replace(self, prices=prices)
 
     def between(self, start: DateLike | None, end: DateLike | None) -> "Days":
@@ -143,7 +169,18 @@ class Days:
     ) -> tuple[Dates, Floats]:
         """`count` of the days, at random: their dates and prices."""
         rows = (rng.random(count) * len(self)).astype(np.int64)  # `integers` is slow to call
+        out = out if out is not None and out.shape[1:] == self.prices.shape[1:] else None
         return self.dates[rows], self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
+
+
+def average_periods(prices: Floats, period: int) -> None:
+    """Give each run of `period` slots one day-ahead price, the mean of theirs."""
+    for row in (DAY_AHEAD, RECENT_DAY_AHEAD) if period > 1 else ():
+        table = prices[..., row, :]
+        means = table.reshape(*table.shape[:-1], table.shape[-1] // period, period) @ np.full(
+            period, 1 / period
+        )
+        table[:] = means.repeat(period, axis=-1)
 
 
 def latest_rows(dates: Dates, lag: int) -> Ints:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
+from marketsim.kernel.layout import Layout
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
 
@@ -17,17 +19,27 @@ BATCH_SIZE = 50_000  # a batch of more days than this allows would outgrow the c
 
 @dataclass(frozen=True, eq=False)
 class Bills:
-    """For each of N days: the dollars paid, and the MWh bought day-ahead."""
+    """What a policy did on each of N days.
+
+    cost:     (N,) dollars paid.
+    awarded:  (N,) MWh bought day-ahead.
+    lines:    (N, lines) the cost, in `settlement.LINES`.
+    balanced: (N,) whether it bid all its energy at any price, and used it as awarded.
+    notes:    what the policy says that a reader should know.
+    """
 
     cost: Floats
     awarded: Floats
-    notes: tuple[str, ...] = ()  # what the policy says that a reader should know
+    lines: Floats
+    balanced: Flags
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def joined(cls, parts: Sequence["Bills"]) -> "Bills":
         """The days of all the parts, in order."""
-        costs, awards = zip(*((part.cost, part.awarded) for part in parts), strict=True)
-        return cls(np.concatenate(costs), np.concatenate(awards))
+        columns = zip(*((p.cost, p.awarded, p.lines, p.balanced) for p in parts), strict=True)
+        cost, awarded, lines, balanced = map(np.concatenate, columns)
+        return cls(cost, awarded, lines, balanced)
 
 
 def batch_days(codec: Codec) -> int:
@@ -56,26 +68,37 @@ def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days)
     observations = batch.observations.copy()
     while not batch.over:
         for policy, rows in spans:
-            act_into(actions[rows], policy, observations[rows])
+            act_into(actions[rows], policy, observations[rows], codec.layout)
         try:
             observations = batch.step(actions)
         except InputError as error:
             raise InputError(f'Policy "{name_of(turns[0][0])}": {error}') from None
         cost += batch.costs
-    return Bills(cost, batch.awards.sum(axis=1))
+    return Bills(cost, batch.awards.sum(axis=1), batch.state.bills[:, 0], balanced(batch))
 
 
-def act_into(actions: Vectors, policy: Policy, observations: Vectors) -> None:
+def balanced(batch: Batch) -> Flags:
+    """(B,) whether each row has so far done what `must_balance` asks."""
+    priced = (batch.book[:, BID_PRICE] < np.inf) & (batch.book[:, BID_ENERGY] > 0)
+    energy = batch.layout.load.energy.sum()
+    off = np.abs(batch.purchases).sum(axis=1) + np.abs(
+        energy - batch.book[:, BID_ENERGY].sum(axis=1)
+    )
+    kept: Flags = ~priced.any(axis=1) & (off <= 1e-5 * energy)
+    return kept
+
+
+def act_into(actions: Vectors, policy: Policy, observations: Vectors, layout: Layout) -> None:
     """Fill `actions` (B, A) with the policy's answers to a batch of observations."""
     if getattr(policy, "batched", False):
-        actions[:] = _shaped(policy, observations, actions.shape)
+        actions[:] = _shaped(policy, observations, actions.shape, layout)
     else:
         for row, observation in enumerate(observations):
-            actions[row] = _shaped(policy, observation, actions.shape[1:])
+            actions[row] = _shaped(policy, observation, actions.shape[1:], layout)
 
 
-def _shaped(policy: Policy, known: Vectors, shape: tuple[int, ...]) -> Vectors:
-    action = np.asarray(policy.act(known))
+def _shaped(policy: Policy, known: Vectors, shape: tuple[int, ...], layout: Layout) -> Vectors:
+    action = layout.padded(np.asarray(policy.act(known)))
     if action.shape != shape:
         raise InputError(
             f'Policy "{name_of(policy)}" gave an action of shape {action.shape}, not {shape}. '
