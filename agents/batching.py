@@ -110,7 +110,11 @@ class _JoinedPlans(Planned):
             self._notes |= dict.fromkeys(notes_of(self._policy, scenario.days))
         columns = zip(*((plan.price, plan.energy, plan.fallback) for plan in plans), strict=True)
         price, energy, fallback = map(np.concatenate, columns)
-        return Plan(price, energy, fallback)
+        exclusive = [
+            np.zeros(len(codec.load), np.bool_) if plan.exclusive is None else plan.exclusive
+            for plan, codec in zip(plans, self._codecs, strict=True)
+        ]
+        return Plan(price, energy, fallback, exclusive=np.concatenate(exclusive))
 
     def notes(self, scored: Days) -> list[str]:
         return list(self._notes)

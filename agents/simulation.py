@@ -38,7 +38,7 @@ from marketsim.scenarios.scenario import for_codec
 
 DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
 MAX_CROWD = 30_000_000  # subloads in one joined load: about 1 GB
-_CLOCK = ("slot_minutes", "day_start")  # the days' prices and the loads' windows are cut by these
+_CLOCK = ("slot_minutes", "day_start", "auction_minutes")  # prices and windows are cut by these
 
 Actions = TypeVar("Actions", bound=Vectors | None)
 

@@ -23,6 +23,7 @@ class Policy(Protocol):
                stepped together as one large load.
     fits_once: True if walk-forward should keep its first fit, as when fitting takes minutes.
     supports:  the keys of the rules that its model of the bill knows; see `rules`.
+    needs:     the keys of the rules that must be on for it to run.
     revision:  0 unless given. Raise it when the results change, and sweeps run its cells again.
     expect_crowd:   a method that is told, in a population, the joined `Load` of all the agents.
     real_time_rule: how it buys in real time, in a sentence for `marketsim bid`.

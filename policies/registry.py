@@ -26,6 +26,7 @@ _POLICIES = {
     "scheduled": "planned.scheduled:Scheduled",
     "exact-segments": "planned.exact_segments:ExactSegments",
     "ppo": "learned.ppo:Ppo",
+    "exclusive": "planned.baselines:Exclusive",
 }
 _DESCRIPTIONS = {
     "even-spread": "Buys equal energy in each slot of the window, day-ahead, at any price.",
@@ -43,6 +44,8 @@ _DESCRIPTIONS = {
     "scheduled": "Chooses its bids and real-time slots together, allowing for the power limit.",
     "exact-segments": "Solves for the best bids within a limit on the prices in each slot.",
     "ppo": "Trains a neural network by reinforcement learning, and bids as it says.",
+    "exclusive": "Bids it all at any price in one exclusive bid, and the auction picks the "
+    "cheapest slot.",
 }
 BASELINE = "even-spread"
 PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise

@@ -2,7 +2,7 @@
 
 An optimiser has a model of the bill, and lists in `supports` the rules that its model knows. Under
 any other it would optimise the wrong bill, so it is refused. A policy that lists none runs under
-every rule.
+every rule. A policy that makes no sense without a rule lists it in `needs`.
 """
 
 from typing import TYPE_CHECKING
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from marketsim.scenarios import Scenario
 
 # What it costs to ignore these is a question that studies ask, so every policy may.
-MAY_BE_IGNORED = frozenset({"max_power", "max_segments", "slope_da", "slope_rt"})
+MAY_BE_IGNORED = frozenset({"max_power", "max_segments", "price_cap", "slope_da", "slope_rt"})
+# A bidder who neither sells nor reads the day's real-time prices is billed the same under these,
+# once it takes `Days.charged` for its prices.
+FIXED_PLAN = frozenset({"deviation_charge", "sell_back", "price_delay", "exclusive_bids"})
 
 
 def rules_in_force(scenario: "Scenario") -> set[str]:
@@ -27,6 +30,8 @@ def rules_in_force(scenario: "Scenario") -> set[str]:
     rules = {each.key for each in settings_of(market) if each.rule} & changed(market).keys()
     if (market.max_segments or 0) >= len(load):
         rules.remove("max_segments")
+    if market.period == 1:
+        rules.discard("auction_minutes")
     if (slot_caps(load.max_power, market) < load.energy).any():
         rules.add("max_power")
     return rules
@@ -38,11 +43,23 @@ def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     return set() if supports is None else rules_in_force(scenario) - supports - MAY_BE_IGNORED
 
 
+def missing_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
+    """The rules that a policy needs and the scenario lacks."""
+    return {key for key in getattr(policy, "needs", ()) if not getattr(scenario.market, key)}
+
+
+def can_run(policy: Policy | type, scenario: "Scenario") -> bool:
+    """Whether `check_rules` lets a policy run."""
+    return not (unknown_rules(policy, scenario) or missing_rules(policy, scenario))
+
+
 def check_rules(policy: Policy, scenario: "Scenario") -> None:
     """Refuse a policy whose model lacks a rule in force, and name those that would serve."""
+    if missing := missing_rules(policy, scenario):
+        raise InputError(f"{name_of(policy)} works only with `{min(missing)}`. Add it.")
     if unknown := unknown_rules(policy, scenario):
         bidders = [name for name in names() if not hasattr(built_in(name), "sees_the_future")]
-        able = [name for name in bidders if not unknown_rules(built_in(name), scenario)]
+        able = [name for name in bidders if can_run(built_in(name), scenario)]
         able.sort(key=lambda name: not getattr(built_in(name), "supports", None))
         rules = " or ".join(f"`{key}`" for key in sorted(unknown))
         raise InputError(

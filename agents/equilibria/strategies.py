@@ -17,7 +17,7 @@ from marketsim.agents.batching import distinct
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Ints
 from marketsim.envs.codec import Codec
-from marketsim.kernel.clearing import window_slots_by_slot
+from marketsim.kernel.periods import traded_by_slot
 from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.supply import Bids, Day, supply_of
@@ -144,16 +144,17 @@ class StrategyProfile:
         )
 
     def prices(self, bought: Floats) -> tuple[Floats, Floats]:
-        """(T, N) day-ahead and real-time prices, if (2, T, N) MWh were all that is bought."""
+        """(T, N) prices, with the charge in real time, if (2, T, N) MWh were all that is bought."""
         days, market = self.game.days, self.game.market
         move = market.slope_da * bought[DAY_AHEAD]
         real_time = days.real_time.T + move + market.slope_rt * bought[REAL_TIME]
-        return days.day_ahead.T + move, real_time
+        return days.day_ahead.T + move, real_time + market.deviation_charge
 
     @cached_property
     def objective(self) -> Objective:
         """What a newcomer would face."""
-        return Objective.of(self.game.market, *self.prices(self.total))
+        day_ahead, real_time = self.prices(self.total)
+        return Objective(self.game.market, day_ahead, day_ahead, real_time)
 
     def bill(self, index: int, flows: Floats) -> float:
         """The mean that is paid for some of a group's flows."""
@@ -175,7 +176,7 @@ class StrategyProfile:
         )
         ones = np.ones(len(spans))
         bidders = Load(spans[:, 0] + 1, spans[:, 1], ones, ones)
-        order, start = window_slots_by_slot(bidders, market.slots)
+        order, _, start = traded_by_slot(bidders, market.slots, 1)
         energy = np.concatenate([group.flows[:-1].sum(axis=1) for group in self.groups])
         price = np.concatenate([group.routing.prices for group in self.groups])
         bids = Bids(start, *(np.tile(each[order], (len(days), 1)) for each in (price, energy)))

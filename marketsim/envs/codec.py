@@ -27,8 +27,8 @@ class Observation:
     step:      the step about to be taken: 0 bids, and t orders for slot t.
     date:      the day being traded; NaT for a draw of a price model.
     day_ahead: (T,) $/MWh: the day before's at step 0, the day's own from step 1.
-    real_time: (T,) $/MWh: the day's own up to slot `step - price_delay`; after it, those of two days
-               before.
+    real_time: (T,) $/MWh: the day's own up to slot `step - price_delay`; after it, those of two
+               days before.
     remaining: (L,) MWh that each subload still lacks.
     awards:    (L, T) MWh bought day-ahead.
 
@@ -163,7 +163,7 @@ class Codec:
         return self.encode_windows(*bids, order, sell, advance, exclusive)
 
     def encode_use(self, use: ArrayLike) -> Vectors:
-        """Under `sell_back`: the action that uses (L,) MWh in the coming slot, whatever its award."""
+        """Under `sell_back`: the action that uses (L,) MWh now, whatever the slot's award."""
         return self.encode_action(sell=self.load.energy, advance=use)
 
     def encode_windows(

@@ -10,7 +10,7 @@ from marketsim.market.rules import Market
 
 
 def by_period(load: Load, market: Market) -> tuple[Ints, Ints, Ints]:
-    """The W window slots in order of auction period, their subloads, and where each period begins."""
+    """The W window slots in order of period, their subloads, and where each period begins."""
     periods = load.slot_of // market.period
     order = np.argsort(periods, kind="stable")
     starts = np.searchsorted(periods[order], np.arange(market.slots // market.period + 1))

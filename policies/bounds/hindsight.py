@@ -1,7 +1,8 @@
 """The cheapest price of either market in each window: a bound on every policy, not a bidder.
 
 Under a power limit it fills the slots in order of min(a[t], b[t]), which is still the least that
-a price taker could pay, as the two markets share each slot's room.
+a price taker could pay, as the two markets share each slot's room. It never sells, so under
+`sell_back` it is the floor only for a load that buys no more than it uses.
 """
 
 from typing import Any, Self
@@ -9,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.units import DATE_UNIT
 from marketsim.policies.planned.plan import fill_cheapest, fitted_codec, follow
-from marketsim.policies.rules import check_rules
+from marketsim.policies.rules import FIXED_PLAN, check_rules
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.scenarios import Scenario
 
@@ -29,7 +30,7 @@ class Hindsight:
     batched = True
     separable = True
     sees_the_future = True
-    supports = frozenset({"max_power", "max_segments"})
+    supports = FIXED_PLAN | {"max_power", "max_segments", "auction_minutes"}
     _codec: Codec | None = None
     _env: Any = None
 
@@ -51,21 +52,19 @@ class Hindsight:
         """The action for one observation, or for each of a batch."""
         codec = fitted_codec(self._codec)
         known = np.atleast_2d(codec.checked(observation))
-        prices, slots = self._prices(known), codec.load.slot_of
-        b = prices[:, REAL_TIME].take(slots, axis=1)
+        prices = self._prices(known)
+        b = prices[:, REAL_TIME].take(codec.load.slot_of, axis=1)
         bids = np.empty((len(known), codec.layout.action.size), np.float32)
         if not codec.layout.steps(known).all():
-            a = prices[:, DAY_AHEAD].take(slots, axis=1)
-            energy = np.array([fill_cheapest(day, codec.subloads) for day in np.minimum(a, b)])
-            bids = codec.encode_windows(np.full(codec.window_slots, np.inf), energy * (a <= b))
+            bids = codec.encode_windows(
+                np.full(codec.window_slots, np.inf), _best(codec, prices)[0]
+            )
         return follow(codec, observation, bids, b)
 
     @property
     def expected_cost(self) -> float:
         """The mean daily bill over the fit's days, by the policy's own model."""
-        codec, days = fitted_codec(self._codec), self._days
-        least = np.minimum(days.day_ahead, days.real_time)[:, codec.load.slot_of]
-        return float(np.mean([day @ fill_cheapest(day, codec.subloads) for day in least]))
+        return float(_best(fitted_codec(self._codec), self._days.prices)[1].mean())
 
     def _prices(self, known: Vectors) -> Floats:
         if self._env is not None:
@@ -80,3 +79,38 @@ class Hindsight:
                 "the environment's prices."
             )
         return self._days.prices[rows]
+
+
+def _best(codec: Codec, prices: Floats) -> tuple[Floats, Floats]:
+    """(N, W) MWh to buy day-ahead, and the (N,) bills, on days with these prices."""
+    load, period = codec.load, codec.market.period
+    a = prices[:, DAY_AHEAD].take(load.slot_of, axis=1)
+    b = prices[:, REAL_TIME].take(load.slot_of, axis=1) + codec.market.deviation_charge
+    if period == 1:
+        costs, ahead = np.minimum(a, b), a <= b
+        energy = np.array([fill_cheapest(day, codec.subloads) for day in costs])
+        return energy * ahead, (energy * costs).sum(axis=1)
+    # Only a period wholly inside the window is bought day-ahead, or part of it would be sold.
+    whole = (load.slot_of % period == 0) & (load.slot_of + period <= load.last[load.subload_of])
+    periods = np.flatnonzero(whole)[:, None] + np.arange(period)
+    limited = (codec.subloads["cap"] < load.energy)[load.subload_of[periods]]
+    costs, ahead = b.copy(), np.zeros(b.shape, np.bool_)
+    costs[:, periods], ahead[:, periods] = _flat_costs(a[:, periods], b[:, periods], limited)
+    energy = np.array([fill_cheapest(day, codec.subloads) for day in costs])
+    awards, flat = np.zeros(b.shape), ahead[:, periods]
+    each = (energy[:, periods] * flat).sum(axis=2) / np.maximum(flat.sum(axis=2), 1)
+    awards[:, periods] = each[..., None]
+    return awards, (energy * costs).sum(axis=1)
+
+
+def _flat_costs(a: Floats, b: Floats, limited: Flags) -> tuple[Floats, Flags]:
+    """What more energy costs in each slot of (N, periods, n) periods, and if it is by the award.
+
+    Under a power limit the j cheapest slots fill in real time first. A flat award then displaces
+    those purchases as it fills the other slots, so there it costs (n a - their prices) / (n - j).
+    The best j is the one that makes this greatest.
+    """
+    ranked, count = np.sort(b), a.shape[-1]
+    displacing = (count * a - (ranked.cumsum(axis=2) - ranked)) / (count - np.arange(count))
+    flat = np.where(limited, displacing.max(axis=2, keepdims=True), a)
+    return np.minimum(flat, b), flat <= b

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from marketsim.policies.planned.plan import Planned
     from marketsim.scenarios import Scenario
 
-SUPPORTS: frozenset[str] = frozenset()  # the rules that the proof covers
+SUPPORTS = frozenset({"deviation_charge"})  # the rules that the proof covers: it only raises b
 
 
 @dataclass(frozen=True)

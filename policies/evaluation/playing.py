@@ -1,7 +1,7 @@
 """Running policies through the kernel, on given days."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
 from marketsim.kernel.layout import Layout
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.market.settlement import LINES
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
 
@@ -26,12 +27,14 @@ class Bills:
     lines:    (N, lines) the cost, in `settlement.LINES`.
     balanced: (N,) whether it bid all its energy at any price, and used it as awarded.
     notes:    what the policy says that a reader should know.
+
+    A population's mean bills have no `lines` and no `balanced`.
     """
 
     cost: Floats
     awarded: Floats
-    lines: Floats
-    balanced: Flags
+    lines: Floats = field(default_factory=lambda: np.empty((0, len(LINES))))
+    balanced: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
     notes: tuple[str, ...] = ()
 
     @classmethod

@@ -1,4 +1,6 @@
-"""The paper's three yardsticks (section III-C). None of them names a price."""
+"""The paper's three yardsticks (section III-C), and the exclusive bid. None names a price."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +32,19 @@ class DayAheadOnly(Planned):
     def make_plan(self, scenario: Scenario) -> Plan:
         mean_day_ahead = scenario.days.mean[0, scenario.load.slot_of]
         return _at_any_price(scenario, fill_cheapest(mean_day_ahead, scenario.codec.subloads))
+
+
+class Exclusive(DayAheadOnly):
+    """All of it in one exclusive bid, at any price: it pays the window's least day-ahead price.
+
+    Where a window spans two auctions, each gets the energy that `day-ahead-only` would bid in it.
+    """
+
+    name = "exclusive"
+    needs = frozenset({"exclusive_bids"})
+
+    def make_plan(self, scenario: Scenario) -> Plan:
+        return replace(super().make_plan(scenario), exclusive=np.ones(len(scenario.load), np.bool_))
 
 
 class RealTimeOnly(Planned):

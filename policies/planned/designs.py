@@ -19,19 +19,20 @@ from marketsim.jit import compiled
 from marketsim.loads.limits import Subloads
 from marketsim.policies.planned.gains import best_prices, best_single_prices, gains_at
 from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
+from marketsim.policies.rules import FIXED_PLAN
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 
 
 class _Design(Planned):
-    supports: frozenset[str] = frozenset()
+    supports = FIXED_PLAN | {"auction_minutes"}
 
     @abstractmethod
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
         """The [f, t] tables of price and gain, given the energy that could use each pair."""
 
     def make_plan(self, scenario: Scenario) -> Plan:
-        days, subloads = scenario.days, scenario.codec.subloads
+        days, subloads = scenario.days.charged(scenario.market), scenario.codec.subloads
         fallback = days.mean[1, scenario.load.slot_of]
         parts = fill_cheapest(fallback, subloads)
         energy_by_pair = np.zeros((days.slots, days.slots))

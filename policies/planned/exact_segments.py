@@ -14,6 +14,7 @@ from marketsim.market.bids import staircases
 from marketsim.policies.planned.designs import Design2
 from marketsim.policies.planned.plan import Plan, Planned
 from marketsim.policies.planned.segment_choice import Bidders, choose
+from marketsim.policies.rules import FIXED_PLAN
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 
@@ -29,7 +30,7 @@ class ExactSegments(Planned):
 
     name = "exact-segments"
     separable = False
-    supports = Design2.supports | {"max_segments"}
+    supports = FIXED_PLAN | {"max_segments"}
 
     def __init__(self, time_limit: float = 30.0) -> None:
         if not time_limit > 0:
@@ -61,9 +62,8 @@ class ExactSegments(Planned):
         )
         unlimited = free.workings["gain"][bids[example]].astype(np.float64)
         floor = float(market.price_floor)
-        choice, miss = choose(
-            scenario.days, bidders, unlimited, market.max_segments, floor, self.time_limit
-        )
+        days = scenario.days.charged(market)
+        choice, miss = choose(days, bidders, unlimited, market.max_segments, floor, self.time_limit)
         waiting = np.minimum.reduceat(free.fallback, load.window_start[:-1]) @ load.energy
         cost = float(waiting + bidders.energy @ choice.gain)
         gap = miss / max(abs(cost), 1e-12)

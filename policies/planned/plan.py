@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.jit import compiled
@@ -29,12 +29,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Each array has one value for each of the W window slots.
+    """Each array but the last has one value for each of the W window slots.
 
     price, energy: the day-ahead bids, $/MWh and MWh.
     fallback:      what real time is expected to cost there; the cheapest slots are used first.
     workings:      further columns for `workings()`, or others in place of its own.
     cost:          the mean daily bill that its maker expects, if it has a model of the bill.
+    exclusive:     (L,) whether each subload's bids are one exclusive bid.
     """
 
     price: Floats
@@ -42,6 +43,7 @@ class Plan:
     fallback: Floats
     workings: dict[str, Floats | Ints] = field(default_factory=dict)
     cost: float | None = None
+    exclusive: Flags | None = None
 
     @classmethod
     def of(
@@ -69,7 +71,8 @@ class Planned(ABC):
         check_rules(self, scenario)
         self.plan, self._mean = self.make_plan(scenario), scenario.days.mean
         self._codec = scenario.codec
-        self._bids = self._codec.encode_windows(self.plan.price, self.plan.energy)[None]
+        bids = self.plan.price, self.plan.energy
+        self._bids = self._codec.encode_windows(*bids, exclusive=self.plan.exclusive)[None]
         self._fallback = self.plan.fallback[None]
         return self
 

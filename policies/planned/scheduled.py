@@ -13,6 +13,7 @@ from marketsim.policies.planned.free_room import Bids, rows_of, slot_keys
 from marketsim.policies.planned.gains import best_prices
 from marketsim.policies.planned.pairs import Pairs, best_pairs
 from marketsim.policies.planned.plan import Plan, Planned, fitted_codec, follow
+from marketsim.policies.rules import FIXED_PLAN
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 
@@ -25,13 +26,14 @@ class Scheduled(Planned):
     """Subloads with the same window and the same ratio of power to energy are solved once."""
 
     name = "scheduled"
-    supports = frozenset({"max_power"})
+    supports = FIXED_PLAN | {"max_power"}
     real_time_rule = (
         "What does not clear fills the free room of the slots that were cheapest in real time on "
         "past days when the same bids cleared."
     )
 
     def make_plan(self, scenario: Scenario) -> Plan:
+        scenario = scenario.on(scenario.days.charged(scenario.market))
         days, load, floor = scenario.days, scenario.load, float(scenario.market.price_floor)
         rooms = np.minimum(scenario.codec.subloads["cap"] / np.maximum(load.energy, 1e-12), 1)
         kinds, kind = np.unique(

@@ -77,7 +77,7 @@ def submitted(policy: Policy, codec: Codec, day: Days) -> tuple[Floats, Floats, 
     """Each window slot's bid as the market takes it, and whether its rules changed any."""
     batch = _opened(codec, day)
     actions = np.empty(batch.action_shape, np.float32)
-    act_into(actions, policy, batch.observations.copy())
+    act_into(actions, policy, batch.observations.copy(), batch.layout)
     if np.isnan(actions).any():
         raise InputError(f'Policy "{name_of(policy)}" gave NaN. Give numbers from -1 to 1.')
     return _taken(actions, batch)

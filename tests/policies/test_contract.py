@@ -21,6 +21,12 @@ RULES = {
     "max_segments": {"max_segments": 1},
     "slope_da": {"slope_da": 0.8},
     "slope_rt": {"slope_rt": 0.8},
+    "deviation_charge": {"deviation_charge": 4.0},
+    "sell_back": {"sell_back": True},
+    "price_delay": {"price_delay": 2},
+    "exclusive_bids": {"exclusive_bids": True},
+    "auction_minutes": {"auction_minutes": 720, "sell_back": True},
+    "price_cap": {"price_cap": 30.0},
 }
 LOAD = Load.of("1-4:5", "1-2:3", "2-3:4", "3-4:2")
 OPTIMISERS = [name for name in policies.names() if hasattr(built_in(name), "supports")]
@@ -50,6 +56,8 @@ DAYS = {"design-1": independent_days, "design-1-single": independent_days, "adap
 def under(rule, prices):
     settings = dict(RULES[rule])
     load = LOAD.limited_to(settings.pop("max_power")) if "max_power" in settings else LOAD
+    if "auction_minutes" in settings:  # a period that a window only partly covers is partly sold
+        load = Load.of("1-4:5", "1-2:3", "3-4:2")
     return Scenario(load, Days.of(*prices), Market(360, **settings))
 
 
@@ -80,19 +88,20 @@ def test_adaptives_prediction_is_near_its_bill_where_prices_vary(rule):
 def test_no_bidder_pays_less_than_hindsight(rule):
     scenario = under(rule, linked_days())
     bidders = [name for name in policies.names() if name != "ppo"]
-    allowed = [name for name in bidders if not rules.unknown_rules(built_in(name), scenario)]
+    allowed = [name for name in bidders if rules.can_run(built_in(name), scenario)]
     daily = compare(scenario, allowed, fit="in-sample").daily
     assert (daily.min(axis=1) >= daily["hindsight"] - 1e-3).all()
 
 
-def test_the_optimum_against_the_kernels_bill_on_fresh_days():
-    scenario = scenarios.load("independent")
+@pytest.mark.parametrize("charge", [0, 4])
+def test_the_optimum_against_the_kernels_bill_on_fresh_days(charge):
+    scenario = scenarios.load("independent").replace(market=Market(deviation_charge=charge))
     best = policies.optimum(scenario)
     costs = play(best.policy, scenario.codec, scenario.simulate(20_000, "contract")).cost
     assert costs.mean() == pytest.approx(best.cost, abs=4 * costs.std() / len(costs) ** 0.5)
 
 
-@pytest.mark.parametrize("rule", sorted(RULES.keys() - {None}))
+@pytest.mark.parametrize("rule", sorted(RULES.keys() - {None, "deviation_charge"}))
 def test_the_optimum_is_refused_under_a_rule_that_its_proof_lacks(rule):
     ruled, scenario = under(rule, linked_days()), scenarios.load("independent")
     load = Load.of("17-22:5", "17-22:1").limited_to(2) if rule == "max_power" else LOAD
