@@ -32,6 +32,7 @@ class PriceHistory:
     sources: the files that gave prices.
     layouts: the layouts that they had.
     notes:   what the user should be told about the reading.
+    currency: its ISO code, if the files said.
     """
 
     _series: dict[str, Intervals] = field(repr=False)  # "da", "rt", "demand"; none is empty
@@ -41,6 +42,7 @@ class PriceHistory:
     sources: tuple[str, ...] = ()
     layouts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    currency: str | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # nothing in it ever changes
