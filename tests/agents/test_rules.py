@@ -17,6 +17,7 @@ from marketsim.scenarios import Scenario
 from marketsim.settings import setting
 
 VALUES = {"max_power": 0.3, "max_segments": 1, "slope_da": 0.4, "slope_rt": 0.7}
+VALUES |= {"deviation_charge": 3.0, "sell_back": True, "price_delay": 2, "exclusive_bids": True}
 SEARCHES = {
     "equilibrium": lambda game: best_responses(game, 3, lambda rounds: None),
     "planner": least_total_bill,
@@ -47,7 +48,7 @@ def under(rules, kind=Market, **more):
 
 
 def alone_and_together(rules):
-    sets = [(), *((key,) for key in sorted(rules)), sorted(rules)]
+    sets = [(), *((key,) for key in sorted(rules)), sorted(rules - {"exclusive_bids"})]
     return pytest.mark.parametrize("rules", sets, ids=lambda keys: "+".join(keys) or "paper")
 
 

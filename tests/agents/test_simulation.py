@@ -43,6 +43,7 @@ class OneAtATime:
         return self.inner.act(observation)
 
 
+@pytest.mark.slow
 def test_equal_agents_match_the_reference_table(shared):
     table = pd.read_csv(shared / "reference" / "population.csv")
     assert len(table) == 16

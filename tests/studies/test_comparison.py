@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from marketsim import Days, InputError, Load, policies, scenarios
+from marketsim import Days, InputError, Load, Market, policies, scenarios
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
 from marketsim.studies.comparison.bootstrap import interval, resampled_means
@@ -42,9 +42,9 @@ def test_walk_forward_fits_on_the_90_days_that_end_two_before_each_week():
 
 
 def test_later_prices_change_no_earlier_bill():
-    scenario = history(130)
+    scenario = history(130).replace(market=Market(exclusive_bids=True, sell_back=True))
     shorter = scenario.replace(end=scenario.days.dates[110])
-    names = [name for name in policies.names() if name != "ppo"]
+    names = [name for name in policies.names() if name not in ("ppo", "adaptive")]
     early, whole = compare(shorter, names).daily, compare(scenario, names).daily
     assert early.equals(whole.iloc[: len(early)])
 

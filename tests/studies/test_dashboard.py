@@ -39,6 +39,7 @@ def address(tmp_path_factory):
 
 
 @needs_extra
+@pytest.mark.slow
 def test_sliders_and_buttons_drive_the_plots_in_chromium(address, browser_page):
     page, elsewhere = browser_page, []
     page.set_viewport_size({"width": 1500, "height": 1100})

@@ -29,6 +29,7 @@ def test_a_crossing_against_trying_every_size(largest, root, power):
     assert runs <= 45
 
 
+@pytest.mark.slow
 def test_pjm_against_the_known_crossings_and_the_reference(cli, shared):
     prices = ("--prices", shared / "data/pjm-western-2024.csv", "--to", "2024-06-30")
     named = ("--policy", "design-2", "--policy", "real-time-only", "--sweep-only", "--json")

@@ -109,6 +109,7 @@ def test_every_warning_is_on_the_page(cli, inputs, command):
     assert run.err and all(line in page_text() for line in run.err.splitlines())
 
 
+@pytest.mark.slow
 def test_without_a_page_no_command_imports_matplotlib(inputs):
     code = (
         "import sys; from marketsim.studies.cli.main import main\n"

@@ -21,6 +21,7 @@ def history(prices_csv):
     return scenarios.load().replace(prices=read_prices(prices_csv))
 
 
+@pytest.mark.slow
 def test_a_short_training_learns_and_compare_agrees_with_its_figures(rl, cli):
     [result] = cli("train", "independent", "--steps", 300_000, "--out", "p.json", "--json").json
     costs = {name: row["cost"] for name, row in result["policies"].items()}
@@ -89,6 +90,7 @@ def test_the_bandit_example_comes_within_a_percent_of_the_optimum():
     assert summary["regret"]["bandit"] < 0.01 * summary["cost"]["bandit"]
 
 
+@pytest.mark.slow
 def test_the_sb3_example_runs_as_written_and_beats_even_spread(rl, capsys):
     runpy.run_path(str(EXAMPLES / "sb3_ppo.py"))
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]

@@ -172,6 +172,7 @@ def test_acting_before_fitting_is_refused():
         Adaptive().act(scenarios.load("single-load").codec.observation_space().low)
 
 
+@pytest.mark.slow
 def test_beats_design_2_on_each_real_history_and_by_8_percent_on_average(shared):
     load = read_load(shared / "data" / "ten-subloads.csv")
     files = [f for iso in ("ercot", "nyiso", "pjm") for f in (shared / "data").glob(f"{iso}-*.csv")]

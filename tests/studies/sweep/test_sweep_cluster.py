@@ -141,6 +141,7 @@ def test_an_unfit_cluster_gets_one_line(client, cli, cluster, monkeypatch):
     assert not client.fits and not list(client.folder.glob("*.jsonl"))
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_see_the_clients_files_match_local_ones(
     client, cli, cluster, no_processes
 ):

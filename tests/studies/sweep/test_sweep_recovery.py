@@ -34,6 +34,7 @@ def test_results_do_not_depend_on_the_number_of_workers(client, cli):
     assert pd.read_csv("1.csv")["cost"].nunique() > 4
 
 
+@pytest.mark.slow
 def test_a_killed_worker_then_ctrl_c_then_a_killed_sweep_lose_no_finished_cell(
     client, cli, no_processes, monkeypatch
 ):
