@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from marketsim.readers.loads import read_load, read_sessions
+    from marketsim.readers.loads import read_load
     from marketsim.readers.prices.read import read_prices
+    from marketsim.readers.sessions.read import read_sessions
 
 __all__ = ["read_load", "read_prices", "read_sessions"]
 __getattr__ = lazy_names(
-    __name__, {"read_load": "loads", "read_prices": "prices.read", "read_sessions": "loads"}
+    __name__, {"read_load": "loads", "read_prices": "prices.read", "read_sessions": "sessions.read"}
 )

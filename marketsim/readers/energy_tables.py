@@ -1,0 +1,117 @@
+"""What the readers of loads and of charging logs share: a table of energy and power."""
+
+import contextlib
+import difflib
+import os
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.readers import limits
+from marketsim.readers.files.formats import sheets_in
+from marketsim.readers.files.sources import file_source
+from marketsim.readers.tables.numbers import numbers
+from marketsim.readers.tables.sheets import (
+    Header,
+    Rows,
+    find_header,
+    likely_header,
+    listed,
+    quoted,
+    without_remarks,
+    words,
+)
+
+MAX_BYTES = 256 * limits.MB
+IN_MEGA = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "w": 1e6, "kw": 1e3, "mw": 1.0}
+POWER = "maxpower maximumpower powerlimit power pmax maxrate max"
+
+
+def energy_and_power(rows: Rows, unit: str) -> tuple[Floats, Floats]:
+    """MWh and MW, from columns whose `unit` of power holds unless their names give another."""
+
+    def column(role: str, usual: str, cure: str) -> Floats:
+        own = next((word for word in words(rows.names[role]) if word in IN_MEGA), usual)
+        return numbers(rows, role, cure, own) / IN_MEGA[own]
+
+    cure = "Give the energy as a number."
+    energy = required(rows, "energy", column("energy", unit + "h", cure), cure)
+    if "max_power" not in rows:
+        return energy, np.full(len(rows), np.nan)
+    return energy, column("max_power", unit, "Leave the cell empty for no limit.")
+
+
+def required(rows: Rows, role: str, values: Floats, cure: str) -> Floats:
+    rows.refuse(role, np.isnan(values), "is not a number", cure)
+    return values
+
+
+def _columns(wanted: dict[str, str]) -> Callable[[Header], tuple[Header, dict[str, int]] | None]:
+    def recognise(header: Header) -> tuple[Header, dict[str, int]] | None:
+        bare = []
+        for name in header.names:
+            units = [word for word in words(name) if word in IN_MEGA]
+            rest = "".join(w for w in words(name) if w not in (*IN_MEGA, "utc", "gmt", "local"))
+            bare.append(rest or "".join("energy" if "h" in u else "power" for u in units[:1]))
+        head = [*header.sheet.head[: header.row], bare]
+        columns = Header(replace(header.sheet, head=head), header.row).roles(**wanted)
+        if not wanted.keys() - {"max_power"} <= columns.keys():
+            return None
+        if "max_power" not in columns and (
+            near := difflib.get_close_matches("maxpower", bare, 1, 0.75)
+        ):
+            raise InputError(
+                f"{header.sheet.name}: column {quoted(header.names[bare.index(near[0])])} is "
+                'unknown. Did you mean "max_power"?'
+            )
+        return header, columns
+
+    return recognise
+
+
+def energy_table(
+    path: str | os.PathLike[str], wanted: dict[str, str], most: int, what: str
+) -> Rows:
+    """The rows of the one table in a file that has the `wanted` columns."""
+    source = file_source(path)
+    limits.check_size(source.name, source.size, MAX_BYTES)
+    tables, first = [], None
+    with source.refusing_damage(), contextlib.closing(sheets_in(source)) as sheets:
+        for readings in sheets:
+            first = first or readings[0]
+            if found := find_header(readings, _columns(wanted)):
+                tables.append(_rows(*found, most, what))
+    if len(tables) > 1:
+        names = listed(rows.header.sheet.tab for rows in tables)
+        raise InputError(f"{source.name}: the sheets {names} all hold {what}. Keep one.")
+    if not tables:
+        names = listed(filter(None, likely_header(first).names), 12) if first else "none"
+        raise InputError(
+            f"{source.name}: the columns are {names}. Head the table "
+            f"{','.join(list(wanted)[:3])}, with max_power as a fourth column if there is a limit."
+        )
+    return tables[0]
+
+
+def _rows(header: Header, columns: dict[str, int], most: int, what: str) -> Rows:
+    parts, count = [], 0
+    for rows in header.rows(columns):
+        parts.append(_data(rows))
+        count += len(parts[-1])
+        if count > most:
+            raise InputError(
+                f"{header.sheet.name} has more than {most:,} {what}, the limit. Give fewer."
+            )
+    if not count:
+        raise InputError(f"{header.sheet.name} has a header but no {what}. Add a row for each.")
+    return Rows.joined(parts)
+
+
+def _data(rows: Rows) -> Rows:
+    """The rows without remarks. A load left out would go unseen, so words for numbers stay in."""
+    anchor, *values = list(rows.cells)[:3]
+    units = rows.matching("energy", r"^\W*[km]?wh\W*$")
+    return without_remarks(rows.where(~units), anchor, values, r"[^\s-]")

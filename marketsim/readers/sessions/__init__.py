@@ -1,0 +1,1 @@
+"""Charging logs: when each vehicle came and left, and the energy that it took."""
