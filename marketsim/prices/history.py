@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MARKETS = {"da": "day-ahead", "rt": "real-time"}
+# Where there are two real-time prices, "rt" is the one that a buyer pays: the short one.
+SERIES = MARKETS | {"rt_long": "long real-time"}
 FILE_KEYS = {"da": "day_ahead", "rt": "real_time"}  # the settings that name one market's files
 HOURLY = Market()
 
@@ -33,9 +35,11 @@ class PriceHistory:
     layouts: the layouts that they had.
     notes:   what the user should be told about the reading.
     currency: its ISO code, if the files said.
+    operator: whose market it is, if the files said: a North American operator, such as "PJM",
+              or a European bidding zone, such as "NL", "DK2", "DE-LU" or "GB".
     """
 
-    _series: dict[str, Intervals] = field(repr=False)  # "da", "rt", "demand"; none is empty
+    _series: dict[str, Intervals] = field(repr=False)  # SERIES and "demand"; none is empty
     _has_offsets: bool = field(default=False, repr=False)
     node: str | None = None
     zone: str | None = None
@@ -43,6 +47,7 @@ class PriceHistory:
     layouts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     currency: str | None = None
+    operator: str | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # nothing in it ever changes
@@ -51,6 +56,11 @@ class PriceHistory:
     def markets(self) -> tuple[str, ...]:
         """Which of "da" and "rt" have prices."""
         return tuple(name for name in MARKETS if name in self._series)
+
+    @property
+    def two_prices(self) -> bool:
+        """Whether real time has a price for being short, which is "rt", and one for being long."""
+        return "rt" in self._series and "rt_long" in self._series
 
     @property
     def span(self) -> tuple[datetime.date, datetime.date] | None:
@@ -75,6 +85,11 @@ class PriceHistory:
         """The mean real-time price over `hours`; None if there is none."""
         return self._mean("rt")
 
+    @property
+    def mean_rt_long(self) -> float | None:
+        """The mean price that a seller gets in real time; `mean_rt` unless there are two."""
+        return self._mean("rt_long" if self.two_prices else "rt")
+
     def between(self, start: DateLike | None, end: DateLike | None) -> "PriceHistory":
         """The local dates from `start` to `end`, both included; None leaves that side open."""
         low = -np.inf if start is None else int(to_date(start).astype(np.int64)) * DAY
@@ -88,10 +103,10 @@ class PriceHistory:
             return Days.of(*np.empty((2, 0, market.slots)))
         self._require(*MARKETS)
         dates, slots = self._slots(market, *self._series)
-        whole = _whole(slots["da"]) & _whole(slots["rt"])
-        demand = slots["demand"].value[whole] if "demand" in slots else None
-        day_ahead, real_time = slots["da"].value[whole], slots["rt"].value[whole]
-        return Days.of(day_ahead, real_time, dates[whole], demand=demand).under(market)
+        whole = np.logical_and.reduce([_whole(slots[name]) for name in self._priced])
+        kept = {name: grid.value[whole] for name, grid in slots.items()}
+        demand, long = kept.get("demand"), kept.get("rt_long")
+        return Days.of(kept["da"], kept["rt"], dates[whole], demand=demand, long=long).under(market)
 
     def whole_days(self, name: str, market: Market = HOURLY) -> tuple[Dates, Floats]:
         """The whole days of one market, "da" or "rt", alone: (N,) dates and (N, T) prices."""
@@ -108,7 +123,7 @@ class PriceHistory:
         """Each date in the span that is not whole in every market that the history has, and why."""
         if not self.markets:
             return {}
-        dates, slots = self._slots(market, *self.markets)
+        dates, slots = self._slots(market, *self._priced)
         whole = np.logical_and.reduce([_whole(grid) for grid in slots.values()])
         return {
             dates[row].item(): self._why(int(dates[row].astype(np.int64)), row, slots, market)
@@ -119,7 +134,8 @@ class PriceHistory:
         """One row for each period of `minutes` that has a value, in order of time.
 
         The columns are time (the local start), utc_offset (a Timedelta, if known), da, rt and
-        demand. A value is NaN unless its period is wholly covered. A repeated hour is two rows.
+        demand; then rt_short and rt_long, if there are two real-time prices. A value is NaN
+        unless its period is wholly covered. A repeated hour is two rows.
         """
         import pandas as pd
 
@@ -132,6 +148,9 @@ class PriceHistory:
             columns["utc_offset"] = offset.astype("timedelta64[s]")
         for name in (*MARKETS, "demand"):
             columns[name] = values.get(name, np.full(len(start), np.nan))
+        if self.two_prices:
+            columns["rt_short"] = columns["rt"]
+            columns["rt_long"] = values.get("rt_long", np.full(len(start), np.nan))
         return pd.DataFrame(columns)
 
     def plain(self, minutes: int | None = None) -> "pd.DataFrame":
@@ -139,6 +158,8 @@ class PriceHistory:
 
         By default nothing is averaged: there is a row for each finest interval, and a column
         `minutes` if they differ in length. Give `minutes` for rows of that length instead.
+        Two real-time prices are `rt_short,rt_long`. A currency other than the US dollar is in a
+        last column, `currency`.
         """
         import pandas as pd
 
@@ -154,9 +175,12 @@ class PriceHistory:
         columns: dict[str, Any] = {"time": self._stamps(start, offset)}
         if not _evident(start, np.broadcast_to(lengths, start.shape), values):
             columns["minutes"] = lengths / 60
-        for name in MARKETS:
-            columns[name] = values.get(name, np.full(len(start), np.nan))
-        return pd.DataFrame(columns | values)
+        for name in (*SERIES, "demand"):
+            if name in MARKETS or name in values:
+                columns[name] = values.get(name, np.full(len(start), np.nan))
+        if self.currency not in (None, "USD"):
+            columns["currency"] = self.currency
+        return pd.DataFrame(columns).rename(columns={"rt": "rt_short"} if self.two_prices else {})
 
     def _stamps(self, start: Ints, offset: Ints) -> list[str]:
         times = np.datetime_as_string(
@@ -184,20 +208,24 @@ class PriceHistory:
             values[name], done = column[order], done + len(intervals)
         return start[order], offset[order], values
 
+    @property
+    def _priced(self) -> tuple[str, ...]:
+        return self.markets + ("rt_long",) * self.two_prices
+
     @cached_property
     def _priced_hours(self) -> Floats:
-        """(hours, markets): the hourly prices, where every market has one."""
+        """(hours, series): the hourly prices, where every series has one."""
         if not self.markets:
             return np.empty((0, 0))
-        values = self._aligned({m: self._series[m].averaged(HOUR) for m in self.markets})[2]
+        values = self._aligned({m: self._series[m].averaged(HOUR) for m in self._priced})[2]
         prices = np.column_stack(list(values.values()))
         priced: Floats = prices[~np.isnan(prices).any(axis=1)]
         return priced
 
     def _mean(self, name: str) -> float | None:
-        if name not in self.markets or not self.hours:
+        if name not in self._priced or not self.hours:
             return None
-        return float(self._priced_hours[:, self.markets.index(name)].mean())
+        return float(self._priced_hours[:, self._priced.index(name)].mean())
 
     def _require(self, *names: str) -> None:
         for name in names:
@@ -226,14 +254,14 @@ class PriceHistory:
         gaps = {name: np.flatnonzero(np.isnan(grid.value[row])) for name, grid in slots.items()}
         empty = [name for name, grid in slots.items() if not grid.covered[row].any()]
         if empty:
-            return "no prices" if len(empty) == len(slots) else f"no {MARKETS[empty[0]]} prices"
+            return "no prices" if len(empty) == len(slots) else f"no {SERIES[empty[0]]} prices"
         begins = day * DAY + 60 * market.start_minute
         for change in filter(None, (clock_change(self.zone, day + late) for late in (0, 1))):
             slot = (change.start - begins) // (60 * market.slot_minutes)
             if change.skips and all(slot in missing for missing in gaps.values()):
                 return "clock change: the day has 23 hours"
         return "; ".join(
-            f"no whole {MARKETS[name]} price for {len(missing)} of {market.slots} slots, "
+            f"no whole {SERIES[name]} price for {len(missing)} of {market.slots} slots, "
             f"the first at {market.clock_time(int(missing[0]) + 1)}"
             for name, missing in gaps.items()
             if len(missing)

@@ -23,7 +23,7 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-PLAIN = _set("time da rt demand minutes")
+PLAIN = _set("time da rt rtshort rtlong demand minutes currency")
 PRICE = _set("price prices lmp lmps lbmp spp prc")
 BESIDE_PRICE = PRICE | _set(
     "da dam day ahead dayahead rt rtm rtd real time realtime market total hourly avg average "
@@ -49,6 +49,7 @@ SIMPLE = {
     "demand": "demand demandmw systemdemand systemload netload load loadmw rtdemand actualload",
     "repeated": "repeated repeatedhour repeatedhourflag",
     "minutes": "minutes",
+    "currency": "currency",
 }
 
 
@@ -144,6 +145,7 @@ def _prices(
     found = {role: named[role] for role in PRICE_ROLES if role in named}
     if "price" in found:
         return found
+    found = header.roles(rt="rtshort", rt_long="rtlong") | found
     possible = {c: set(name) for c, name in free.items() if name and not NOT_PRICE & set(name)}
     of_node = [c for c in possible if node and key(node) and key(node) in header.keys[c]]
 

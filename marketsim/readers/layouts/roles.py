@@ -20,12 +20,14 @@ ROLES = {
     "utc_offset": "the offset of each time from UTC",
     "da": "day-ahead prices",
     "rt": "real-time prices",
+    "rt_long": "the real-time price for a surplus, where `rt` is that for being short",
+    "currency": "the currency of each row, as an ISO code",
     "price": "prices of one market, or of the market that `market` gives",
     "market": "the market of each row",
     "demand": "system demand, MW",
     "node": "the node of each row",
 }
-PRICE_ROLES = ("da", "rt", "price")
+PRICE_ROLES = ("da", "rt", "rt_long", "price")
 CLOCK_ROLES = ("time", "end", "hour", "hour_ending", "hour_beginning")
 TIME_ROLES = ("date", *CLOCK_ROLES, "interval")
 MARKET_WORDS = {

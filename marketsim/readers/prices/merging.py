@@ -49,6 +49,8 @@ def merged(
         tuple(dict.fromkeys(table.file for table in tables)),
         tuple(dict.fromkeys(table.layout for table in tables)),
         notes.told(),
+        next(filter(None, (table.currency for table in tables)), None),
+        next((table.layout for table in tables if table.clock), None),
     )
 
 

@@ -62,6 +62,7 @@ class NodePrices:
     zone: str | None
     ragged: bool
     hour_25: bool
+    currency: str | None
     named: bool = True  # or only found, in a folder or an archive
 
     def place(self, row: int) -> str:
@@ -219,6 +220,7 @@ def _node_prices(
         reading.zone or (zone_named(sheet.zone) if sheet.zone else None),
         reading.ragged and times.ends,
         reading.hour_25,
+        rows.distinct("currency")[0][0].upper() or None if "currency" in rows else None,
     )
 
 

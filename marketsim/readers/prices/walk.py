@@ -175,7 +175,7 @@ class Walk:
             if market:
                 values.setdefault(market, values.pop("price"))
         if flagged:
-            values = {name: v for name, v in values.items() if name in (flagged, "demand")}
+            values = {name: v for name, v in values.items() if name.startswith((flagged, "demand"))}
         return replace(table, values=values) if not flagged or flagged in values else None
 
     def _collect_nodes(self, opener: Opener) -> None:

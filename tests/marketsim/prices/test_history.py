@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
+from marketsim.prices.days import SHORT_LESS_LONG
 from marketsim.readers import read_prices
 
 
@@ -112,3 +113,18 @@ def test_copies_keep_the_prices():
     history = read_prices(frame("2023-06-20", 24))
     for other in (pickle.loads(pickle.dumps(history)), copy.deepcopy(history)):
         np.testing.assert_array_equal(other.days().prices, history.days().prices)
+
+
+def test_the_plain_form_keeps_two_prices_and_the_currency(tmp_path):
+    given_prices = frame("2023-10-27", 4 * 97, "15min", "Europe/Amsterdam")
+    given_prices = given_prices.rename(columns={"rt": "rt_short"})
+    given_prices = given_prices.assign(rt_long=given_prices.rt_short - 7, currency="EUR")
+    read_prices(given_prices).plain().to_csv(tmp_path / "plain.csv", index=False)
+    history = read_prices(tmp_path / "plain.csv")
+    assert (history.currency, history.two_prices, history.layouts) == ("EUR", True, ("plain",))
+    assert list(history.plain()) == list(given_prices)
+    for name in ("da", "rt_short", "rt_long"):
+        np.testing.assert_allclose(history.table(15)[name], given_prices[name])
+    days = history.days(Market(15))
+    np.testing.assert_allclose(days.real_time[0], given_prices.rt_short[:96])
+    np.testing.assert_allclose(days.prices[:, SHORT_LESS_LONG], 7)
