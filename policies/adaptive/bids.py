@@ -23,9 +23,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.arrays import Flags, Floats, Ints
+from marketsim.arrays import Dates, Flags, Floats, Ints
 from marketsim.envs.codec import Codec
 from marketsim.jit import compiled
+from marketsim.market.calendar import slots_out
 from marketsim.policies.adaptive.forecast import Forecasts
 from marketsim.policies.adaptive.stopping import slots_needed, slots_to_wait_for
 from marketsim.prices.days import RECENT_DAY_AHEAD, Days
@@ -43,6 +44,7 @@ class PeggedBids:
     gain:   $/MWh that the bid added to the cost of an average day of the history; at most 0.
     usual_level: $/MWh, which stands in where no earlier day is known.
     floor:  a bid that would be priced below it is not made.
+    cap:    one that would be priced above it is made at it.
     cost:   the mean daily bill that the search expects, in dollars.
     """
 
@@ -52,12 +54,20 @@ class PeggedBids:
     gain: Floats
     usual_level: float
     floor: float
+    cap: float
     cost: float
 
-    def after(self, recent: Floats) -> tuple[Floats, Floats]:
+    def after(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, None]:
         """(B, W) prices and energies, after the (B, T) day-ahead prices `recent`."""
         price = self.offset + self.peg * _level(recent, self.usual_level)[:, None]
-        return np.maximum(price, self.floor), np.where(price >= self.floor, self.energy, 0.0)
+        energy = np.where(price >= self.floor, self.energy, 0.0)
+        return price.clip(self.floor, self.cap), energy, None
+
+    def columns(self, recent: Floats, dates: Dates) -> dict[str, Floats]:
+        """(W,) columns that show how one day's bids came about."""
+        price, energy, _ = self.after(recent, dates)
+        terms = {"offset": self.offset, "peg": self.peg}
+        return terms | {"price": price[0], "gain": self.gain, "energy": energy[0]}
 
 
 class _Record(NamedTuple):
@@ -83,12 +93,12 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     waits = np.zeros((slots, slots, len(days)), np.int16)
     for t, depth in enumerate(depths):
         if depth.any():
-            waits[:, t] = slots_to_wait_for(t, forecasts.before(t), forecasts.news, depth).T
+            forecast = forecasts.after(slots_out(codec.market, t + 1))
+            waits[:, t] = slots_to_wait_for(t, forecast, forecasts.news, depth).T
+    charge = codec.market.deviation_charge
+    prices = days.day_ahead, days.real_time + charge, forecasts.opening + charge, forecasts.scale
     tables = (
-        *(
-            table.T
-            for table in (days.day_ahead, days.real_time, forecasts.opening, forecasts.scale)
-        ),
+        *(table.T for table in prices),
         forecasts.opening.argsort(),
         waits,
         np.sort(offsets),
@@ -106,7 +116,8 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     cap = np.minimum(cap, whole)
     energy = np.where(turn > 0, (whole - (turn - 1) * cap).clip(0, cap), 0.0)
     cost = float(waiting[kind.ravel()] @ load.energy + energy @ gain)
-    return PeggedBids(energy, offset, peg, gain, usual_level, floor, cost)
+    highest = np.inf if codec.market.price_cap is None else codec.market.price_cap
+    return PeggedBids(energy, offset, peg, gain, usual_level, floor, highest, cost)
 
 
 def _level(recent: Floats, usual: float) -> Floats:

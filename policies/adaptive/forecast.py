@@ -1,6 +1,6 @@
 """The adaptive policy's forecast of real-time prices, before and during a day.
 
-With a[s] the cleared day-ahead curve, the forecast of b[s] just before slot t <= s is
+With a[s] the cleared day-ahead curve, the forecast of b[s] once t <= s prices are out is
 
     f[t, s] = a[s] + S[s] (m[s] + k[s - t] . z[t])
 
@@ -34,6 +34,7 @@ PERSISTENCE_RIDGE = 10.0
 BIAS_HURDLE = 2.0  # times the variance that noise alone would give the slots' biases
 MEMORY = 0.85  # the weight that a surprise keeps in the fading mean after an hour
 NEWS = 0.25  # the share of a forecast's variation that an hour's wait can turn to account
+NEWS_WITHOUT_DELAY = 0.5  # and of the surprises' own, where a slot's price is out before its order
 
 _TINY = 1e-9
 
@@ -81,6 +82,7 @@ class Forecasts:
     opening:     (N, T) $/MWh, f before any real-time price is known.
     scale:       (N, T) S.
     news:        (N, T) $/MWh, the standard deviation of what may yet be learned about a slot.
+    real_time:   (N, T) $/MWh, of which only those that are out may be read.
     surprises:   (N, T) damped.
     persistence: (T, 3) k.
     """
@@ -88,15 +90,18 @@ class Forecasts:
     opening: Floats
     scale: Floats
     news: Floats
+    real_time: Floats
     surprises: Floats
     persistence: Floats
 
-    def before(self, t: int) -> Floats:
-        """(N, T) f[t], for slot `t` counted from 0. It reads only earlier slots' surprises."""
+    def after(self, out: int) -> Floats:
+        """(N, T) f, once the first `out` real-time prices are out. It reads no later one."""
         slots = self.opening.shape[1]
-        signals = self.surprises[:, :t] @ _lags(slots)[t, :t]
         forecast = self.opening.copy()
-        forecast[:, t:] += self.scale[:, t:] * (signals @ self.persistence[: slots - t].T)
+        forecast[:, :out] = self.real_time[:, :out]
+        if out < slots:
+            signals = self.surprises[:, :out] @ _lags(slots)[out, :out]
+            forecast[:, out:] += self.scale[:, out:] * (signals @ self.persistence[: slots - out].T)
         return forecast
 
 
@@ -114,11 +119,11 @@ class Forecaster:
         scale = self.baseline.scale(day_ahead)
         opening = day_ahead + scale * self.baseline.spread(day_ahead, scale)
         surprises = _damped((real_time - opening) / scale, self.noise)
-        return Forecasts(opening, scale, self.news * scale, surprises, self.persistence)
+        return Forecasts(opening, scale, self.news * scale, real_time, surprises, self.persistence)
 
 
-def fit_forecaster(days: Days) -> Forecaster:
-    """The forecast that a history of one day or more supports."""
+def fit_forecaster(days: Days, delay: int = 1) -> Forecaster:
+    """The forecast that a history of one day or more supports, under this `price_delay`."""
     day_ahead, spread = days.day_ahead, days.real_time - days.day_ahead
     # The second term stands in where most day-ahead prices are zero.
     typical = max(np.median(np.abs(day_ahead)), 0.1 * np.abs(spread).mean(), _TINY)
@@ -136,7 +141,11 @@ def fit_forecaster(days: Days) -> Forecaster:
     surprises = spread - baseline.spread(day_ahead, scale)
     signals = _damped(surprises, noise) @ _lags(days.slots)
     persistence = _fit_persistence(signals, surprises.clip(-cap, cap), noise)
-    news = NEWS * (24 / days.slots) ** 0.5 * float((signals @ persistence[0]).std())
+    if delay:
+        learned = signals @ persistence[min(delay, days.slots) - 1] * (delay < days.slots)
+        news = NEWS * (24 / days.slots) ** 0.5 * float(learned.std())
+    else:
+        news = NEWS_WITHOUT_DELAY * float(_damped(surprises, noise).std())
     return Forecaster(baseline, noise, persistence, news)
 
 

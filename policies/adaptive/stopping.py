@@ -51,15 +51,23 @@ def _mean_min(mean: float, deviation: float, other: float) -> float:
 
 
 @inner
+def add_choice(forecast: float, news: float, costs: Floats) -> None:
+    """One step of the induction: make `costs` those of a load that has one earlier slot too."""
+    raised = 0.0  # what clipping from below adds: E max(c[k - 1] - X, 0)
+    for k in range(len(costs)):
+        lowered = _mean_min(forecast, news, costs[k])
+        costs[k], raised = lowered + raised, costs[k] - lowered
+        if raised == np.inf:
+            break
+
+
+@inner
 def waiting_costs(forecast: Floats, news: Floats, costs: Floats) -> None:
     """Fill `costs` with c[1], c[2], ... for a run of slots that ends at the deadline."""
     for k in range(len(costs)):
         costs[k] = np.inf
     for s in range(len(forecast) - 1, -1, -1):
-        raised = 0.0  # what clipping from below adds: E max(c[k - 1] - X, 0)
-        for k in range(min(len(costs), len(forecast) - s)):
-            lowered = _mean_min(forecast[s], news[s], costs[k])
-            costs[k], raised = lowered + raised, costs[k] - lowered
+        add_choice(forecast[s], news[s], costs)
 
 
 def slots_to_wait_for(t: int, forecast: Floats, news: Floats, depth: Ints) -> Ints:

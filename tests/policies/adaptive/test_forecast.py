@@ -18,7 +18,7 @@ def outlook_on(day_ahead, real_time):
 def test_errors_are_near_those_of_the_true_autoregression(ahead):
     shocks = np.random.default_rng(0).normal(0, 5, (2_000, 24))
     spread = lfilter([1], [1, -0.8], shocks)
-    forecast = outlook_on(DAY_AHEAD, DAY_AHEAD + spread).before(12)[:, 12 + ahead]
+    forecast = outlook_on(DAY_AHEAD, DAY_AHEAD + spread).after(12)[:, 12 + ahead]
     error = DAY_AHEAD[12 + ahead] + spread[:, 12 + ahead] - forecast
     least = spread[:, 12 + ahead] - 0.8 ** (ahead + 1) * spread[:, 11]
     assert np.mean(error**2) == pytest.approx(np.mean(least**2), rel=0.05)
@@ -29,7 +29,7 @@ def test_day_ahead_prices_that_say_nothing_are_ignored():
     forecasts = outlook_on(
         rng.normal(DAY_AHEAD, 8, (3_000, 24)), rng.normal(DAY_AHEAD, 8, (3_000, 24))
     )
-    assert np.abs(forecasts.before(10) - DAY_AHEAD).mean() < 0.3
+    assert np.abs(forecasts.after(10) - DAY_AHEAD).mean() < 0.3
 
 
 @pytest.mark.parametrize("size", [0, 6])

@@ -1,0 +1,32 @@
+"""The hedged policy: buy everything day-ahead, then move its use where that clearly pays.
+
+    step 0:  bid it all at any price: exclusively if allowed, else where the forecast curve is least
+    step t:  use the awards as they come, unless selling one and buying in another slot is forecast
+             to gain more than both charges and a margin
+
+It holds all its energy, so only the difference between two real-time prices can hurt it.
+"""
+
+from marketsim.policies.adaptive.bidder import DayAheadBids, ForecastingBidder
+from marketsim.policies.adaptive.curve import Curve
+from marketsim.policies.adaptive.placing import FirmBids
+from marketsim.policies.adaptive.timing import Timing
+from marketsim.prices.days import Days
+
+MARGIN = 0.03  # of the price level, on each side of a move
+
+
+class Hedged(ForecastingBidder):
+    """Buys it all day-ahead, then moves its use wherever the forecast gain beats the charges."""
+
+    name = "hedged"
+    needs = frozenset({"sell_back"})
+    margin = MARGIN
+    real_time_rule = (
+        "Use each award in its slot, unless the forecast of real-time prices says that selling it "
+        "and buying in another slot of the window gains more than both charges and a margin."
+    )
+
+    def fit_bids(self, days: Days, curve: Curve, timing: Timing) -> DayAheadBids:
+        """All of the energy, at any price."""
+        return FirmBids(days, curve, timing)
