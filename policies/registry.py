@@ -27,6 +27,7 @@ _POLICIES = {
     "exact-segments": "planned.exact_segments:ExactSegments",
     "ppo": "learned.ppo:Ppo",
     "exclusive": "planned.baselines:Exclusive",
+    "hedged": "adaptive.hedged:Hedged",
 }
 _DESCRIPTIONS = {
     "even-spread": "Buys equal energy in each slot of the window, day-ahead, at any price.",
@@ -46,6 +47,8 @@ _DESCRIPTIONS = {
     "ppo": "Trains a neural network by reinforcement learning, and bids as it says.",
     "exclusive": "Bids it all at any price in one exclusive bid, and the auction picks the "
     "cheapest slot.",
+    "hedged": "Buys it all day-ahead, then moves its use to another slot where the forecast gain "
+    "beats the charges.",
 }
 BASELINE = "even-spread"
 PAPER = tuple(_POLICIES)[:8]  # what a comparison runs unless told otherwise

@@ -60,7 +60,10 @@ class ForecastingBidder(ABC):
         self._timing = Timing(codec, Periods(codec), needs, forecaster, gap, self.margin)
         self._curve = fit_curve(days)
         self._bids = self.fit_bids(days, self._curve, self._timing)
-        self._mean, self._latest = days.mean, (days.day_ahead[-1:].copy(), days.dates[-1:] + ONE_DAY)
+        self._mean, self._latest = (
+            days.mean,
+            (days.day_ahead[-1:].copy(), days.dates[-1:] + ONE_DAY),
+        )
         self._codec = codec
         return self
 

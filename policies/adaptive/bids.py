@@ -44,7 +44,7 @@ class PeggedBids:
     gain:   $/MWh that the bid added to the cost of an average day of the history; at most 0.
     usual_level: $/MWh, which stands in where no earlier day is known.
     floor:  a bid that would be priced below it is not made.
-    cap:    one that would be priced above it is made at it.
+    cap:    one that would be priced above it is made at it, unless its offset is infinite.
     cost:   the mean daily bill that the search expects, in dollars.
     """
 
@@ -61,7 +61,7 @@ class PeggedBids:
         """(B, W) prices and energies, after the (B, T) day-ahead prices `recent`."""
         price = self.offset + self.peg * _level(recent, self.usual_level)[:, None]
         energy = np.where(price >= self.floor, self.energy, 0.0)
-        return price.clip(self.floor, self.cap), energy, None
+        return np.where(price < np.inf, price.clip(self.floor, self.cap), price), energy, None
 
     def columns(self, recent: Floats, dates: Dates) -> dict[str, Floats]:
         """(W,) columns that show how one day's bids came about."""
@@ -90,6 +90,8 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     level = _level(days.prices[:, RECENT_DAY_AHEAD], usual_level)
     # A price below the floor is not bid, so a day clears only once the price reaches both.
     offsets = np.maximum(days.day_ahead.T, floor) - PEGS[:, None, None] * level
+    highest = np.inf if codec.market.price_cap is None else codec.market.price_cap
+    offsets[:, highest < days.day_ahead.T] = np.inf  # only a bid at any price clears there
     waits = np.zeros((slots, slots, len(days)), np.int16)
     for t, depth in enumerate(depths):
         if depth.any():
@@ -116,7 +118,6 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     cap = np.minimum(cap, whole)
     energy = np.where(turn > 0, (whole - (turn - 1) * cap).clip(0, cap), 0.0)
     cost = float(waiting[kind.ravel()] @ load.energy + energy @ gain)
-    highest = np.inf if codec.market.price_cap is None else codec.market.price_cap
     return PeggedBids(energy, offset, peg, gain, usual_level, floor, highest, cost)
 
 

@@ -35,8 +35,18 @@ class Periods:
         self.inside: Floats = self._slots[self.of] / period
         cap = codec.subloads["cap"] / np.maximum(load.energy, 1e-100)
         self.room = np.minimum(cap[self.subload] * self._slots, 1.0)
+        self._length, self._slot_of = period, load.slot_of
         self._opens = np.flatnonzero(opens)
         self._first = self.of[load.window_start[self.subload]]
+
+    def outside(self, prices: Floats) -> Floats:
+        """(B, W) the mean of (B, T) `prices` over the rest of each period, beyond the window."""
+        whole = prices.reshape(len(prices), -1, self._length).sum(axis=2)[
+            :, self.slot // self._length
+        ]
+        within = np.add.reduceat(prices[:, self._slot_of], self._opens, axis=1)
+        means: Floats = ((whole - within) / np.maximum(self._length - self._slots, 1))[:, self.of]
+        return means
 
     def fill(self, costs: Floats, shares: Floats | float = 1.0) -> Floats:
         """(B, W) the (B, L) `shares` of each subload, put where the (B, W) `costs` are least."""
@@ -65,7 +75,9 @@ class FirmBids:
         codec, periods = self.timing.codec, self.timing.periods
         load, market = codec.load, codec.market
         costs = self.curve.after(recent, dates)[:, load.slot_of]
-        costs += (1 - periods.inside) * (2 * market.deviation_charge + self.timing.gap[load.slot_of])
+        costs += (1 - periods.inside) * (
+            2 * market.deviation_charge + self.timing.gap[load.slot_of]
+        )
         energy = periods.fill(costs) * load.energy[load.subload_of]
         exclusive = np.full((len(recent), len(load)), True) if market.exclusive_bids else None
         return np.full(energy.shape, np.inf), energy, exclusive
@@ -78,10 +90,10 @@ class FirmBids:
 
     @property
     def cost(self) -> float:
-        """The mean daily bill of the awards over the days of the fit, in dollars."""
+        """The mean daily bill to expect over the days of the fit, in dollars."""
         load = self.timing.codec.load
         _, energy, exclusive = self.after(self.days.prices[:, RECENT_DAY_AHEAD], self.days.dates)
         prices = self.days.day_ahead[:, load.slot_of]
         if exclusive is not None:
             energy = self.timing.periods.fill(prices) * load.energy[load.subload_of]
-        return float((energy * prices).sum(axis=1).mean())
+        return self.timing.mean_bill(self.days, energy)

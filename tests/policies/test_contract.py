@@ -50,11 +50,15 @@ def equal_days():
     return np.tile([[44.0, 21, 37, 52]], (60, 1)), np.tile([[44.0, 21, 37, 52]], (60, 1)) + 3
 
 
-DAYS = {"design-1": independent_days, "design-1-single": independent_days, "adaptive": equal_days}
+DAYS = {
+    "design-1": independent_days,
+    "design-1-single": independent_days,
+}
+DAYS |= {"adaptive": equal_days, "hedged": equal_days}
 
 
-def under(rule, prices):
-    settings = dict(RULES[rule])
+def under(rule, prices, policy=None):
+    settings = RULES[rule] | dict.fromkeys(getattr(policy, "needs", ()), True)
     load = LOAD.limited_to(settings.pop("max_power")) if "max_power" in settings else LOAD
     if "auction_minutes" in settings:  # a period that a window only partly covers is partly sold
         load = Load.of("1-4:5", "1-2:3", "3-4:2")
@@ -74,7 +78,8 @@ def test_every_declared_rule_has_a_case():
 
 @pytest.mark.parametrize(("name", "rule"), CASES)
 def test_predicted_cost_against_the_kernels_bill(name, rule):
-    policy, scenario = policies.make(name), under(rule, DAYS.get(name, linked_days)())
+    policy = policies.make(name)
+    scenario = under(rule, DAYS.get(name, linked_days)(), policy)
     assert bill(policy, scenario) == pytest.approx(policy.expected_cost, rel=1e-5)
 
 
@@ -89,6 +94,8 @@ def test_no_bidder_pays_less_than_hindsight(rule):
     scenario = under(rule, linked_days())
     bidders = [name for name in policies.names() if name != "ppo"]
     allowed = [name for name in bidders if rules.can_run(built_in(name), scenario)]
+    if scenario.market.sell_back:  # hindsight bounds only those who never sell
+        allowed = [name for name in allowed if name not in ("adaptive", "hedged")]
     daily = compare(scenario, allowed, fit="in-sample").daily
     assert (daily.min(axis=1) >= daily["hindsight"] - 1e-3).all()
 
@@ -113,7 +120,7 @@ def test_the_optimum_is_refused_under_a_rule_that_its_proof_lacks(rule):
 @pytest.mark.parametrize("name", [n for n in OPTIMISERS if "slope_da" not in built_in(n).supports])
 def test_an_optimiser_is_refused_under_a_rule_that_it_lacks(name, monkeypatch):
     monkeypatch.setattr(rules, "MAY_BE_IGNORED", frozenset())
-    scenario = under("slope_da", linked_days())
+    scenario = under("slope_da", linked_days(), built_in(name))
     with pytest.raises(InputError, match=f"{name} does not allow for `slope_da`.*price-aware"):
         policies.make(name).fit(scenario)
     assert bill(policies.make("even-spread"), scenario) > 0

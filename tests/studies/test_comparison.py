@@ -44,7 +44,7 @@ def test_walk_forward_fits_on_the_90_days_that_end_two_before_each_week():
 def test_later_prices_change_no_earlier_bill():
     scenario = history(130).replace(market=Market(exclusive_bids=True, sell_back=True))
     shorter = scenario.replace(end=scenario.days.dates[110])
-    names = [name for name in policies.names() if name not in ("ppo", "adaptive")]
+    names = [name for name in policies.names() if name != "ppo"]
     early, whole = compare(shorter, names).daily, compare(scenario, names).daily
     assert early.equals(whole.iloc[: len(early)])
 

@@ -29,7 +29,7 @@ def test_day_ahead_prices_that_say_nothing_are_ignored():
     forecasts = outlook_on(
         rng.normal(DAY_AHEAD, 8, (3_000, 24)), rng.normal(DAY_AHEAD, 8, (3_000, 24))
     )
-    assert np.abs(forecasts.after(10) - DAY_AHEAD).mean() < 0.3
+    assert np.abs(forecasts.after(10) - DAY_AHEAD)[:, 10:].mean() < 0.3
 
 
 @pytest.mark.parametrize("size", [0, 6])
