@@ -10,6 +10,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,20 @@ class AgentBatch:
         kernel, t = self.kernel, self.kernel.next_step - 1
         if t == 0:
             self._trades = slots_to_trade(kernel)
-        return self.act() if self._sees_every_step or self._trades[t] else None
+        if self._sees_every_step:
+            return self.act()
+        if not self._trades[t]:
+            return None
+        policy = self.fitted[0]
+        if not isinstance(policy, Planned) or type(policy).act is not Planned.act:
+            return self.act()
+        policy.order_into(self._idle, kernel.observations)
+        return self._idle
+
+    @cached_property
+    def _idle(self) -> Vectors:
+        """Filling a new one in every slot would take a twentieth of a day's time."""
+        return self.codec.layout.idle(len(self.kernel))
 
     def costs(self) -> Floats:
         """(n,) dollars that each member has paid today."""

@@ -19,7 +19,7 @@ from marketsim.kernel.projection import project_orders, project_use
 from marketsim.kernel.segments import by_period, cap_prices, limit_segments
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
 from marketsim.market.calendar import Auction, auctions, late_at_gate
-from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
+from marketsim.market.supply import TAKER, Bids, Day, StraightLine, Supply, supply_of
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_REAL_TIME, average_periods
 
 MAX_WINDOW_SLOTS = 100_000_000  # rows times (W + T): about 4 GB
@@ -48,9 +48,10 @@ class Batch:
         self._arrays, self._taker = tuple(state), self.supply == TAKER
         if not self._taker:
             market.check_price_impact()
-        self._order, self._take_slot = steps.slot_steps(
-            project_use if market.sell_back else project_orders
-        )
+        self._fused = self.supply == StraightLine(market.slope_da, market.slope_rt)
+        project = project_use if market.sell_back else project_orders
+        self._order = steps.slot_steps(project, False).order
+        self._take_slot = steps.slot_steps(project, not self._taker).take_slot
         self.exclusive = np.zeros((rows, len(layout.load) * bool(market.exclusive_bids)), np.bool_)
         self._period, self._late = market.period, late_at_gate(market)
         self.prices, self.book, self.observations = state.prices, state.book, state.observations
@@ -60,6 +61,7 @@ class Batch:
         self.steps = market.slots + 1
         self.next_step = self.steps  # no day is open
         self.cleared = 0  # the slots whose auction is out
+        self._asks_supply = not self._taker or len(auctions(market)) > 1
         self._due = [[a for a in auctions(market) if a.step == step] for step in range(self.steps)]
 
     def __len__(self) -> int:
@@ -105,9 +107,8 @@ class Batch:
         if self._late:
             prices[:, RECENT_REAL_TIME, self._late] = 0.0
         self.dates, self.next_step, self.cleared = dates, 0, 0
-        if not self._taker:
+        if self._asks_supply:
             self._day = Day(dates, prices[:, DAY_AHEAD].copy(), prices[:, REAL_TIME].copy())
-        self.state.bills.fill(0)
         numbers = np.zeros(len(prices)) if dates is None else dates.astype(np.float64)
         steps.open_day(numbers, self._arrays)
 
@@ -129,7 +130,7 @@ class Batch:
     def step_unchecked(self, actions: Vectors) -> Vectors:
         """`step`, flat, for a caller that has made sure of the shape and of an open day."""
         step = self.next_step
-        if step and self._taker and not self._due[step]:
+        if step and self._fused and not self._due[step]:
             seen = np.empty(self.observations.size, np.float32)
             if not self._take_slot(step - 1, self.cleared, actions, seen, self._arrays):
                 raise InputError(NAN_ACTION)
@@ -138,9 +139,9 @@ class Batch:
         refuse_nan(actions)
         if step:
             self.order(actions)
-            if not self._taker:
-                self._price_slot(step - 1)
-            self.close_slot()
+            self.close_slot(
+                self.supply.real_time_price(self._day, step - 1, *self.volumes(step - 1))
+            )
         else:
             self.submit(actions)
         for auction in self._due[step]:
@@ -163,7 +164,6 @@ class Batch:
             cap_prices(market.price_cap, book, self.projected)
         if (most := market.max_segments) and most < len(subloads):
             limit_segments(int(most), *self._by_period, self.exclusive, book, self.projected)
-        self.costs.fill(0)
         self.next_step = 1
 
     def place_exclusive(self, auction: Auction) -> None:
@@ -181,9 +181,9 @@ class Batch:
         """Enter the orders for the next slot."""
         self._order(self.next_step - 1, self.cleared, actions, self._arrays)
 
-    def close_slot(self, traded: bool = True) -> None:
-        """Bill and publish the next slot at the prices that the batch holds, which takes a step."""
-        steps.close_slot(self.next_step - 1, traded, self._arrays)
+    def close_slot(self, prices: Floats, traded: bool = True) -> None:
+        """Bill and publish the next slot at (B,) prices, or (1,) for all. That takes a step."""
+        steps.close_slot(self.next_step - 1, prices, traded, self._arrays)
         self.next_step += 1
 
     def _clear(self, auction: Auction) -> None:
@@ -198,9 +198,6 @@ class Batch:
         slots = slice(auction.start, auction.stop)
         self.prices[:, DAY_AHEAD, slots] = prices[:, slots]
 
-    def _price_slot(self, t: int) -> None:
-        self.prices[:, REAL_TIME, t] = self.supply.real_time_price(self._day, t, *self.volumes(t))
-
     @cached_property
     def _by_slot(self) -> tuple[Ints, Floats, Ints]:
         return traded_by_slot(self.layout.load, self.layout.market.slots, self._period)
@@ -212,5 +209,5 @@ class Batch:
 
 def refuse_nan(actions: Vectors) -> None:
     """Every number is checked, read or not, before any is used: a refusal changes nothing."""
-    if np.isnan(actions.min()):
+    if steps.holds_nan(actions):
         raise InputError(NAN_ACTION)

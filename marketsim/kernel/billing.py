@@ -40,12 +40,14 @@ def _bill_slot(t: int, state: State, rows: range) -> None:
         subload, bidder = subloads[k], np.uint64(subloads[k]["bidder"])
         first, stop = traded_slots(subload, period)
         if first <= t < stop:
-            place, share = traded_in(t, subload, period)
-            w, inside, open_now = np.uint64(place), place == subload["offset"] + t, True
+            w, share = traded_in(t, subload, period)
+            inside, open_now = subload["first"] <= t <= subload["last"], True
             for row in rows:
                 net[row] += book[row, USE, w] * inside - book[row, AWARD, w] * share
         if open_now and (k + 1 == len(subloads) or subloads[k + 1]["bidder"] != subload["bidder"]):
             open_now = False
+            if len(rows) == 1 and net[rows.start] == 0:
+                continue
             for row in rows:
                 short, bill = state.prices[row, REAL_TIME, slot], state.bills[row, bidder]
                 long = short - state.prices[row, SHORT_LESS_LONG, slot] if sells else short

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from marketsim.arrays import Floats, Ints
+from marketsim.arrays import Flags, Floats, Ints
 from marketsim.jit import compiled, inner
 from marketsim.kernel.periods import traded_in, traded_slots
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
 from marketsim.kernel.units import DUST
 from marketsim.loads.limits import Subloads
-from marketsim.prices.days import DAY_AHEAD
+from marketsim.market.supply import on_line
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
 
 @inner
@@ -32,6 +33,24 @@ def take_awards(start: int, stop: int, taker: bool, state: State, rows: range) -
             state.lacking[row, k] = 0.0 if abs(lacking) < DUST * subload["energy"] else lacking
 
 
+@inner
+def price_on_line(t: int, state: State, rows: range) -> None:
+    """Move slot `t`'s real-time price by what each row alone buys, as `StraightLine` would."""
+    rules, book, slot = state.rules[0], state.book, np.uint64(t)
+    slope_da, slope_rt = rules["slope_da"], rules["slope_rt"]
+    for subload in state.subloads:
+        first, stop = traded_slots(subload, rules["period"])
+        if first <= t < stop:
+            w, share = traded_in(t, subload, rules["period"])
+            inside = subload["first"] <= t <= subload["last"]
+            for row in rows:
+                awarded, used = book[row, AWARD, w] * share, book[row, USE, w] * inside
+                price = on_line(
+                    state.prices[row, REAL_TIME, slot], slope_da, slope_rt, awarded, used
+                )
+                state.prices[row, REAL_TIME, slot] = price
+
+
 @compiled
 def add_volumes(
     t: int, period: int, subloads: Subloads, book: Floats, copies: Floats, sums: Floats
@@ -44,9 +63,23 @@ def add_volumes(
             if first <= t < stop:
                 w, share = traded_in(t, subloads[k], period)
                 awarded += book[row, AWARD, w] * share * copies[k]
-                used += book[row, USE, w] * copies[k] * (w == subloads[k]["offset"] + t)
+                used += (
+                    book[row, USE, w]
+                    * copies[k]
+                    * (subloads[k]["first"] <= t <= subloads[k]["last"])
+                )
         sums[0, row % sums.shape[1]] += awarded
         sums[1, row % sums.shape[1]] += used
+
+
+@compiled
+def mark_lacking(subloads: Subloads, lacking: Floats, slots: Flags) -> None:
+    """Mark the slots in the window of each subload that lacks energy."""
+    for row in range(len(lacking)):
+        for k in range(len(subloads)):
+            if lacking[row, k] > 0:
+                for t in range(np.uint64(subloads[k]["first"]), np.uint64(subloads[k]["last"] + 1)):
+                    slots[t] = True
 
 
 @compiled
@@ -77,8 +110,9 @@ def gather_bids(
             for t in range(max(first, start), min(end, stop)):
                 w, share = traded_in(t, subloads[k], period)
                 if book[row, BID_ENERGY, w] > 0:
-                    joint[BID_PRICE, places[t]] = book[row, BID_PRICE, w]
-                    joint[BID_ENERGY, places[t]] = book[row, BID_ENERGY, w] * share * copies[k]
+                    place = np.uint64(places[t])
+                    joint[BID_PRICE, place] = book[row, BID_PRICE, w]
+                    joint[BID_ENERGY, place] = book[row, BID_ENERGY, w] * share * copies[k]
                     places[t] += 1
 
 

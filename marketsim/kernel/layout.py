@@ -1,6 +1,7 @@
 """Where each number sits in an observation and in an action. Nothing else works it out."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ class Layout:
         self.observation, self.action = _blocks(market, len(load), self.window_slots)
         starts = {name: block.start for name, block in (self.observation | self.action).items()}
         fields = {"slots": market.slots, **starts}
-        self.at: Offsets = np.array([tuple(fields.values())], [(name, "i8") for name in fields])
+        self.at: Offsets = np.array([tuple(fields.values())], _record(*fields))
 
     def steps(self, observations: Vectors) -> Ints:
         """The step that each observation is about to take."""
@@ -44,7 +45,9 @@ class Layout:
 
     def idle(self, count: int) -> Vectors:
         """`count` actions that ask for nothing."""
-        return np.full((count, self.action.size), -1, np.float32)
+        actions = np.empty((count, self.action.size), np.float32)
+        actions.fill(-1)  # `np.full` is slow to call
+        return actions
 
     def padded(self, actions: Vectors) -> Vectors:
         """Actions that end with the `order` block, made whole: they never sell or bid exclusively.
@@ -63,6 +66,12 @@ class Layout:
         table = np.zeros((*values.shape[:-1], len(self.load), self.market.slots))
         table[..., self.load.subload_of, self.load.slot_of] = values
         return table
+
+
+@cache
+def _record(*names: str) -> np.dtype[np.void]:
+    """Numba recognises the same object at once, and an equal one only field by field."""
+    return np.dtype([(name, "i8") for name in names])
 
 
 def _blocks(market: Market, subloads: int, window_slots: int) -> tuple[Blocks, Blocks]:

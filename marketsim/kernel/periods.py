@@ -24,15 +24,15 @@ def traded_slots(subload: Any, period: int) -> tuple[int, int]:
 
 
 @inner
-def traded_in(t: int, subload: Any, period: int) -> tuple[int, float]:
+def traded_in(t: int, subload: Any, period: int) -> tuple[np.uint64, float]:
     """What a subload trades in one of its `traded_slots`: a window slot, and the share of it."""
     if period == 1:
-        return subload["offset"] + t, 1.0
+        return np.uint64(subload["offset"] + t), 1.0
     first, last = (
         max(t - t % period, subload["first"]),
         min(t - t % period + period - 1, subload["last"]),
     )
-    return subload["offset"] + min(max(t, first), last), (last - first + 1) / period
+    return np.uint64(subload["offset"] + min(max(t, first), last)), (last - first + 1) / period
 
 
 def traded_by_slot(load: Load, slots: int, period: int) -> tuple[Ints, Floats, Ints]:

@@ -63,7 +63,11 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
     for k in range(len(state.subloads)):
         subload, column = state.subloads[k], np.uint64(state.at[0]["order"] + k)
         energy, offset, last = subload["energy"], subload["offset"], subload["last"]
-        if not subload["first"] <= t <= last:
+        # Most of a population, which is one long row, is soon served.
+        served = (
+            len(rows) == 1 and lacking[rows.start, k] == 0 and actions[rows.start, column] == -1
+        )
+        if served or not subload["first"] <= t <= last:
             for row in rows:
                 number = actions[row, column]
                 projected[row] |= (number != -1) & ((energy > 0) | (abs(number) > 1))

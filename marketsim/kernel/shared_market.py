@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 
 from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.kernel.batch import Batch, refuse_nan
-from marketsim.kernel.clearing import add_volumes, count_bids, gather_bids, return_awards
+from marketsim.kernel.clearing import (
+    add_volumes,
+    count_bids,
+    gather_bids,
+    mark_lacking,
+    return_awards,
+)
 from marketsim.market.calendar import Auction, auctions
 from marketsim.market.rules import Market
 from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
@@ -38,12 +44,13 @@ class SharedMarket:
         self.prices = np.zeros((4, market.slots))
         self.awarded, self.purchased = np.zeros((2, market.slots))
         self.next_step = market.slots + 1  # no day is open
+        self._period = market.period
         self._auctions, self._joint = auctions(market), np.empty((2, 0))
 
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
         """Start a day whose (4, T) prices would be these if nobody bought anything."""
         self.prices, self.next_step = prices.copy(), 0
-        average_periods(self.prices, self.market.period)
+        average_periods(self.prices, self._period)
         self.awarded, self.purchased = np.zeros((2, self.market.slots))
         dates = None if date is None else np.array([date])
         self._day = Day(dates, *self.prices[[DAY_AHEAD, REAL_TIME], None])
@@ -68,21 +75,20 @@ class SharedMarket:
         t, sums = self.next_step - 1, np.zeros((2, 1))
         if not 0 <= t < self.market.slots:
             raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
-        checked = [
-            None if action is None else _checked(batch, action)
-            for batch, action in zip(self.batches, actions, strict=True)
+        trading = [
+            (batch, _checked(batch, action, "order"), copies)
+            for batch, action, copies in zip(self.batches, actions, self.copies, strict=True)
+            if action is not None
         ]
-        for batch, action, copies in zip(self.batches, checked, self.copies, strict=True):
-            if action is not None:
-                batch.order(action)
-                add_volumes(t, self.market.period, batch.state.subloads, batch.book, copies, sums)
-        self.purchased[t] = sums[1, 0] - sums[0, 0]
-        awarded = self.awarded[t : t + 1]
-        price = self.supply.real_time_price(self._day, t, awarded, awarded + self.purchased[t])
+        for batch, checked, copies in trading:
+            batch.order(checked)
+            add_volumes(t, self._period, batch.state.subloads, batch.book, copies, sums)
+        self.purchased[t] = sums.item(1) - sums.item(0)
+        sums[0, 0], sums[1, 0] = self.awarded[t], self.awarded[t] + self.purchased[t]
+        price = self.supply.real_time_price(self._day, t, sums[0], sums[1])
         self.prices[REAL_TIME, t] = price[0]
-        for batch, action in zip(self.batches, checked, strict=True):
-            batch.prices[:, REAL_TIME, t] = price
-            batch.close_slot(traded=action is not None)
+        for batch, action in zip(self.batches, actions, strict=True):
+            batch.close_slot(price, action is not None)
         self._end_step()
 
     def _end_step(self) -> None:
@@ -102,14 +108,14 @@ class SharedMarket:
         shares, places = awards[0] / bids.energy[0], bids.start.copy()
         for batch in self.batches:
             subloads = batch.state.subloads
-            return_awards(*auction[:2], self.market.period, subloads, batch.book, shares, places)
+            return_awards(*auction[:2], self._period, subloads, batch.book, shares, places)
             batch.prices[:, DAY_AHEAD, slots] = prices[0, slots]
             batch.close_auction(auction)
 
     def _gathered(self, auction: Auction) -> Bids:
         counts = np.zeros(self.market.slots, np.int64)
         for batch in self.batches:
-            count_bids(self.market.period, batch.state.subloads, batch.book, counts)
+            count_bids(self._period, batch.state.subloads, batch.book, counts)
         counts[: auction.start] = counts[auction.stop :] = 0
         start = np.concatenate(([0], counts.cumsum()))
         if start[-1] > self._joint.shape[1]:  # new memory every day would cost more than clearing
@@ -117,7 +123,7 @@ class SharedMarket:
         places = start.copy()
         for batch, copies in zip(self.batches, self.copies, strict=True):
             held = batch.state.subloads, batch.book, copies
-            gather_bids(*auction[:2], self.market.period, *held, self._joint, places)
+            gather_bids(*auction[:2], self._period, *held, self._joint, places)
         return Bids(start, *self._joint[:, None, : start[-1]])
 
 
@@ -126,15 +132,14 @@ def slots_to_trade(batch: Batch) -> Flags:
 
     Under `sell_back` an award may be moved too, so it is every slot.
     """
-    subloads, size = batch.state.subloads, batch.layout.market.slots + 1
-    if batch.layout.market.sell_back:
-        return np.ones(size - 1, np.bool_)
-    lacks = (batch.state.lacking > 0).any(axis=0)
-    opening = np.bincount(subloads["first"], lacks, size)
-    return (opening - np.bincount(subloads["last"] + 1, lacks, size)).cumsum()[:-1] > 0
+    market = batch.layout.market
+    wanted = np.full(market.slots, bool(market.sell_back))
+    mark_lacking(batch.state.subloads, batch.state.lacking, wanted)
+    return wanted
 
 
-def _checked(batch: Batch, action: ArrayLike) -> Vectors:
+def _checked(batch: Batch, action: ArrayLike, first: str = "price") -> Vectors:
+    """Only the blocks from `first` on are read, so only they are searched for NaN."""
     checked = batch.checked(action)
-    refuse_nan(checked)
+    refuse_nan(np.ascontiguousarray(checked[:, batch.layout.action[first].start :]))
     return checked

@@ -15,7 +15,7 @@ from marketsim.market.settlement import LINES
 
 BID_PRICE, BID_ENERGY, AWARD, USE = range(4)  # the rows of the book
 _RULES = np.dtype(
-    [(key, "f8") for key in ("price_floor", "deviation_charge")]
+    [(key, "f8") for key in ("price_floor", "deviation_charge", "slope_da", "slope_rt")]
     + [(key, "i8") for key in ("sell_back", "price_delay", "period")]
 )
 

@@ -12,10 +12,11 @@ import numpy as np
 from marketsim.arrays import Floats, Vectors
 from marketsim.jit import compiled, inner
 from marketsim.kernel.billing import bill_auction, bill_due
-from marketsim.kernel.clearing import take_awards
+from marketsim.kernel.clearing import price_on_line, take_awards
 from marketsim.kernel.projection import has_nan, project_bids
 from marketsim.kernel.publishing import publish_auction, publish_gate, publish_slot
 from marketsim.kernel.state import State
+from marketsim.prices.days import REAL_TIME
 
 Arrays = tuple[Any, ...]
 
@@ -29,12 +30,27 @@ def _run(start: int, state: State) -> range:
     return range(np.uint64(start), np.uint64(min(start + _RUN, len(state.book))))
 
 
+@inner
+def _only_row() -> range:
+    """A population is one long row. Told so, the compiler drops the loops over rows."""
+    return range(np.uint64(0), np.uint64(1))
+
+
+@compiled
+def holds_nan(actions: Vectors) -> bool:
+    """Whether any number is NaN."""
+    return has_nan(actions.flat)  # type: ignore[arg-type]
+
+
 @compiled
 def open_day(day_numbers: Floats, arrays: Arrays) -> None:
     """Nothing is bought or paid, and only recent prices are known."""
     state = State(*arrays)
     for start in range(0, len(state.book), _RUN):
         publish_gate(day_numbers, state, _run(start, state))
+    bills = state.bills.flat
+    for i in range(len(bills)):
+        bills[i] = 0.0
     for row in range(len(state.book)):
         for k in range(len(state.subloads)):
             state.lacking[row, k] = state.subloads[k]["energy"]
@@ -48,6 +64,8 @@ def submit(actions: Vectors, arrays: Arrays) -> None:
     state = State(*arrays)
     for start in range(0, len(state.book), _RUN):
         project_bids(actions, state, _run(start, state))
+    for row in range(len(state.book)):
+        state.costs[row] = 0.0
 
 
 @compiled
@@ -62,9 +80,13 @@ def close_auction(start: int, stop: int, step: int, taker: bool, arrays: Arrays)
 
 
 @compiled
-def close_slot(t: int, traded: bool, arrays: Arrays) -> None:
-    """Bill and publish slot `t`."""
+def close_slot(t: int, prices: Floats, traded: bool, arrays: Arrays) -> None:
+    """Bill and publish slot `t`, at a price for each row or one for all."""
     state = State(*arrays)
+    for row in range(len(state.book)):
+        state.prices[row, REAL_TIME, t] = prices[min(row, len(prices) - 1)]
+    if len(state.book) == 1:
+        return _close_slot(t, traded, state, _only_row())
     for start in range(0, len(state.book), _RUN):
         _close_slot(t, traded, state, _run(start, state))
 
@@ -72,9 +94,9 @@ def close_slot(t: int, traded: bool, arrays: Arrays) -> None:
 class SlotSteps(NamedTuple):
     """The steps that begin by projecting the orders for slot `t`, when `cleared` slots have awards.
 
-    order(t, cleared, actions, arrays):           no more than that. Supply then prices them.
-    take_slot(t, cleared, actions, seen, arrays): a price taker's whole step, or False and no change
-        if an action holds NaN. The flat `seen` gets a copy of the observations.
+    order(t, cleared, actions, arrays): no more than that. Supply then prices them.
+    take_slot(t, cleared, actions, seen, arrays): the whole step on a `StraightLine`, or False and
+        no change if an action holds NaN. The flat `seen` gets a copy of the observations.
     """
 
     order: Callable[[int, int, Vectors, Arrays], None]
@@ -82,12 +104,16 @@ class SlotSteps(NamedTuple):
 
 
 @cache
-def slot_steps(project: Callable[[int, int, Vectors, State, range], None]) -> SlotSteps:
-    """The steps around one projection, so that a rule which is off is not even compiled."""
+def slot_steps(
+    project: Callable[[int, int, Vectors, State, range], None], sloped: bool
+) -> SlotSteps:
+    """The steps for one projection and line, so that a rule which is off is not even compiled."""
 
     @compiled
     def order(t: int, cleared: int, actions: Vectors, arrays: Arrays) -> None:
         state = State(*arrays)
+        if len(state.book) == 1:
+            return project(t, cleared, actions, state, _only_row())
         for start in range(0, len(state.book), _RUN):
             project(t, cleared, actions, state, _run(start, state))
 
@@ -100,6 +126,8 @@ def slot_steps(project: Callable[[int, int, Vectors, State, range], None]) -> Sl
         for start in range(0, len(state.book), _RUN):
             rows = _run(start, state)
             project(t, cleared, actions, state, rows)
+            if sloped:
+                price_on_line(t, state, rows)
             _close_slot(t, len(rows) > 0, state, rows)
             for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
                 seen[i] = observations[i]

@@ -60,7 +60,7 @@ def check_fits(load: Load, market: Market) -> None:
 def order_range(t: int, subload: Any, lacking: float, use: Floats) -> tuple[float, float]:
     """The least and the most MWh to add in slot `t`, to the (W,) `use` that awards have fixed.
 
-    The least is what the rest of the window could no longer deliver, and may be below zero.
+    The least is what the rest of the window could no longer deliver, or else below zero.
     """
     cap, offset, last = subload["cap"], subload["offset"], subload["last"]
     if t == last:
@@ -69,7 +69,9 @@ def order_range(t: int, subload: Any, lacking: float, use: Floats) -> tuple[floa
         return 0.0, lacking
     least = lacking
     for later in range(t + 1, last + 1):
-        least -= cap - use[offset + later]
+        least -= cap - use[np.uint64(offset + later)]
+        if least < 0:
+            break
     return least, min(lacking, cap - use[offset + t])
 
 

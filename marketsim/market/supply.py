@@ -5,7 +5,7 @@ and one for each day or copy where a bidder is alone.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -66,7 +66,13 @@ class StraightLine:
 
     def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
         """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
-        return day.real_time[:, slot] + self.slope_da * awarded + self.slope_rt * (used - awarded)
+        return on_line(day.real_time[:, slot], self.slope_da, self.slope_rt, awarded, used)
+
+
+@inner
+def on_line(unmoved: Any, slope_da: float, slope_rt: float, awarded: Any, used: Any) -> Any:
+    """`StraightLine`'s real-time price, for arrays or inside a compiled step."""
+    return unmoved + slope_da * awarded + slope_rt * (used - awarded)
 
 
 TAKER = StraightLine(0.0, 0.0)  # prices that nobody moves: the kernel has a faster path for it

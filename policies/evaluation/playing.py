@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from marketsim.kernel.batch import Batch
 from marketsim.kernel.layout import Layout
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.market.settlement import LINES
+from marketsim.policies.planned.plan import PlanByRow, Planned
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
 
@@ -65,6 +67,8 @@ def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days)
     """The bills of one batch of days, in which each policy plays the next so many days."""
     batch = Batch(codec.layout, len(days))
     batch.open(days.dates, days.prices)
+    if len(turns) > 1 and all(type(policy).act is Planned.act for policy, _ in turns):
+        turns = [(cast(Policy, PlanByRow(cast(Any, turns))), len(days))]  # one call a step
     ends = np.cumsum([count for _, count in turns]).tolist()
     spans = [(policy, slice(end - n, end)) for (policy, n), end in zip(turns, ends, strict=True)]
     actions, cost = np.empty(batch.action_shape, np.float32), np.zeros(len(days))
@@ -101,8 +105,8 @@ def act_into(actions: Vectors, policy: Policy, observations: Vectors, layout: La
 
 
 def _shaped(policy: Policy, known: Vectors, shape: tuple[int, ...], layout: Layout) -> Vectors:
-    action = layout.padded(np.asarray(policy.act(known)))
-    if action.shape != shape:
+    action = np.asarray(policy.act(known))
+    if action.shape != shape and (action := layout.padded(action)).shape != shape:
         raise InputError(
             f'Policy "{name_of(policy)}" gave an action of shape {action.shape}, not {shape}. '
             "Build it with scenario.codec.encode_action."

@@ -6,6 +6,7 @@ the room that clearing left free, best slot first.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self
 
@@ -80,6 +81,12 @@ class Planned(ABC):
         """The action for one observation, or for each of a batch."""
         return follow(fitted_codec(self._codec), observation, self._bids, self._fallback)
 
+    def order_into(self, actions: Vectors, observations: Vectors) -> None:
+        """`act` in real time, for a batch. It rewrites only the orders of idle `actions`."""
+        layout = fitted_codec(self._codec).layout
+        actions[:, layout.action["order"]] = -1
+        _follow(observations, layout.at, layout.subloads, self._bids, self._fallback, actions)
+
     @property
     def expected_cost(self) -> float | None:
         """The mean daily bill over the fit's days, by the policy's own model."""
@@ -96,6 +103,22 @@ class Planned(ABC):
         return table
 
 
+class PlanByRow:
+    """Fitted policies of one load as one policy, in which each has the next so many rows."""
+
+    batched = True
+
+    def __init__(self, turns: Sequence[tuple[Planned, int]]) -> None:
+        policies, counts = zip(*turns, strict=True)
+        self.name, self._codec = policies[0].name, policies[0]._codec
+        self._bids = np.concatenate([policy._bids for policy in policies]).repeat(counts, 0)
+        self._fallback = np.concatenate([policy._fallback for policy in policies]).repeat(counts, 0)
+
+    def act(self, observation: ArrayLike) -> Vectors:
+        """The actions of all the rows."""
+        return follow(self._codec, observation, self._bids, self._fallback)
+
+
 def fitted_codec(codec: Codec | None) -> Codec:
     """The codec that a policy's `fit` stored."""
     if codec is None:
@@ -106,7 +129,7 @@ def fitted_codec(codec: Codec | None) -> Codec:
 def follow(codec: Codec, observation: ArrayLike, bids: Vectors, fallback: Floats) -> Vectors:
     """The actions of a plan. `bids` and `fallback` have one row, or one for each observation."""
     known = codec.checked(observation)
-    batch, layout = np.atleast_2d(known), codec.layout
+    batch, layout = known if known.ndim == 2 else known[None], codec.layout
     actions = layout.idle(len(batch))
     _follow(batch, layout.at, layout.subloads, bids, fallback, actions)
     return actions if known.ndim == 2 else actions[0]
@@ -130,12 +153,16 @@ def _follow(
                 actions[i, column] = bids[min(i, len(bids) - 1), column]
             continue
         for k in range(count):
-            subload, lacking = subloads[k], np.float64(observations[i, remaining + k])
+            subload, lacking = subloads[k], np.float64(observations[i, np.uint64(remaining + k)])
             if lacking > 0 and subload["first"] <= t <= subload["last"]:
                 offset, cap = subload["offset"], min(subload["cap"] / subload["energy"], 1.0)
                 for later in range(offset + t + 1, offset + subload["last"] + 1):
-                    if fallback[row, later] < fallback[row, offset + t]:
-                        lacking -= cap - observations[i, awards + later] if cap < 1 else 1.0
+                    if fallback[row, np.uint64(later)] < fallback[row, np.uint64(offset + t)]:
+                        lacking -= (
+                            cap - observations[i, np.uint64(awards + later)] if cap < 1 else 1.0
+                        )
+                        if lacking < 0:
+                            break
                 share = min(lacking, cap - observations[i, awards + offset + t])
                 # Less than this is float32's rounding, and would only be a sliver bought early.
                 if share > 1e-7 or lacking == observations[i, remaining + k]:
