@@ -41,6 +41,7 @@ nav:
   - Reference:
       - The simulation:
           - reference/market.md
+          - reference/rule-sets.md
           - reference/policies.md
           - reference/adaptive.md
           - reference/scoring.md

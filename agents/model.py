@@ -22,6 +22,7 @@ from marketsim.policies.evaluation.backtest import HISTORY, REFIT
 from marketsim.policies.registry import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
+from marketsim.scenarios.notes import rule_notes
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -120,6 +121,7 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         told = [
             f"Costs are {backtest.sample}.",
             backtest.note,
+            *rule_notes(backtest.scenario),
             *self._load_notes,
             *self._simulation.notes,
         ]

@@ -16,7 +16,7 @@ from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.shared_market import SharedMarket
 from marketsim.loads.subloads import Load
-from marketsim.market.calendar import recent_lags
+from marketsim.market.calendar import fit_lag, recent_lags
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
@@ -38,7 +38,8 @@ from marketsim.scenarios.scenario import for_codec
 
 DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of its own
 MAX_CROWD = 30_000_000  # subloads in one joined load: about 1 GB
-_CLOCK = ("slot_minutes", "day_start", "auction_minutes")  # prices and windows are cut by these
+# Prices and windows are cut by these settings, each through this property of the market.
+_CLOCK = {"slot_minutes": "slots", "day_start": "start_minute", "auction_minutes": "period"}
 
 Actions = TypeVar("Actions", bound=Vectors | None)
 
@@ -183,23 +184,28 @@ class Simulation:
     def change(self, market: Market, feedback: bool) -> None:
         """Trade under these from the next day on, with every policy fitted again."""
         scenario = self.backtest.scenario
-        if (market, feedback) == (scenario.market, self.feedback):
-            return
-        if self._mid_day:
+        differs = (market, feedback) != (scenario.market, self.feedback)
+        if differs and self._mid_day:
             raise InputError(
                 "The market cannot change while a day is being traded. Change it between days, "
                 "as in the `step` of the model or of an agent."
             )
-        for key in _CLOCK:
-            if getattr(market, key) != getattr(scenario.market, key):
+        for key, effect in _CLOCK.items():
+            if getattr(market, effect) != getattr(scenario.market, effect):
                 raise InputError(
                     f"`{key}` cannot change once a model is made, since its prices and loads are "
                     "cut into slots. Make a new model, from a scenario that has it."
                 )
+        if self.backtest.fit == WALK_FORWARD and fit_lag(market) > fit_lag(scenario.market):
+            raise InputError(
+                "Under this `price_delay` and `gate`, the model's fits would see prices that are "
+                "not out yet. Make a new model, from a scenario that has them."
+            )
         _check_feedback(self.backtest, feedback)
+        # An equal market is kept too: a setting that it was given outlasts a change of `rules`.
         changed = for_codec(scenario, Codec(scenario.load, market))
         self.backtest = replace(self.backtest, scenario=changed)
-        self.feedback, self._changed = feedback, True
+        self.feedback, self._changed = feedback, self._changed or differs
 
     @contextmanager
     def next_day(self) -> Iterator[Self]:

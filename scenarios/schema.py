@@ -18,7 +18,7 @@ from pydantic import (
 from marketsim.errors import InputError, suggest
 from marketsim.loads.subloads import Limits
 from marketsim.market.rules import Market
-from marketsim.settings import CLOCK, Setting, declared
+from marketsim.settings import CLOCK, NONE, Setting, declared
 
 VERSION = 1
 
@@ -62,6 +62,10 @@ def _clock_time(value: Any) -> Any:
     return f"{value:02}:00" if type(value) is int else value
 
 
+def _none(value: Any) -> Any:
+    return None if value == NONE else value
+
+
 def _date_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
@@ -94,6 +98,8 @@ def value_of(setting: Setting) -> Any:
     """The type of a setting's value in a file. The setting's own class checks its range."""
     if setting.unit == CLOCK:
         return Annotated[str, BeforeValidator(_clock_time)]
+    if setting.default is None and setting in declared(Market):
+        return Annotated[setting.kind | None, BeforeValidator(_none)]
     return setting.kind
 
 

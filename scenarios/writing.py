@@ -7,7 +7,7 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios.schema import VERSION
-from marketsim.settings import changed
+from marketsim.settings import NONE
 
 
 def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> str:
@@ -20,8 +20,9 @@ def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> 
         )
         lines.append(f"    {{ {', '.join(pairs)} }},")
     lines.append("]")
-    if rules := changed(market):
-        lines += ["", "[market]", *(f"{key} = {json.dumps(v)}" for key, v in rules.items())]
+    if rules := market.overrides():
+        lines += ["", "[market]"]
+        lines += [f"{key} = {json.dumps(NONE if v is None else v)}" for key, v in rules.items()]
     parameters = asdict(model)
     curves = {key: parameters.pop(key) for key in ("day_ahead", "real_time")}
     lines += ["", "[model]", *(f"{key} = {value:.3f}" for key, value in parameters.items())]

@@ -1,9 +1,14 @@
 """The settings of a market: its clock, its bidding rules and how its prices answer demand."""
 
-from dataclasses import dataclass
+import inspect
+import itertools
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field
+from typing import Any, Self
 
 from marketsim.errors import InputError
-from marketsim.settings import CLOCK, check, is_clock_time, setting
+from marketsim.market.rule_sets import NAMES, PAPER, rule_set
+from marketsim.settings import CLOCK, check, declared, is_clock_time, setting
 
 PRICE_LIMIT = 1e6  # $/MWh, of either sign: the spaces are finite, so prices must be
 MINUTES_A_DAY = 1440
@@ -12,7 +17,7 @@ _NOT_NEGATIVE = (
     f"Give a number from 0 to {PRICE_LIMIT:,.0f}.",
 )
 _PRICE = (lambda price: abs(price) <= PRICE_LIMIT, f"Give a price within ±{PRICE_LIMIT:,.0f}.")
-_POWER = (lambda power: 0 < power <= 1e6, "Give MW above 0, or leave it out.")
+_POWER = (lambda power: 0 < power <= 1e6, 'Give MW above 0, or "none".')
 _CLOCK_TIME = (is_clock_time, 'Give a time such as "12:00".')
 
 
@@ -26,9 +31,18 @@ def minute_of(time: str) -> int:
 class Market:
     """The keys of a scenario's `[market]` table. docs/reference/settings.md lists them.
 
+    A setting that is not given has the value that `rules` gives it, or else its default. That
+    holds through `dataclasses.replace` too.
+
     >>> Market(slot_minutes=15).slots
     96
+    >>> market = Market(rules="pjm", deviation_charge=0)
+    >>> market.sell_back, market.deviation_charge
+    (True, 0)
     """
+
+    # The settings that nobody gave. It is for `replace`, which copies it: see `__new__`.
+    _inherited: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
 
     slot_minutes: int = setting(
         60,
@@ -116,15 +130,63 @@ class Market:
     must_balance: bool = setting(
         False, "", "A bidder must buy all its energy day-ahead at any price, and use it as awarded."
     )
+    rules: str = setting(
+        PAPER,
+        "NAME",
+        "A real market's rules, for every setting that is not given.",
+        lambda name: name in (PAPER, *NAMES),
+        f"Give one of {', '.join((PAPER, *NAMES))}.",
+    )
 
-    def __post_init__(self) -> None:
+    def __new__(cls, *values: Any, **named: Any) -> Self:
+        """Note which settings are given, since one that is given its default still overrides.
+
+        `replace` passes its changes first, and then all that it copies, from `_inherited` on.
+        """
+        inherited = named.get("_inherited") or {}
+        given = {each.key for each in declared(cls)[: len(values)]}
+        given.update(itertools.takewhile(lambda key: key != "_inherited", named))
+        given.update(key for key in named if key not in inherited or named[key] != inherited[key])
+        market = super().__new__(cls)
+        vars(market)["_inherited"] = {
+            each.key: each.default for each in declared(cls) if each.key not in given
+        }
+        return market
+
+    def __post_init__(self, _inherited: object) -> None:
+        inherited = vars(self)["_inherited"]
+        vars(self).update(inherited)
         check(self)
+        ours = {} if self.rules == PAPER else rule_set(self.rules).settings(self.slot_minutes)
+        inherited.update({key: ours[key] for key in inherited.keys() & ours})
+        vars(self).update(inherited)
+        self._check_together()
+
+    def is_given(self, key: str) -> bool:
+        """Whether a setting was given, and not left to `rules` or to its default."""
+        return key not in vars(self).get("_inherited", ())
+
+    def overrides(self) -> dict[str, Any]:
+        """The fewest settings that make this market: those that `rules` would not give it."""
+        usual = {each.key: each.default for each in declared(Market)}
+        if self.rules != PAPER:
+            usual |= rule_set(self.rules).settings(self.slot_minutes)
+        return {key: getattr(self, key) for key in usual if getattr(self, key) != usual[key]}
+
+    def _refusal(self, text: str) -> InputError:
+        """An error that says so if a setting that it names came from the rule set."""
+        ours = () if self.rules == PAPER else rule_set(self.rules).settings(self.slot_minutes)
+        keys = [f"`{key}`" for key in ours if f"`{key}`" in text and not self.is_given(key)]
+        origin = f" (`rules = '{self.rules}'` sets {' and '.join(keys)}.)"
+        return InputError(text + origin * bool(keys))
+
+    def _check_together(self) -> None:
         if minute_of(self.results) < minute_of(self.gate):
-            raise InputError(
+            raise self._refusal(
                 f"`results` is {self.results}, before `gate` at {self.gate}. Give a later time."
             )
         if self.price_cap is not None and self.price_cap < self.price_floor:
-            raise InputError(
+            raise self._refusal(
                 f"`price_cap` is {self.price_cap:g}, below `price_floor` at {self.price_floor:g}. "
                 "Give a higher cap."
             )
@@ -135,12 +197,12 @@ class Market:
     def check_price_impact(self) -> None:
         """Refuse the rules that hold only where nobody moves a price."""
         if not self.price_delay:
-            raise InputError(
+            raise self._refusal(
                 "`price_delay` is 0, but a price that orders move is not known before them. "
                 "Give 1 or more."
             )
         if self.exclusive_bids:
-            raise InputError(
+            raise self._refusal(
                 "`exclusive_bids` are for price takers. Set `exclusive_bids = false`, or leave out "
                 "the slopes."
             )
@@ -148,17 +210,17 @@ class Market:
     def _check_auction(self) -> None:
         minutes, slot = self.auction_minutes or self.slot_minutes, self.slot_minutes
         if max(minutes, slot) % min(minutes, slot):
-            raise InputError(
+            raise self._refusal(
                 f"`auction_minutes` is {minutes} and `slot_minutes` {slot}. Make one a multiple of "
                 "the other."
             )
         if minutes > slot and not self.sell_back:
-            raise InputError(
+            raise self._refusal(
                 f"`auction_minutes` is {minutes}, longer than a slot, so a load may be awarded "
                 "what it cannot use. Add `sell_back`."
             )
         if minutes > slot and self.start_minute % minutes:
-            raise InputError(
+            raise self._refusal(
                 f"`day_start` is {self.day_start}, inside one of the auction's {minutes}-minute "
                 "periods. Start the day with a period."
             )
@@ -187,3 +249,7 @@ class Market:
         """The local time, "HH:MM", at which a slot (counted from 1) begins."""
         minute = (self.start_minute + (slot - 1) * self.slot_minutes) % MINUTES_A_DAY
         return f"{minute // 60:02}:{minute % 60:02}"
+
+
+# Or `help` and editors would show the arguments of `__new__`.
+Market.__new__.__signature__ = inspect.signature(Market.__init__)  # type: ignore[attr-defined]

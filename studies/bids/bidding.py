@@ -10,7 +10,6 @@ from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.kernel.units import ROUNDING, from_prices, to_prices
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT
-from marketsim.market.supply import slope_notes
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.policies.evaluation.playing import act_into
 from marketsim.policies.learned.trained import Trained
@@ -20,6 +19,7 @@ from marketsim.policies.registry import resolved
 from marketsim.prices.days import Days
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
+from marketsim.scenarios.notes import market_notes
 from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
 from marketsim.studies.bids.knowledge import knowable
 from marketsim.studies.bids.sheet import BidSheet
@@ -38,7 +38,7 @@ def bid_sheet(
     if not scenario.synthetic:
         zone = scenario.prices.zone if isinstance(scenario.prices, PriceHistory) else None
         clock = day_clock(known.date, scenario.market, zone, known.whole)
-    notes = [*known.warnings, *_clock_notes(clock), *slope_notes(scenario.market)]
+    notes = [*known.warnings, *_clock_notes(clock), *market_notes(scenario)]
     days = known.fit
     if clock.hours < 24:
         load = _fitting(scenario.load, clock)

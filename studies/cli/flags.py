@@ -17,6 +17,7 @@ from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Settings, build, overridden, read_settings
+from marketsim.settings import NONE
 from marketsim.studies.cli.options import flag as flag
 from marketsim.studies.cli.options import flags_of, option_of
 from marketsim.studies.cli.options import grouped as grouped
@@ -139,11 +140,12 @@ class ScenarioFlags:
         if subloads and self.loads:
             subloads = [*readers.read_load(self.loads), *subloads]
         load = {"subloads": [s._asdict() for s in subloads]} if subloads else {"file": self.loads}
+        market = _given(vars(self.market))
         return _given(
             {
                 "prices": self.prices.settings(),
                 "load": _given(load | vars(self.limits)),
-                "market": _given(vars(self.market)),
+                "market": {k: None if v == NONE and k != "rules" else v for k, v in market.items()},
                 "seed": self.seed,
             }
         )

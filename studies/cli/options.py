@@ -6,9 +6,10 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
-from marketsim.settings import declared
+from marketsim.market.rules import Market
+from marketsim.settings import NONE, declared
 
 
 def flag(name: str, metavar: str, text: str) -> Any:
@@ -21,7 +22,19 @@ def option_of(table: type, key: str) -> Any:
     setting, name = next(each for each in declared(table) if each.key == key), key.replace("_", "-")
     if setting.kind is bool:
         return Option(f"--{name}/--no-{name}", help=setting.about, show_default=False)
+    if table is Market and setting.default is None:
+        parser = functools.partial(_number_or_none, setting.kind)
+        return Option(f"--{name}", metavar=setting.unit, help=setting.about, parser=parser)
     return flag(f"--{name}", setting.unit, setting.about)
+
+
+def _number_or_none(kind: type, text: str) -> Any:
+    """`NONE` stays a word here, since None means that the flag was not given."""
+    try:
+        return text if text == NONE else kind(text)
+    except ValueError:
+        number = "a whole number" if kind is int else "a number"
+        raise BadParameter(f'{text!r} is not {number}, or "{NONE}".') from None
 
 
 def flags_of(table: type, *keys: str, defaults: bool = False) -> Any:

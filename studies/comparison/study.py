@@ -8,7 +8,6 @@ import pandas as pd
 
 from marketsim import scenarios
 from marketsim.errors import InputError
-from marketsim.market.supply import slope_notes
 from marketsim.policies.bounds.optimum import optimum, why_unproven
 from marketsim.policies.evaluation.backtest import FRESH_DRAWS, HISTORY, REFIT, Backtest, backtest
 from marketsim.policies.evaluation.playing import Bills, play
@@ -17,6 +16,7 @@ from marketsim.policies.protocol import Policy, name_of
 from marketsim.policies.registry import BASELINE, PAPER, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import Source
+from marketsim.scenarios.notes import market_notes
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 
 Policies = str | Iterable[str | Policy] | Mapping[str, str | Policy]
@@ -116,7 +116,7 @@ def scorecard(
         optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
     notes = [backtest.note] if backtest.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
-    notes += slope_notes(scenario.market) + few_days_note(len(backtest.scored))
+    notes += market_notes(scenario) + few_days_note(len(backtest.scored))
     return Scorecard(
         backtest,
         bills,

@@ -16,10 +16,10 @@ from marketsim.agents.equilibria.solution import in_sample
 from marketsim.agents.groups import Group, loads_of
 from marketsim.agents.simulation import run_population
 from marketsim.loads.subloads import Load
-from marketsim.market.supply import slope_notes
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import BASELINE
+from marketsim.scenarios.notes import market_notes
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
 from marketsim.studies.limit.sizes import Size, crossing, sizes
@@ -140,7 +140,7 @@ def find_limit(
         *filter(None, [backtest.note]),
         *notes,
         *growth.notes,
-        *slope_notes(backtest.scenario.market),
+        *market_notes(backtest.scenario),
     ]
     notes += few_days_note(len(backtest.scored), "these sizes")
     ends = np.cumsum([len(load) for load in loads]) - 1

@@ -13,7 +13,6 @@ from marketsim.agents.groups import Group, Mix, groups_of, loads_of
 from marketsim.agents.simulation import Outcome, run_population
 from marketsim.arrays import Floats
 from marketsim.envs.codec import Codec
-from marketsim.market.supply import slope_notes
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.policies.evaluation.scoring import score
@@ -21,6 +20,7 @@ from marketsim.policies.protocol import name_of
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.prices.days import RECENT_DAY_AHEAD
 from marketsim.scenarios import Scenario
+from marketsim.scenarios.notes import market_notes
 from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
@@ -173,7 +173,7 @@ def study(
         )
     elif any("hindsight" in run.counts for run in runs.values()):
         notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
-    notes += slope_notes(scenario.market) + few_days_note(len(backtest.scored))
+    notes += market_notes(scenario) + few_days_note(len(backtest.scored))
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
     energy = float(baseline.awarded[0])  # it buys everything day-ahead
     card = Scorecard(backtest, bills, baseline, energy, notes=tuple(notes))

@@ -64,7 +64,7 @@ def _checked(setting: Setting) -> Any:
     """The type of one value of a setting, with its range."""
 
     def check(value: Any) -> Any:
-        if not setting.valid(value):
+        if value is not None and not setting.valid(value):
             raise PydanticCustomError("range", "{cure}", {"cure": setting.cure.rstrip(".")})
         return value
 

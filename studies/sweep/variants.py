@@ -19,12 +19,15 @@ from marketsim.scenarios.files import (
     overridden,
     read_settings,
 )
+from marketsim.scenarios.notes import suggestion
 from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
 
 Progress = Callable[[int, int], None]  # is told the bytes of prices read, and their total
 
-# A rule of the market alters neither the days nor the load, so all its values share one variant.
-RULES = [each.key for each in TABLES["market"] if each.rule]
+# Most rules alter neither the days nor the load, so all their values share one variant. But the
+# auction's periods average the prices, and a long delay moves the first day that can be scored.
+_ALTER_DAYS = ("auction_minutes", "price_delay")
+RULES = [each.key for each in TABLES["market"] if each.rule and each.key not in _ALTER_DAYS]
 
 
 def combinations(axes: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
@@ -92,7 +95,8 @@ class Variants:
         scenario = build(settings, source, self._progress)
         if isinstance(scenario.prices, PriceHistory):
             self._histories[repr(table)] = scenario.prices
-            self.notes += [as_keys(f"{label}: {text}") for text in scenario.prices.notes]
+            told = *scenario.prices.notes, *suggestion(scenario)
+            self.notes += [as_keys(f"{label}: {text}") for text in told]
         return scenario
 
 
