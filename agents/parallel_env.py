@@ -156,7 +156,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
     def render(self) -> Any:
         """The day so far as `load_0` has seen it, as text or an RGB image."""
         batch, row = self._places[self.possible_agents[0]]
-        return render(self._batches[batch], row, self.render_mode)
+        return render(self._batches[batch], row, self.render_mode, self.scenario.currency)
 
     def _observations(self) -> dict[str, Vectors]:
         seen = [batch.observations.copy() for batch in self._batches]

@@ -15,6 +15,7 @@ class ScenarioEnv(TwoSettlementEnv):
         self, scenario: Source | Scenario = DEFAULT, render_mode: str | None = None
     ) -> None:
         self.scenario = load(scenario)
+        self.currency = self.scenario.currency
         super().__init__(self.scenario.codec, self.scenario.source, render_mode)
 
 
@@ -29,5 +30,6 @@ class ScenarioVectorEnv(TwoSettlementVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.scenario = load(scenario)
+        self.currency = self.scenario.currency
         codec, source = self.scenario.codec, self.scenario.source
         super().__init__(codec, source, num_envs, render_mode, autoreset_mode)

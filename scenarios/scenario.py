@@ -29,6 +29,7 @@ class Scenario:
     start, end: the first and last dates of a history to use; None leaves that side open.
     seed:       fixes a price model's sample of days, and the studies' resampling.
     population: the agents that share the market in a study of many loads.
+    currency:   the ISO code of real prices, or None. A history that has one gives it.
     """
 
     load: Load
@@ -40,6 +41,7 @@ class Scenario:
     end: DateLike | None = None
     seed: int = 0
     population: Population = field(default_factory=Population)
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.load, Load):
@@ -61,9 +63,13 @@ class Scenario:
         if self.start and self.end and to_date(self.start) > to_date(self.end):
             raise InputError(f"The dates run from {self.start} back to {self.end}. Swap them.")
         check_fits(self.load, self.market)
+        stated = self.prices.currency if isinstance(self.prices, PriceHistory) else None
+        vars(self).update(currency=None if self.synthetic else stated or self.currency)
 
     def replace(self, **changes: Any) -> "Scenario":
         """This scenario with other values for some of its fields."""
+        if isinstance(changes.get("prices"), PriceHistory):
+            changes.setdefault("currency", None)
         return replace(self, **changes)
 
     def on(self, days: Days) -> "Scenario":

@@ -27,7 +27,7 @@ def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> 
     curves = {key: parameters.pop(key) for key in ("day_ahead", "real_time")}
     lines += ["", "[model]", *(f"{key} = {value:.3f}" for key, value in parameters.items())]
     lines += [
-        "# One row for each part of the day, from midnight. The columns are the $/MWh below which",
+        "# One row for each part of the day, from midnight. The columns are the prices below which",
         "# 0.13, 1.2, 6.7, 23, 50, 77, 93, 98.8 and 99.87% of days fall.",
     ]
     for key, rows in curves.items():

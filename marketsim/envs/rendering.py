@@ -13,6 +13,7 @@ from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE
 from marketsim.market.bids import Staircase, staircases
 from marketsim.market.calendar import slots_out
 from marketsim.market.rules import Market
+from marketsim.phrases import currency_sign
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
@@ -23,6 +24,7 @@ class _Day:
     """Each array is (T,); prices not yet known are NaN."""
 
     title: str
+    unit: str
     market: Market
     day_ahead: Floats
     real_time: Floats
@@ -40,22 +42,26 @@ def checked_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(batch: Batch, bidder: int, mode: str | None) -> str | NDArray[np.uint8] | None:
+def render(
+    batch: Batch, bidder: int, mode: str | None, currency: str | None = None
+) -> str | NDArray[np.uint8] | None:
     """One bidder's frame."""
     if mode is None:
         return None
-    day = _day_so_far(batch, bidder)
+    day = _day_so_far(batch, bidder, currency_sign(currency))
     return _text(day) if mode == "ansi" else _image(day)
 
 
-def _day_so_far(batch: Batch, bidder: int) -> _Day:
+def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
     market, load, step = batch.layout.market, batch.layout.load, batch.next_step
     book = batch.book[bidder] if step else np.zeros_like(batch.book[bidder])
     prices, slots = batch.prices[bidder], np.arange(1, market.slots + 1)
     name = "Synthetic day" if batch.dates is None else str(batch.dates[bidder])
     stage = "settled" if batch.over else f"before slot {step}" if step else "before bidding"
+    money = "dollars" if sign == "$" else sign
     return _Day(
-        title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} dollars",
+        title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} {money}",
+        unit=f"{sign}/MWh",
         market=market,
         day_ahead=np.where(slots <= batch.cleared, prices[DAY_AHEAD], np.nan),
         real_time=np.where(slots <= slots_out(market, step), prices[REAL_TIME], np.nan),
@@ -66,7 +72,8 @@ def _day_so_far(batch: Batch, bidder: int) -> _Day:
 
 
 def _text(day: _Day) -> str:
-    lines = [day.title, "slot  time  day-ahead  real-time   awarded    bought  bids (MWh @ $/MWh)"]
+    heads = f"slot  time  day-ahead  real-time   awarded    bought  bids (MWh @ {day.unit})"
+    lines = [day.title, heads]
     for t in range(day.market.slots):
         prices = (day.day_ahead[t], day.real_time[t])
         bids = ", ".join(
@@ -101,7 +108,7 @@ def _image(day: _Day) -> NDArray[np.uint8]:
         ("^", "bid above the scale", [(slot, top) for slot, price in offers if price > top]),
     ):
         above.plot(*np.reshape(shown, (-1, 2)).T, marker, color="k", ms=9, mew=2, label=label)
-    above.set(ylabel="$/MWh", ylim=(np.nanmin(known) - 0.05 * top, 1.08 * top))
+    above.set(ylabel=day.unit, ylim=(np.nanmin(known) - 0.05 * top, 1.08 * top))
     above.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     bid = [sum(energy for _, energy in day.bids.get(int(slot), ())) for slot in slots]
     below.bar(slots, day.awards, color="#0072b2", label="awarded")

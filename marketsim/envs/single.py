@@ -60,6 +60,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     """
 
     metadata = METADATA
+    currency: str | None = None  # the ISO code that `render` shows
 
     def __init__(self, codec: Codec, source: PriceSource, render_mode: str | None = None) -> None:
         self.codec, self.source = codec, source
@@ -98,4 +99,4 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
 
     def render(self) -> Any:
         """The day so far: its prices, bids, awards and purchases, as text or an RGB image."""
-        return render(self.batch, 0, self.render_mode)
+        return render(self.batch, 0, self.render_mode, self.currency)

@@ -24,6 +24,7 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    currency: str | None = None  # the ISO code that `render` shows
 
     def __init__(
         self,
@@ -80,7 +81,9 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         """One frame for each copy."""
         if self.render_mode is None:
             return None
-        return tuple(render(self.batch, row, self.render_mode) for row in range(self.num_envs))
+        return tuple(
+            render(self.batch, row, self.render_mode, self.currency) for row in range(self.num_envs)
+        )
 
     def _open(self, options: Info | None) -> tuple[Vectors, Info]:
         dates, prices = deal(self.source, self.np_random, self.batch.prices, options)

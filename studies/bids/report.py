@@ -20,6 +20,7 @@ from marketsim.studies.output.charts import (
     new_figure,
 )
 from marketsim.studies.output.document import Block, Chart, Document, Section, Table
+from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import PER_MWH, money, mwh, percent, tick
 from marketsim.studies.prices.report import BAND_WORDS, bands_plot
 from marketsim.studies.prices.summary import day_statistics
@@ -56,7 +57,8 @@ def bids_document(sheet: BidSheet) -> Document:
         Section("The load", setting_lines(scenario.on(sheet.known.fit)), page_only=True),
     ]
     title = f"Bids for {sheet.known.date}: {scenario.name}"
-    return Document(title, [_finding(sheet)], sections, _scope(sheet))
+    scope = [*_scope(sheet), load_line(scenario)]
+    return Document(title, [_finding(sheet)], sections, scope, currency=scenario.currency)
 
 
 def _finding(sheet: BidSheet) -> str:

@@ -17,6 +17,7 @@ from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.knowledge import Knowledge
 from marketsim.studies.bids.short_day import room
 from marketsim.studies.comparison.scorecard import JSON_VERSION
+from marketsim.studies.output.echo import echoed
 
 _SLIVER = 1e-6  # of a subload's energy: what float32 may leave over
 
@@ -160,6 +161,7 @@ class BidSheet:
                 for each in self.real_time
             ],
             "real_time_rule": self.real_time_rule,
+            **echoed(self.scenario),
             "notes": self.notes,
         }
 

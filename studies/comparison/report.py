@@ -15,7 +15,9 @@ from marketsim.policies.registry import BASELINE, description, resolved
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.output.charts import INK, colour, date_axis, new_figure, percent_axis
+from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Chart, Command, Document, Section, Table, joined
+from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import CURRENCY, PER_DAY, percent, tick
 
 if TYPE_CHECKING:
@@ -68,9 +70,10 @@ def _scenario_document(
         scenario.name,
         [_verdict(card)],
         sections,
-        scope=[tables.heading(card)],
+        scope=[tables.heading(card), load_line(scenario)],
         notes=[*card.notes, *tables.left_out_lines(scenario)],
         closing=[Section("Tomorrow's bids", [advice, Command(bid_command)])],
+        currency=scenario.currency,
     )
 
 
@@ -98,10 +101,13 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
         f"{each.scenario.name}\n{'synthetic' if each.scored.synthetic else 'real'}, {each.fit}"
         for each in (card.backtest for card in cards)
     ]
+    units = [in_currency(PER_DAY, card.backtest.scenario.currency) for card in cards]
+    if len(set(units)) > 1:
+        headers = [f"{header}\n{unit}" for header, unit in zip(headers, units, strict=True)]
     rows = [[name, *(entry(card, name) for card in cards)] for name in names]
     legend = (
-        f"Each entry is the mean cost in {PER_DAY}, half its 95% interval, and the saving against "
-        f"{BASELINE}."
+        f"Each entry is the mean cost in {' or '.join(dict.fromkeys(units))}, half its 95% "
+        f"interval, and the saving against {BASELINE}."
     )
     return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(names)])
 

@@ -13,6 +13,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.studies.comparison.bootstrap import interval, resampled_means, saving
+from marketsim.studies.output.echo import echoed
 
 JSON_VERSION = 1
 WORST = 0.05  # the share of days in `worst_5pct`
@@ -95,6 +96,7 @@ class Scorecard:
             "from": None if backtest.scored.synthetic else str(backtest.scored.dates[0]),
             "to": None if backtest.scored.synthetic else str(backtest.scored.dates[-1]),
             "left_out": [str(date) for date in backtest.scenario.left_out],
+            **echoed(backtest.scenario),
             "notes": list(self.notes),
             "policies": policies,
         }

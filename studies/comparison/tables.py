@@ -13,12 +13,12 @@ from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.output import document
+from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import (
     PER_DAY,
     PER_MWH,
     between,
     money,
-    mwh,
     percent,
     with_currency,
 )
@@ -108,16 +108,7 @@ def left_out_lines(scenario: Scenario) -> list[str]:
 
 def setting_lines(scenario: Scenario) -> list[str]:
     """The load, the market and the prices, in words."""
-    load, market = scenario.load, scenario.market
-    subloads = "; ".join(
-        f"{mwh(each.energy)} MWh from {market.clock_time(each.first)} to "
-        f"{market.clock_time(each.last + 1)} (slots {each.first}-{each.last})"
-        + (f", at up to {each.max_power:g} MW" if each.max_power else "")
-        for each in load[:_MOST_SUBLOADS]
-    )
-    total = f"{mwh(load.energy.sum())} MWh in {len(load):,} subloads: " * (len(load) > 1)
-    more = f"; and {len(load) - _MOST_SUBLOADS:,} more" * (len(load) > _MOST_SUBLOADS)
-    lines = [f"Each day the load needs {total}{subloads}{more}."]
+    market, lines = scenario.market, [load_line(scenario, _MOST_SUBLOADS)]
     if market.max_segments:
         lines.append(f"A slot's bid may have {counted(market.max_segments, 'price')}.")
     if market.slope_da or market.slope_rt:

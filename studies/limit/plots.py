@@ -13,6 +13,7 @@ from marketsim.policies.registry import BASELINE
 from marketsim.studies.limit.sizes import sizes
 from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, Limit
 from marketsim.studies.output.charts import INK, colour, new_figure, style
+from marketsim.studies.output.currency import plot_in_currency
 from marketsim.studies.output.files import replacing
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ _DASHES = {EQUILIBRIUM: "--", PLANNER: ":"}
 def write_plot(path: Path, limit: Limit) -> None:
     """Write the limit plot in the format that the name ends with."""
     with replacing(path) as draft, style():
-        limit_plot(limit).savefig(draft, format=path.suffix[1:].lower(), dpi=110)
+        figure = plot_in_currency(limit_plot(limit), limit.backtest.scenario.currency)
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=110)
 
 
 def limit_plot(limit: Limit) -> Figure:

@@ -15,6 +15,7 @@ from marketsim.studies.limit.plots import limit_plot, strategies_plot
 from marketsim.studies.limit.sizes import rounded
 from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, ROUNDING, Limit
 from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, money, percent, with_currency
 from marketsim.studies.population.report import PRICE_IMPACT, slopes_line, what_was_simulated
 
@@ -43,9 +44,11 @@ def limit_document(limit: Limit) -> Document:
         f"Up to {counted(limit.largest, 'agent')}, of {rounded(limit.energy[-1] / limit.largest)} "
         f"MWh a day {'on average' if scenario.population.loads else 'each'}. "
         + slopes_line(scenario.market),
+        agents_load_line(scenario),
     ]
     notes = [*limit.notes, *left_out_lines(scenario)]
-    return Document(scenario.name, finding, [*sections, what_was_simulated(scenario)], scope, notes)
+    sections.append(what_was_simulated(scenario))
+    return Document(scenario.name, finding, sections, scope, notes, currency=scenario.currency)
 
 
 def _finding(limit: Limit) -> Iterator[str]:

@@ -23,6 +23,7 @@ from marketsim.scenarios.notes import market_notes
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
 from marketsim.studies.limit.sizes import Size, crossing, sizes
+from marketsim.studies.output.echo import echoed
 from marketsim.studies.population.study import price_impact, price_moves, price_taker_cost
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
@@ -97,6 +98,7 @@ class Limit:
             "slope_da": scenario.market.slope_da,
             "slope_rt": scenario.market.slope_rt,
             "agents": self.largest,
+            **echoed(scenario, agents=True),
             "notes": list(self.notes),
             "policies": policies,
             "sweep": self._records(self.sweep),

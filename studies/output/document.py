@@ -4,9 +4,12 @@ All text is shown as it stands, so a user's names are safe anywhere. Only `Docum
 come from the layers below, have their settings reworded as flags.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+
+from marketsim.phrases import currency_sign
+from marketsim.studies.output.currency import in_currency
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +65,7 @@ class Document:
     scope:   what was run, on which days. It opens the terminal's output.
     notes:   what a reader of the figures must be told. They follow the finding.
     closing: what to do next. It ends the page and the terminal's output.
+    currency: the ISO code of its amounts, if it is known.
     """
 
     title: str
@@ -70,17 +74,27 @@ class Document:
     scope: Sequence[str] = ()
     notes: Sequence[str] = ()
     closing: Sequence[Section] = ()
+    currency: str | None = None
 
 
 def joined(title: str, documents: Mapping[str, Document]) -> Document:
     """One document of several, by scenario. Unless there is only one, each part gets its name."""
     labels = {name: f"{name}: " * (len(documents) > 1) for name in documents}
-    parts = [(labels[name], document) for name, document in documents.items()]
+    parts = [(labels[name], in_currency(each, each.currency)) for name, each in documents.items()]
+    mixed = mixed_currencies(part.currency for _, part in parts)
     return Document(
         title,
         [label + text for label, part in parts for text in part.finding],
         [replace(s, heading=label + s.heading) for label, part in parts for s in part.sections],
         [text for _, part in parts for text in part.scope],
-        [label + text for label, part in parts for text in part.notes],
+        [label + text for label, part in parts for text in part.notes] + mixed,
         [replace(s, heading=label + s.heading) for label, part in parts for s in part.closing],
+        None if mixed else parts[0][1].currency,
     )
+
+
+def mixed_currencies(currencies: Iterable[str | None]) -> list[str]:
+    """A note, if amounts in several currencies stand side by side."""
+    signs = dict.fromkeys(map(currency_sign, currencies))
+    note = f"Costs are in {' and '.join(signs)}, and are not converted. Compare the savings."
+    return [note] * (len(signs) > 1)

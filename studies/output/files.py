@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import InputError
-from marketsim.studies.output.terminal import as_flags
+from marketsim.studies.output.terminal import as_flags, noted
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -81,11 +81,20 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
     write_text(path, to_json(record) + "\n")
 
 
-def to_json(record: Mapping[str, Any]) -> str:
-    """One line of strict JSON, in which NaN and infinity are null, and the notes name flags."""
+def to_json(record: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
+    """One line of strict JSON, in which NaN and infinity are null, and the notes name flags.
+
+    A list of `notes` gains the command's, but for those headed by another scenario `among` them.
+    """
     plain = _plain(dict(record))
-    if notes := plain.get("notes"):
-        plain["notes"] = as_flags(notes) if isinstance(notes, str) else list(map(as_flags, notes))
+    notes = plain.get("notes")
+    if isinstance(notes, list):
+        own = f"{record.get('scenario')}: "
+        others = tuple({f"{each.get('scenario')}: " for each in among} - {own})
+        told = [text.removeprefix(own) for text in noted if not text.startswith(others)]
+        plain["notes"] = list(dict.fromkeys(map(as_flags, [*notes, *told])))
+    elif notes:
+        plain["notes"] = as_flags(notes)
     return json.dumps(plain, allow_nan=False)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from marketsim.errors import InputError
 from marketsim.studies.output import terminal
+from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Document
 from marketsim.studies.output.files import to_json
 from marketsim.studies.output.page import write_page
@@ -29,21 +30,27 @@ def finish(
 
     command:  the words that ran the study.
     files:    how to write each file. One whose path is None was not asked for.
-    warnings: notes for standard error. The page has them, and all that `terminal.note` has shown.
+    warnings: notes for standard error.
+
+    The page, and `notes` in the JSON, have these, the document's, and all that `terminal.note` has
+    shown.
     """
+    document = in_currency(document, document.currency)
+    notes = [*document.notes, *warnings, *terminal.noted]
+    terminal.noted[:] = notes
 
     def write_report(path: Path) -> None:
-        notes = [*document.notes, *warnings, *terminal.noted]
         write_page(path, replace(document, notes=notes), command)
 
     try:
         if json is None:
             terminal.show(document)
         else:
-            for record in json:
-                terminal.say(to_json(record))
+            records = list(json)
+            for record in records:
+                terminal.say(to_json(record, records))
         for text in [*(() if json is None else document.notes), *warnings]:
-            terminal.note(text)
+            terminal.status(terminal.as_flags(text))
     finally:
         _write({**(files or {}), report: write_report})
 

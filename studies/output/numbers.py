@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-CURRENCY = "$"
+CURRENCY = "\ue000"  # a private-use character, which `currency.in_currency` fills in
 PER_DAY, PER_MWH = f"{CURRENCY}/day", f"{CURRENCY}/MWh"
 
 

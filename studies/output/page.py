@@ -9,6 +9,7 @@ from pathlib import Path
 
 from marketsim import __version__
 from marketsim.studies.output.charts import style
+from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Chart, Command, Document, Section
 from marketsim.studies.output.files import write_text
 from marketsim.studies.output.terminal import as_flags
@@ -18,6 +19,7 @@ def write_page(path: Path, document: Document, command: Sequence[str]) -> None:
     """Write the page, with all its text escaped. `command` is the words that made it."""
     import jinja2
 
+    document = in_currency(document, document.currency)
     source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     again = Section("Run it again", [Command(command)])

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from marketsim.errors import InputError
+from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Chart, Command, Document, Section, Table
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _PATIENCE = 1.0  # seconds of work before a bar appears
 _LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
 _results: list[TextIO] = []  # standard output, while `only_results` has it set aside
-noted: list[str] = []  # this command's notes so far, for its page
+noted: list[str] = []  # this command's notes so far, for its page and its JSON
 flags: set[str] = set()  # this command's flags; outside a command, every setting has one
 
 
@@ -70,7 +71,7 @@ def only_results() -> Iterator[None]:
 
 
 def note(text: str) -> None:
-    """Warn the user on standard error now, and on the page if the command writes one."""
+    """Warn the user on standard error now, and later on the command's page and in its JSON."""
     noted.append(text)
     status(as_flags(text))
 
@@ -82,6 +83,7 @@ def status(text: str) -> None:
 
 def show(document: Document) -> None:
     """Print a document, without its charts."""
+    document = in_currency(document, document.currency)
     parts = [
         list(filter(None, document.scope)),
         *map(_section_lines, document.sections),

@@ -20,8 +20,10 @@ from marketsim.policies.registry import BASELINE, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import MAX_AGENTS
 from marketsim.studies.output.charts import DAY_AHEAD, REAL_TIME, colour, style
+from marketsim.studies.output.currency import in_currency, plot_in_currency
+from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, PER_MWH, money, tick, with_currency
-from marketsim.studies.output.terminal import as_flags
+from marketsim.studies.output.terminal import as_flags, noted
 from marketsim.studies.population.plots import by_slot, clock_axis
 from marketsim.studies.population.report import slopes_line
 
@@ -138,6 +140,7 @@ def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMar
             draw(model, axes)
             axes.yaxis.set_major_formatter(tick)
             figure.legend(loc="outside lower center", ncols=2)
+            plot_in_currency(figure, model.simulation.backtest.scenario.currency)
         return solara.FigureMatplotlib(figure, format="png")
 
     return panel
@@ -177,8 +180,9 @@ def _day(model: _WatchedMarket) -> str:
 
 def _status(model: _WatchedMarket) -> Any:
     market, simulation = model.market, model.simulation
+    scenario = simulation.backtest.scenario
     mix = ", ".join(f"{count:,} {name}" for name, count in model.counts.items())
-    notes = " ".join([*slope_notes(market), *model.notes])
+    notes = " ".join([*noted, *slope_notes(market), *model.notes])
     for key, slider in _SLOPES.items():
         notes = notes.replace(f"`{key}`", f"the {slider}")
     lines = [
@@ -188,8 +192,10 @@ def _status(model: _WatchedMarket) -> Any:
         f"The peak was {money(model.peak)} MW. Prices moved by up to {money(model.day_ahead_move)} "
         f"{PER_MWH} day-ahead and {money(model.real_time_move)} in real time.",
         f"{len(model.agents):,} agents: {mix}.",
+        agents_load_line(scenario),
         slopes_line(market) + " Policies refit on the prices that they caused." * model.feedback,
         as_flags(notes),
         "Press Reset to apply the sliders. A policy's slider is its weight in the mix.",
     ]
+    lines = in_currency(lines, scenario.currency)
     return solara.Column([solara.Text(line) for line in lines], gap="8px", margin=4)

@@ -12,6 +12,7 @@ from marketsim.scenarios import Scenario
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.report import costs_plot
 from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, PER_MWH, between, money, percent, tick
 from marketsim.studies.population import plots
 from marketsim.studies.population.study import PopulationCard
@@ -45,9 +46,15 @@ def population_document(card: PopulationCard, workings: bool) -> Document:
         *(_workings(card) if workings else ()),
         what_was_simulated(scenario),
     ]
-    scope = [tables.days_line(scorecard.backtest), _population_line(card)]
+    scope = [
+        tables.days_line(scorecard.backtest),
+        _population_line(card),
+        agents_load_line(scenario),
+    ]
     notes = [*scorecard.notes, *tables.left_out_lines(scenario)]
-    return Document(scenario.name, _finding(card), sections, scope, notes)
+    return Document(
+        scenario.name, _finding(card), sections, scope, notes, currency=scenario.currency
+    )
 
 
 def slopes_line(market: Market) -> str:

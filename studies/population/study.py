@@ -24,6 +24,7 @@ from marketsim.scenarios.notes import market_notes
 from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
+from marketsim.studies.output.echo import echoed
 
 MIX = "mix"
 POLICIES = (BASELINE, "day-ahead-only", "real-time-only", "design-1", "design-2")
@@ -105,6 +106,7 @@ class PopulationCard:
             if mix := run.mix():
                 policies[label]["groups"] = mix
         return document | {
+            **echoed(self.scenario, agents=True),
             "agents": self.scenario.population.agents,
             "energy": self.scorecard.energy,
             "slope_da": market.slope_da,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from marketsim.prices.days import Days
 from marketsim.studies.comparison.scorecard import JSON_VERSION, Scorecard
+from marketsim.studies.output.echo import echoed
 from marketsim.studies.prices.summary import day_statistics
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.examples import ExampleBids
@@ -24,6 +25,7 @@ def as_json(found: Reproduction) -> dict[str, Any]:
         "synthetic": found.days.synthetic,
         **_span(found.days),
         "left_out": list(found.scenario.left_out),
+        **echoed(found.scenario),
         "notes": found.notes,
         "claims": [
             {

@@ -8,7 +8,9 @@ from marketsim.policies.evaluation.backtest import IN_SAMPLE, WALK_FORWARD
 from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.tables import left_out_lines, setting_lines
+from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Block, Chart, Document, Section, Table
+from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import (
     PER_DAY,
     PER_MWH,
@@ -78,7 +80,8 @@ def reproduction_document(found: Reproduction) -> Document:
         Section("What was simulated", [_METHOD, *setting_lines(scenario)], page_only=True),
     ]
     title, notes = f"The paper's studies on {scenario.name}", left_out_lines(scenario)
-    return Document(title, _finding(found), sections, notes=[*found.notes, *notes])
+    scope, notes = [load_line(scenario)], [*found.notes, *notes]
+    return Document(title, _finding(found), sections, scope, notes, currency=scenario.currency)
 
 
 def _finding(found: Reproduction) -> list[str]:
@@ -147,7 +150,7 @@ def _in_words(verdict: Verdict) -> str:
 
 def _beside_paper(study: Study, opening: str, *more: Block) -> Section:
     costs, savings = paper.costs(study.key), paper.savings(study.key)
-    headers = ["policy", f"paper\n{PER_DAY}", "saving"]
+    headers = ["policy", "paper\n$/day", "saving"]
     rows = {name: [name, "-", "-"] for name in paper.POLICIES}
     rows |= {name: [name, f"{costs[name]:,g}", percent(savings[name])] for name in costs}
     for fit, card in study.means.items():
@@ -172,15 +175,17 @@ def _example_bids(found: Reproduction) -> Iterator[str]:
         bids = ", ".join(bid(t, steps[0][0]) for t, steps in designs[name].staircases.items())
         yield (
             f"{name} bids {bids or 'nothing'} and falls back on "
-            f"{clock(designs[name].fallbacks[0])}; in the paper, {bid(slot, price)} and "
+            f"{clock(designs[name].fallbacks[0])}; in the paper, "
+            f"{in_currency(bid(slot, price), 'USD')} "
+            f"and "
             f"{clock(fallback)}."
         )
     paid = found.studies["single-load"].means[IN_SAMPLE].bills["design-1"].cost.mean()
     yield (
         f"Taking the markets as independent, design-1 expects to pay "
         f"{with_currency(designs['design-1'].predicted)} and pays {with_currency(paid)}; in the "
-        f"paper, {with_currency(paper.EXAMPLE_PREDICTED)} and "
-        f"{with_currency(paper.costs('single-load')['design-1'])}."
+        f"paper, ${money(paper.EXAMPLE_PREDICTED)} and "
+        f"${money(paper.costs('single-load')['design-1'])}."
     )
 
 

@@ -47,6 +47,7 @@ class Sweep:
 
     notes: what the readers had to say.
     paths: the files that no output may replace.
+    loads: the loads, in clock time.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Sweep:
     inputs: Inputs
     notes: list[str]
     paths: list[Path]
+    loads: list[str]
 
 
 def read_sweep(path: Path, progress: Progress | None = None) -> Sweep:
@@ -69,7 +71,9 @@ def read_sweep(path: Path, progress: Progress | None = None) -> Sweep:
     except InputError as error:
         raise InputError(as_keys(f"{path}: {error}")) from None
     paths = [path, *map(Path, variants.paths), *policies.paths]
-    return Sweep(path.name, file.get("description", ""), cells, inputs, variants.notes, paths)
+    loads = [f"{name}: {line}" for line, name in variants.loads.items() if line]
+    about = file.get("description", "")
+    return Sweep(path.name, about, cells, inputs, variants.notes, paths, loads)
 
 
 class _Policies:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from statistics import fmean
 
-from marketsim.phrases import counted
+from marketsim.phrases import counted, currency_sign
 from marketsim.policies.registry import BASELINE
-from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.document import Chart, Document, Section, Table, mixed_currencies
 from marketsim.studies.output.numbers import PER_DAY, between, money, percent
 from marketsim.studies.sweep.cells import Sweep
 from marketsim.studies.sweep.plot import CAPTION, savings_plot
@@ -40,7 +40,13 @@ def document(sweep: Sweep, rows: Sequence[Row]) -> Document:
     kinds = Counter(FAILED if row["error"] else f"{sample(row)} prices" for row in rows)
     counts = "; ".join(f"{count:,} " * (len(kinds) > 1) + kind for kind, count in kinds.items())
     scope = [f"{sweep.name}: {counted(len(rows), 'cell')} ({counts}).", sweep.description]
-    return Document(f"Sweep: {sweep.name}", _cheapest(rows), sections, scope, _notes(rows))
+    scope += sweep.loads[:_MOST_NOTES]
+    title, notes = f"Sweep: {sweep.name}", _notes(rows) + _mixed(rows)
+    return Document(title, _cheapest(rows), sections, scope, notes, currency=rows[0]["currency"])
+
+
+def _mixed(rows: Sequence[Row]) -> list[str]:
+    return mixed_currencies(row["currency"] for row in rows)
 
 
 def _cheapest(rows: Sequence[Row]) -> list[str]:
@@ -65,15 +71,18 @@ def _cheapest(rows: Sequence[Row]) -> list[str]:
 def _every_cell(rows: Sequence[Row], axes: Sequence[str]) -> Section:
     first, populated = rows[0], rows[0]["agents"] is not None
     mixed = len(set(map(sample, rows))) > 1  # otherwise the scope says it for all
-    words = [*axes, "policy", *["sample"] * mixed]
-    headers = [*words, f"cost\n{PER_DAY}", "95% interval", "saving"]
+    currencies = bool(_mixed(rows))
+    unit = "money/day" if currencies else PER_DAY
+    words = [*axes, "policy", *["sample"] * mixed, *["currency"] * currencies]
+    headers = [*words, f"cost\n{unit}", "95% interval", "saving"]
     headers += ["over price\ntaker"] * populated
     lines = []
     for row in rows[:_PAGE_ROWS]:
         line = [*(shown(row, axis) for axis in axes), row["policy"], *[sample(row)] * mixed]
+        line += [currency_sign(row["currency"])] * currencies
         lines.append(line + _figures(row)[: len(headers) - len(words)])
     fixed = described(first, [a for a in axes_of(first) if all(row[a] == first[a] for row in rows)])
-    legend = f"Costs are mean {PER_DAY}{' per agent' * populated}. Savings are against {BASELINE}."
+    legend = f"Costs are mean {unit}{' per agent' * populated}. Savings are against {BASELINE}."
     if any(row["policy"] == "hindsight" for row in rows):
         legend += " hindsight sees the future: it is not a bidder."
     if len(rows) > _TERMINAL_ROWS:

@@ -38,7 +38,7 @@ COLUMNS = {
     **dict.fromkeys(("from", "to"), "string"),
     "left_out": "int64",
     **dict.fromkeys(FIGURES, "float64"),
-    **dict.fromkeys(("status", "error", "notes"), "string"),
+    **dict.fromkeys(("status", "error", "notes", "currency"), "string"),
 }
 
 Row = dict[str, Any]

@@ -20,6 +20,7 @@ from marketsim.scenarios.files import (
     read_settings,
 )
 from marketsim.scenarios.notes import suggestion
+from marketsim.studies.output.echo import agents_load_line, load_line
 from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
 
 Progress = Callable[[int, int], None]  # is told the bytes of prices read, and their total
@@ -39,6 +40,7 @@ class Variants:
     """Each scenario with each of a file's prices, loads and settings, but for its `RULES`.
 
     notes: what the readers have had to say so far.
+    loads: each distinct load in a sentence, with the first name that it had.
     paths: the files that they have read.
     """
 
@@ -46,6 +48,7 @@ class Variants:
         self._file, self._folder, self._progress = file, folder, progress
         self._histories: dict[str, PriceHistory] = {}
         self.notes: list[str] = []
+        self.loads: dict[str, str] = {}
         self.paths: set[str] = set()
 
     def __iter__(self) -> Iterator[tuple[Scenario, dict[str, Any]]]:
@@ -83,6 +86,9 @@ class Variants:
             named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named))
             columns = {"prices": label, "max_power": own.get("max_power")}
+            columns["currency"] = scenario.currency
+            echo = agents_load_line(scenario) if "agents" in file else load_line(scenario)
+            self.loads.setdefault(echo, load or name)
             yield whole, chosen | columns | {"left_out": len(scenario.left_out)}
 
     def _built(self, settings: Settings, source: str, label: str) -> Scenario:

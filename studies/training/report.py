@@ -9,6 +9,7 @@ from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.output.charts import colour, new_figure
 from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import PER_DAY, money, percent, tick, with_currency
 from marketsim.studies.training.study import LEARNER, REFERENCES, Training
 
@@ -38,8 +39,10 @@ def training_document(training: Training) -> Document:
         scope=[
             f"Trained for {origin.steps:,} steps, with seed {origin.seed}, on {origin.days}.",
             f"Scored on {tables.heading(card)}.",
+            load_line(scenario),
         ],
         notes=[*card.notes, *tables.left_out_lines(scenario)],
+        currency=scenario.currency,
     )
 
 

@@ -17,6 +17,7 @@ from marketsim.scenarios.writing import to_toml
 from marketsim.studies.cli.flags import Json, ScenarioFlags, ScenarioName, flag, grouped
 from marketsim.studies.comparison.scorecard import JSON_VERSION
 from marketsim.studies.output.document import Document, Section, Table
+from marketsim.studies.output.echo import echoed, load_line
 from marketsim.studies.output.files import check_writable, write_text
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.numbers import PER_MWH, money
@@ -44,7 +45,7 @@ def run(
     simulated = statistics(model.simulate(10 * SAMPLE_DAYS, scenario.rng("calibrate")))
     about = (
         f"Synthetic prices, fitted to {len(days):,} days of {scenario.name} from {days.dates[0]} "
-        f"to {days.dates[-1]}."
+        f"to {days.dates[-1]}{f', in {scenario.currency}' * bool(scenario.currency)}."
     )
     market, per_mw = scenario.market, slopes(days)
     per_mwh = [slope / market.slot_hours for slope in per_mw or ()]
@@ -56,10 +57,11 @@ def run(
     sections = [Section("The history beside the model", [table])]
     record = {"version": JSON_VERSION, "days": len(days), "real": real, "simulated": simulated}
     record |= dict(zip(("slope_da", "slope_rt"), per_mwh or (None, None), strict=True))
+    record |= echoed(scenario) | {"notes": []}
+    finding, notes = _slope_lines(per_mw, market), slope_notes(market)
+    scope = [about, load_line(scenario)]
     finish(
-        Document(
-            scenario.name, _slope_lines(per_mw, market), sections, [about], slope_notes(market)
-        ),
+        Document(scenario.name, finding, sections, scope, notes, currency=scenario.currency),
         context.obj,
         json=[record] if json else None,
         files={out: lambda path: write_text(path, to_toml(about, scenario.load, market, model))},

@@ -26,6 +26,7 @@ from marketsim.studies.comparison.report import comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import labelled, scorecard
 from marketsim.studies.comparison.tables import ranked
+from marketsim.studies.output.document import mixed_currencies
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.terminal import progress
@@ -77,10 +78,12 @@ def run(
 def daily_costs(cards: Sequence[Scorecard]) -> pd.DataFrame:
     """One row a scenario and date, one column a policy."""
     parts = []
+    mixed = mixed_currencies(card.backtest.scenario.currency for card in cards)
     for card in cards:
         part = card.daily.reset_index().assign(date=card.backtest.scored.dates.astype(str))
         labels = {"scenario": card.backtest.scenario.name, "fit": card.backtest.fit}
-        parts.append(part.assign(**labels, synthetic=card.backtest.scored.synthetic))
+        part = part.assign(**labels, synthetic=card.backtest.scored.synthetic)
+        parts.append(part.assign(currency=card.backtest.scenario.currency) if mixed else part)
     return pd.concat(parts)
 
 

@@ -17,7 +17,7 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
-from marketsim.studies.output.terminal import note
+from marketsim.studies.output.terminal import as_flags, status
 from marketsim.studies.population.dashboard_server import listening, serve
 
 
@@ -50,5 +50,5 @@ def run(
             mix = dict.fromkeys(policies, 1.0)
             scenario = scenario.replace(population=replace(scenario.population, policies=mix))
         for text in slope_notes(scenario.market):
-            note(text)
+            status(as_flags(text))  # the page has its own, which follow the sliders
         serve(listener, scenario, vars(fitting), open_browser=not no_browser)

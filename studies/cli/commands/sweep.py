@@ -19,7 +19,7 @@ from marketsim.studies.sweep.job import Job, Result
 from marketsim.studies.sweep.pool import ClusterLostError, LocalPool, Pool, run_cells
 from marketsim.studies.sweep.report import document
 from marketsim.studies.sweep.store import Store
-from marketsim.studies.sweep.table import described, frame, rows_of, varying
+from marketsim.studies.sweep.table import Row, described, frame, rows_of, varying
 
 MAX_WORKERS = 1024
 _MOST_FAILURES = 20  # on the terminal
@@ -72,10 +72,15 @@ def run(
     rows = rows_of(sweep.cells, results)
     failed = sum(bool(row["error"]) for row in rows)
     retry = f"{failed:,} of {counted(len(rows), 'cell')} failed. Run it again to retry them."
+
+    def record(row: Row) -> Row:
+        notes = " ".join(filter(None, [row["notes"], *sweep.notes]))
+        return {"version": JSON_VERSION} | row | {"notes": notes or None}
+
     finish(
         document(sweep, rows),
         context.obj,
-        json=({"version": JSON_VERSION} | row for row in rows) if json else None,
+        json=map(record, rows) if json else None,
         files={out: lambda path: write_table(path, frame(rows))},
         report=report,
         warnings=[retry] if failed else [],
