@@ -14,6 +14,7 @@ from marketsim.agents.groups import DEFAULT_POLICY, Group
 from marketsim.arrays import Floats, Vectors
 from marketsim.envs.codec import Observation
 from marketsim.errors import InputError
+from marketsim.loads.placing import in_slots
 from marketsim.loads.subloads import Load
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.policies.registry import resolved
@@ -49,7 +50,7 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(
         self, model: "MarketModel", load: Load | str, policy: str | Policy = DEFAULT_POLICY
     ) -> None:
-        self._load, self._policy = _checked(load), policy
+        self._load, self._policy = _checked(load, model), policy
         super().__init__(model)
 
     @property
@@ -59,7 +60,7 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
 
     @load.setter
     def load(self, load: Load | str) -> None:
-        self._load = _checked(load)
+        self._load = _checked(load, self.model)
         self.model._batched = False
 
     @property
@@ -109,10 +110,10 @@ def as_groups(agents: Sequence[LoadAgent]) -> tuple[list[Group], Ledger]:
     return groups, ledger
 
 
-def _checked(load: Load | str) -> Load:
+def _checked(load: Load | str, model: "MarketModel") -> Load:
     if not isinstance(load, Load | str):
         raise InputError(f'An agent\'s load is a Load or text such as "17-22:5", not {load!r}.')
-    return Load.of(load) if isinstance(load, str) else load
+    return in_slots(Load.of(load) if isinstance(load, str) else load, model.market)
 
 
 def _group(members: Sequence[LoadAgent], everyone: Sequence[LoadAgent]) -> Group:

@@ -12,8 +12,9 @@ import numpy as np
 from marketsim import readers
 from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
+from marketsim.loads.placing import in_slots, placed
 from marketsim.loads.sessions import RandomLoads, SessionLoads, Sessions, as_subloads
-from marketsim.loads.subloads import Load
+from marketsim.loads.subloads import Load, check_count
 from marketsim.market.rules import Market
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
@@ -81,6 +82,17 @@ def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] 
     return overridden(parent, settings)
 
 
+def sets_a_load(source: Source | None, folder: Path = Path()) -> bool:
+    """Whether a sound scenario's load is the user's own, and not that of a built-in."""
+    if source is None or source in names():
+        return False
+    path = folder / source
+    own = read_toml(path)
+    keys = own.get("load", {}).keys() | own.get("population", {}).keys() & set(_DRAWN)
+    given = keys & {"file", "subloads", *_DRAWN}
+    return bool(given) or sets_a_load(own.get("extends"), path.parent)
+
+
 def overridden(settings: Settings, changes: Settings) -> Settings:
     """`settings` with each key that `changes` sets. New prices or subloads displace the old."""
     merged = {k: dict(v) if isinstance(v, dict) else v for k, v in settings.items()}
@@ -116,7 +128,7 @@ def build(
         start, end = (prices.pop(key, None) for key in ("start", "end"))
         market = Market(**settings.get("market", {}))
         seed, population = settings.get("seed", 0), _population(settings)
-        wanted = _load(settings.get("load", {}), population, market)
+        wanted, market = _load(settings, population, market)
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
         origin: PriceHistory | PriceModel
         if prices.keys() & PRICE_FILES:
@@ -135,12 +147,24 @@ def build(
         raise InputError(f"{source}: {error}") from None
 
 
-def _load(section: Settings, population: Population, market: Market) -> Load:
-    if "file" in section:
-        wanted = readers.read_load(section["file"])
-    elif "subloads" in section:
-        columns = ("first", "last", "energy", "max_power")
-        wanted = Load.of(*([row.get(key) for key in columns] for row in section["subloads"]))
+def day_notes(settings: Settings, scenario: Scenario) -> list[str]:
+    """A note, if the day of the scenario that `settings` gave was moved to hold its load."""
+    moved = scenario.market.start_minute and "day_start" not in settings.get("market", {})
+    note = (
+        f"To hold the overnight window, each day runs from {scenario.market.day_start} to the "
+        "next day's, and the results count slots from then. Every subload keeps its hours."
+    )
+    return [note] * bool(moved)
+
+
+def _load(settings: Settings, population: Population, market: Market) -> tuple[Load, Market]:
+    """The load in slots, and the market, whose day may have moved unless `day_start` is set."""
+    section = settings.get("load", {})
+    parts = [readers.read_load(section["file"])] if "file" in section else []
+    parts += [Load.of(*section["subloads"])] if "subloads" in section else []
+    if parts:
+        wanted = Load.joined(parts)
+        check_count(len(wanted))
     elif population.loads is not None:
         count = max(population.loads.subloads, _FLEET)
         wanted, _ = as_subloads(population.loads.sessions(count, np.random.default_rng(0)), market)
@@ -148,10 +172,14 @@ def _load(section: Settings, population: Population, market: Market) -> Load:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     wanted = wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
     try:
+        if "day_start" in settings.get("market", {}):
+            wanted = in_slots(wanted, market)
+        wanted, market = placed(wanted, market)
         check_fits(wanted, market)  # now, before any large file of prices is read
     except InputError as error:
-        raise InputError(f"{section['file']}, {error}") if "file" in section else error from None
-    return wanted
+        in_file = "file" in section and "subloads" not in section
+        raise InputError(f"{section['file']}, {error}") if in_file else error from None
+    return wanted, market
 
 
 def _population(settings: Settings) -> Population:

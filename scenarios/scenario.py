@@ -11,6 +11,7 @@ import numpy as np
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.loads.limits import check_fits
+from marketsim.loads.placing import in_slots, placed
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import MINUTES_A_DAY, Market
 from marketsim.prices.days import FIRST_MADE_UP_DATE, DateLike, Days, to_date
@@ -25,6 +26,8 @@ SAMPLE_DAYS = 3650  # of a price model: to fit on, and by default to score on
 class Scenario:
     """What an environment runs and a policy is fitted to.
 
+    load:       its clock times are put in the market's slots. If one of its windows runs past
+                midnight, and `day_start` is 00:00, the day is started where it cuts none.
     prices:     a history from `read_prices`, `Days`, or a price model.
     start, end: the first and last dates of a history to use; None leaves that side open.
     seed:       fixes a price model's sample of days, and the studies' resampling.
@@ -62,7 +65,11 @@ class Scenario:
             )
         if self.start and self.end and to_date(self.start) > to_date(self.end):
             raise InputError(f"The dates run from {self.start} back to {self.end}. Swap them.")
-        check_fits(self.load, self.market)
+        load, market = placed(self.load, self.market)
+        if market != self.market and isinstance(self.prices, Days):
+            in_slots(self.load, self.market)  # which refuses: these days are already cut
+        vars(self).update(load=load, market=market)
+        check_fits(load, market)
         stated = self.prices.currency if isinstance(self.prices, PriceHistory) else None
         vars(self).update(currency=None if self.synthetic else stated or self.currency)
 

@@ -10,13 +10,17 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     create_model,
 )
 
 from marketsim.errors import InputError, suggest
-from marketsim.loads.subloads import Limits
+from marketsim.loads.spoken import HOURS_OR_SLOTS, amount_in
+from marketsim.loads.subloads import COLUMNS, Limits
 from marketsim.market.rules import Market
 from marketsim.settings import CLOCK, NONE, Setting, declared
 
@@ -87,20 +91,61 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
 
-class SubloadEntry(Section):
-    first: int
-    last: int
-    energy: float
-    max_power: float | None = None
+def _with_unit(unit: str) -> Any:
+    """The type of an amount of MW or MWh, which may be text such as "500 kWh"."""
+
+    def read(value: Any) -> Any:
+        return amount_in(value, unit) if isinstance(value, str) else value
+
+    return Annotated[float, BeforeValidator(read)]
+
+
+def _window_end(value: Any) -> Any:
+    if type(value) not in (int, str, datetime.time):
+        raise InputError('Give a slot, or a clock time such as "16:00"')
+    return value
+
+
+def _subload(entry: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """A subload's text as it stands, or its table, where clock times may be `start` and `end`."""
+    if isinstance(entry, str):
+        return entry
+    if isinstance(entry, dict):
+        if "kwh" in str(entry.get("energy")).lower() and _is_number(entry.get("max_power")):
+            raise InputError('Its energy is in kWh, so give max_power a unit, as in "100 kW"')
+        for said, key in (("start", "first"), ("end", "last")):
+            if _is_number(entry.get(said)):
+                cure = 'Write hours as "18:00", or slots as first and last'
+                raise InputError(f"Its window has bare numbers. {HOURS_OR_SLOTS} {cure}")
+            if key not in entry:
+                entry = {key if name == said else name: value for name, value in entry.items()}
+    return validate(entry).model_dump(exclude_unset=True)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float)
+
+
+_Power: Any = _with_unit("MW")
+_WINDOW: Any = (Annotated[Any, AfterValidator(_window_end)], ...)
+_AMOUNTS: dict[str, Any] = {
+    key: (_with_unit(column.unit), ... if column.absent is None else None)
+    for key, column in COLUMNS.items()
+}
+SubloadEntry = create_model(
+    "SubloadEntry", __base__=Section, first=_WINDOW, last=_WINDOW, **_AMOUNTS
+)
+_Subload: Any = Annotated[SubloadEntry, WrapValidator(_subload), PlainSerializer(lambda row: row)]
 
 
 def value_of(setting: Setting) -> Any:
     """The type of a setting's value in a file. The setting's own class checks its range."""
     if setting.unit == CLOCK:
         return Annotated[str, BeforeValidator(_clock_time)]
+    kind = _with_unit(setting.unit) if setting.unit == "MW" else setting.kind
     if setting.default is None and setting in declared(Market):
-        return Annotated[setting.kind | None, BeforeValidator(_none)]
-    return setting.kind
+        return Annotated[kind | None, BeforeValidator(_none)]
+    return kind
 
 
 def section(table: type) -> Any:
@@ -113,7 +158,7 @@ MarketSection = section(Market)
 
 
 class LoadSection(section(Limits)):  # type: ignore[misc]
-    subloads: list[SubloadEntry] | None = None
+    subloads: list[_Subload] | None = None
     file: FilePath | None = None
 
 
@@ -154,7 +199,7 @@ class PopulationSection(Section):
     random: RandomSection | None = None
     sessions: FilePath | None = None
     subloads: int | None = None
-    max_power: float | None = None
+    max_power: _Power | None = None
 
 
 class ScenarioFile(Section):
@@ -198,6 +243,7 @@ def _explained(schema: type[Section], error: ValidationError) -> str:
         return f"{place} is missing. Add it."
     if fault["type"] != "extra_forbidden":
         wanted = "Input should be a table" if fault["type"] == "model_type" else fault["msg"]
+        wanted = wanted.removeprefix("Value error, ").rstrip(".")
         return f"{place} is {str(fault['input'])[:60]!r}. {wanted.replace('Input', 'It')}."
     table = schema
     for parent in parents:

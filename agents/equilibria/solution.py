@@ -12,6 +12,7 @@ from marketsim.agents.equilibria.deviation import deviation
 from marketsim.agents.groups import Group, loads_of, with_slopes
 from marketsim.agents.simulation import Outcome
 from marketsim.errors import InputError
+from marketsim.loads.placing import in_slots
 from marketsim.loads.subloads import Load
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest, backtest
 from marketsim.scenarios import Scenario
@@ -58,7 +59,8 @@ def backtest_and_loads(
                 raise InputError(f'agents: {load!r} is not a Load. Write Load.of("17-22:5").')
             check_count(count)
         check_count(sum(agents.values()))
-        loads = [load for load, count in agents.items() for _ in range(count)]
+        counts = [(in_slots(load, scenario.market), count) for load, count in agents.items()]
+        loads = [load for load, count in counts for _ in range(count)]
     else:
         loads, _ = loads_of(scenario, agents)
     days = SYNTHETIC_DAYS if scenario.source is not scenario.days else None

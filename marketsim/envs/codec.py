@@ -12,6 +12,7 @@ from marketsim.arrays import Dates, Flags, Floats, Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.kernel.layout import Blocks, Layout
 from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT, from_prices, to_prices
+from marketsim.loads.placing import in_slots
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT, Market
 
@@ -78,6 +79,7 @@ class Codec:
     """
 
     def __init__(self, load: Load, market: Market) -> None:
+        load = in_slots(load, market)
         self.load, self.market, self.layout = load, market, Layout(load, market)
         self.subloads, self.window_slots = self.layout.subloads, self.layout.window_slots
 

@@ -44,10 +44,12 @@ def check_fits(load: Load, market: Market) -> None:
         return
     index = int(unfit.argmax())
     subload, hours = next(iter(load[index : index + 1])), slots[index] * market.slot_hours
-    where = f"subload {index + 1} ({subload})"
+    first, last = load.window(index)
+    where = f"subload {index + 1} ({first}-{last}:{subload.energy:g})"
     if subload.last > market.slots:
         raise InputError(
-            f"{where}: the day has only {market.slots} slots. End the window sooner, or {OVERNIGHT}"
+            f"{where}: the day has only {market.slots} slots. End the window sooner, or for "
+            f"{OVERNIGHT}"
         )
     raise InputError(
         f"{where}: {subload.energy:g} MWh cannot fit in {hours:g} hours at {subload.max_power:g} "

@@ -1,22 +1,24 @@
 """A time-shiftable load: subloads, each with a window, an energy and perhaps a power limit."""
 
+import datetime
 import math
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from marketsim.arrays import Floats, Ints
-from marketsim.errors import InputError
+from marketsim.arrays import Flags, Floats, Ints
+from marketsim.errors import InputError, suggest
+from marketsim.loads.spoken import amount_in, clock_text, minute_in, subload_in
+from marketsim.market.rules import MINUTES_A_DAY
 from marketsim.settings import check, setting
 
 MAX_SUBLOADS = 10_000
 MAX_ENERGY = 1e9  # MWh
 MOST_SLOTS = 288
-OVERNIGHT = "for an overnight window set `day_start = '12:00'` and count slots from there."
+OVERNIGHT = "an overnight window, write clock times, as in 18:00-07:00."
 
 
 @dataclass(frozen=True)
@@ -48,38 +50,27 @@ class Subload(NamedTuple):
         return f"{self.first}-{self.last}:{self.energy:g}"
 
 
-def checked_subload(
-    first: float, last: float, energy: float, max_power: float | None = None, *, where: str
-) -> Subload:
-    """A subload from a user's numbers; `where` names their place in any error."""
-    for slot in (first, last):
-        if not (1 <= slot <= MOST_SLOTS and slot == int(slot)):
-            raise InputError(
-                f"{where}: {slot:g} is not a slot. Slots are whole numbers counted from 1: "
-                "slot 17 is 16:00-17:00."
-            )
-    if first > last:
-        raise InputError(
-            f"{where}: the window {first:g}-{last:g} is reversed. Write {last:g}-{first:g}, or "
-            f"{OVERNIGHT}"
-        )
-    if not 0 <= energy <= MAX_ENERGY:
-        raise InputError(f"{where}: energy is {energy:g}. Give MWh, from 0 to {MAX_ENERGY:,.0f}.")
-    if max_power is not None and not max_power > 0:
-        raise InputError(f"{where}: max_power is {max_power:g}. Give MW above 0, or leave it out.")
-    return Subload(int(first), int(last), float(energy), max_power)
+class Column(NamedTuple):
+    """A subload's key beside its window. Flags, files and scenarios all read it by this.
+
+    absent: what `Load` holds where it is left out; None if it must be given.
+    """
+
+    unit: str
+    absent: float | None
+    valid: Callable[[float], bool]
+    cure: str
 
 
-def parse_subload(text: str) -> Subload:
-    """The subload written `first-last:energy`, as in `17-22:5`."""
-    try:
-        if match := re.fullmatch(r"\s*(\d+)\s*-\s*(\d+)\s*:(.+)", text):
-            first, last, energy = map(float, match.groups())
-    except ValueError:
-        match = None
-    if not match:
-        raise InputError(f'"{text}" is not a load. Write first-last:energy, as in 17-22:5.')
-    return checked_subload(first, last, energy, where=f"load {text}")
+COLUMNS = {
+    "energy": Column(
+        "MWh", None, lambda mwh: 0 <= mwh <= MAX_ENERGY, f"Give MWh, from 0 to {MAX_ENERGY:,.0f}."
+    ),
+    "max_power": Column("MW", math.inf, lambda mw: mw > 0, "Give MW above 0, or leave it out."),
+}
+KEYS = ("first", "last", *COLUMNS)  # each is a field of `Subload` and of `Load`
+
+Given = str | Sequence[Any] | Mapping[str, Any]  # a subload: text, values in order, or by key
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,45 +80,62 @@ class Load:
     first, last: (L,) slots, counted from 1, both included.
     energy:      (L,) MWh.
     max_power:   (L,) MW, infinite where there is no limit.
+    grid:        (L, 2) for a subload that was given in clock time, the minutes of its slots and
+                 the minute at which slot 1 begins; zeros for the others, and None if all are.
+
+    A load knows no market. So clock times are at first held as hourly slots from midnight (shorter
+    ones if they need them), and a scenario puts them in its own slots: see `placing`.
     """
 
     first: Ints
     last: Ints
     energy: Floats
     max_power: Floats
+    grid: Ints | None = field(default=None, compare=False, kw_only=True)
 
     @classmethod
-    def of(cls, *subloads: str | Sequence[float | None]) -> Self:
-        """A load from subloads like `"17-22:5"` or `(first, last, energy[, max_power])`."""
-        if not 1 <= len(subloads) <= MAX_SUBLOADS:
-            raise InputError(
-                f"A load has 1 to {MAX_SUBLOADS:,} subloads, not {len(subloads):,}. "
-                "Subloads with the same window and no max_power can be added together."
-            )
-        rows = [_subload(given, number) for number, given in enumerate(subloads, 1)]
-        return cls(
-            np.array([row.first for row in rows], np.int64),
-            np.array([row.last for row in rows], np.int64),
-            np.array([row.energy for row in rows], np.float64),
-            np.array([row.max_power or math.inf for row in rows], np.float64),
+    def of(cls, *subloads: Given) -> Self:
+        """A load from subloads as text, as `(first, last, energy[, max_power])`, or by key.
+
+        >>> Load.of("4pm-10pm 5000 kWh") == Load.of("17-22:5") == Load.of(("16:00", "22:00", 5))
+        True
+        """
+        places = (
+            f"load {given}" if isinstance(given, str) else f"subload {number}"
+            for number, given in enumerate(subloads, 1)
         )
+        return cls.of_entries(list(zip(places, subloads, strict=True)))
+
+    @classmethod
+    def of_entries(cls, entries: Sequence[tuple[str, Given]]) -> Self:
+        """`of`, for subloads that each come after the words that name it in an error."""
+        check_count(len(entries))
+        rows = [_checked(given, where) for where, given in entries]
+        first, last, minutes = np.array([window for window, _ in rows], np.int64).T.copy()
+        amounts = np.array([amounts for _, amounts in rows], np.float64).T.copy()
+        grid = np.outer(minutes, (1, 0)) if minutes.any() else None
+        return cls(first, last, **dict(zip(COLUMNS, amounts, strict=True)), grid=grid)
 
     @classmethod
     def joined(cls, loads: Iterable["Load"]) -> Self:
         """All the subloads of several loads, in order, as one load."""
-        columns = zip(*(load._columns() for load in loads), strict=True)
-        return cls(*(np.concatenate(column) for column in columns))
+        parts, grid = list(loads), None
+        if any(part.grid is not None for part in parts):
+            grids = [np.zeros((len(p), 2), np.int64) if p.grid is None else p.grid for p in parts]
+            grid = np.concatenate(grids)
+        columns = {key: np.concatenate([getattr(part, key) for part in parts]) for key in KEYS}
+        return cls(**columns, grid=grid)
 
     def __len__(self) -> int:
         return len(self.first)
 
     def __iter__(self) -> Iterator[Subload]:
-        for first, last, energy, power in zip(*(c.tolist() for c in self._columns()), strict=True):
-            yield Subload(first, last, energy, power if power < math.inf else None)
+        for row in zip(*(getattr(self, key).tolist() for key in KEYS), strict=True):
+            yield Subload._make(None if value == math.inf else value for value in row)
 
     def __getitem__(self, subloads: slice | Ints) -> "Load":
-        first, last, energy, max_power = self._columns()
-        return Load(first[subloads], last[subloads], energy[subloads], max_power[subloads])
+        grid = None if self.grid is None else self.grid[subloads]
+        return Load(**{key: getattr(self, key)[subloads] for key in KEYS}, grid=grid)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Load) and self._bytes() == other._bytes()
@@ -136,14 +144,24 @@ class Load:
         return hash(self._bytes())
 
     def __repr__(self) -> str:
-        shown = ", ".join(str(tuple(subload)) for subload in self[:10])
-        return f"Load.of({shown}{', ...' if len(self) > 10 else ''})"
-
-    def _columns(self) -> tuple[Ints, Ints, Floats, Floats]:
-        return self.first, self.last, self.energy, self.max_power
+        rows = ((*self.window(index), *each[2:]) for index, each in enumerate(self[:10]))
+        return f"Load.of({', '.join(map(str, rows))}{', ...' if len(self) > 10 else ''})"
 
     def _bytes(self) -> bytes:
-        return b"".join(column.tobytes() for column in self._columns())
+        return b"".join(getattr(self, key).tobytes() for key in KEYS)
+
+    @property
+    def timed(self) -> Flags:
+        """(L,) which subloads were given in clock time."""
+        return np.zeros(len(self), np.bool_) if self.grid is None else self.grid[:, 0] > 0
+
+    def window(self, index: int) -> tuple[int, int] | tuple[str, str]:
+        """The ends of a subload's window: clock times if it has them, or else slots."""
+        first, last = int(self.first[index]), int(self.last[index])
+        minutes, start = (0, 0) if self.grid is None else self.grid[index].tolist()
+        if not minutes:
+            return first, last
+        return clock_text(start + (first - 1) * minutes), clock_text(start + last * minutes)
 
     @cached_property
     def window_start(self) -> Ints:
@@ -169,12 +187,65 @@ class Load:
         return replace(self, max_power=powers)
 
 
-def _subload(given: str | Sequence[float | None], number: int) -> Subload:
-    if isinstance(given, str):
-        return parse_subload(given)
-    try:
-        return checked_subload(*given, where=f"subload {number}")  # type: ignore[arg-type]
-    except TypeError:
+def check_count(subloads: int) -> None:
+    """Refuse a load with no subloads, or too many."""
+    if not 1 <= subloads <= MAX_SUBLOADS:
         raise InputError(
-            f"subload {number}: {given!r} is not (first, last, energy[, max_power])."
-        ) from None
+            f"A load has 1 to {MAX_SUBLOADS:,} subloads, not {subloads:,}. "
+            "Subloads with the same window and no max_power can be added together."
+        )
+
+
+def _checked(given: Given, where: str) -> tuple[tuple[int, int, int], list[float]]:
+    """A user's subload, as its `_window` and its value in each of `COLUMNS`."""
+    keys = subload_in(given) if isinstance(given, str) else given
+    try:
+        if not isinstance(keys, Mapping):
+            values = list(keys)
+            keys = dict(zip(KEYS[: len(values)], values, strict=True))
+        window = _window(keys["first"], keys["last"])
+        if unknown := keys.keys() - KEYS:
+            key = str(unknown.pop())
+            raise InputError(f'unknown key "{key}". {suggest(key, KEYS)}')
+        return window, [_amount(key, keys.get(key)) for key in COLUMNS]
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    except (TypeError, KeyError, ValueError, OverflowError):
+        raise InputError(f"{where}: {given!r} is not (first, last, energy[, max_power]).") from None
+
+
+def _window(first: Any, last: Any) -> tuple[int, int, int]:
+    """The first and last slots, and the minutes of a slot if the ends are clock times, or 0."""
+    if isinstance(first, str | datetime.time) or isinstance(last, str | datetime.time):
+        start, end = _minute(first), _minute(last)
+        end += MINUTES_A_DAY * (end <= start)
+        minutes = math.gcd(60, start, end)
+        return start // minutes + 1, end // minutes, minutes
+    for slot in (first, last):
+        if not (1 <= slot <= MOST_SLOTS and slot == int(slot)):
+            raise InputError(
+                f"{slot:g} is not a slot. Slots are whole numbers counted from 1: slot 17 is "
+                "16:00-17:00. Or write clock times, as in 16:00."
+            )
+    if first > last:
+        raise InputError(
+            f"the window {first:g}-{last:g} is reversed: these numbers are slots. For {OVERNIGHT}"
+        )
+    return int(first), int(last), 0
+
+
+def _minute(time: Any) -> int:
+    if (minute := minute_in(str(time))) is None:
+        shown = f"{time:g}" if isinstance(time, float) else f'"{str(time)[:40]}"'
+        raise InputError(f"{shown} is not a clock time. Write both ends like 16:00 or 4pm.")
+    return minute
+
+
+def _amount(key: str, given: Any) -> float:
+    column = COLUMNS[key]
+    if given is None and column.absent is not None:
+        return column.absent
+    value = amount_in(given, column.unit) if isinstance(given, str) else float(given)
+    if not column.valid(value):
+        raise InputError(f"{key} is {value:g}. {column.cure}")
+    return value

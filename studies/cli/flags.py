@@ -10,13 +10,13 @@ from typer import Argument, Option
 
 from marketsim import readers
 from marketsim.errors import InputError
-from marketsim.loads.subloads import Limits, parse_subload
+from marketsim.loads.subloads import Limits, Load
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import DEFAULT, Settings, build, overridden, read_settings
+from marketsim.scenarios.files import DEFAULT, Settings, build, day_notes, overridden, read_settings
 from marketsim.settings import NONE
 from marketsim.studies.cli.options import flag as flag
 from marketsim.studies.cli.options import flags_of, option_of
@@ -39,7 +39,8 @@ Refit = Annotated[int, option_of(Fitting, "refit")]
 Seed = Annotated[int | None, flag("--seed", "N", "The seed of every random draw.")]
 SlotMinutes = Annotated[int | None, option_of(Market, "slot_minutes")]
 Subloads = Annotated[
-    list[str] | None, flag("--load", "17-22:5", "A subload: first-last:MWh. Repeatable.")
+    list[str] | None,
+    flag("--load", "TEXT", 'A subload: "4pm-10pm 5 MWh", or in slots 17-22:5. Repeatable.'),
 ]
 
 Files = list[str] | None
@@ -120,6 +121,8 @@ class ScenarioFlags:
         settings = overridden(read_settings(source or DEFAULT), self._settings())
         with progress("Reading prices") as bar:
             scenario = build(overridden(settings, more or {}), source or DEFAULT, bar.update)
+        for text in day_notes(settings, scenario):
+            note(text)
         if isinstance(scenario.prices, PriceHistory):
             for text in scenario.prices.notes:
                 note(text)
@@ -136,10 +139,9 @@ class ScenarioFlags:
         return distinctly_named([self.scenario(source, more) for source in named])
 
     def _settings(self) -> Settings:
-        subloads = [parse_subload(text) for text in self.load or ()]
-        if subloads and self.loads:
-            subloads = [*readers.read_load(self.loads), *subloads]
-        load = {"subloads": [s._asdict() for s in subloads]} if subloads else {"file": self.loads}
+        if self.load:
+            Load.of(*self.load)  # so that a scenario's file is not blamed for a flag
+        load = {"subloads": list(self.load or ()), "file": self.loads}
         market = _given(vars(self.market))
         return _given(
             {

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 
 from typer import BadParameter, Option
 
+from marketsim.loads.spoken import amount_in
 from marketsim.market.rules import Market
-from marketsim.settings import NONE, declared
+from marketsim.settings import NONE, Setting, declared
 
 
 def flag(name: str, metavar: str, text: str) -> Any:
@@ -22,19 +23,24 @@ def option_of(table: type, key: str) -> Any:
     setting, name = next(each for each in declared(table) if each.key == key), key.replace("_", "-")
     if setting.kind is bool:
         return Option(f"--{name}/--no-{name}", help=setting.about, show_default=False)
-    if table is Market and setting.default is None:
-        parser = functools.partial(_number_or_none, setting.kind)
+    unset = table is Market and setting.default is None
+    if unset or setting.unit == "MW":
+        parser = functools.partial(_number, setting, unset)
         return Option(f"--{name}", metavar=setting.unit, help=setting.about, parser=parser)
     return flag(f"--{name}", setting.unit, setting.about)
 
 
-def _number_or_none(kind: type, text: str) -> Any:
-    """`NONE` stays a word here, since None means that the flag was not given."""
+def _number(setting: Setting, may_be_none: bool, text: str) -> Any:
+    """A power may name its unit. `NONE` stays a word, since None means that no flag was given."""
+    power = setting.unit == "MW"
+    if may_be_none and text == NONE:
+        return text
     try:
-        return text if text == NONE else kind(text)
+        return amount_in(text, "MW") if power else setting.kind(text)
     except ValueError:
-        number = "a whole number" if kind is int else "a number"
-        raise BadParameter(f'{text!r} is not {number}, or "{NONE}".') from None
+        number = "a whole number" if setting.kind is int else "a number"
+        others = " of MW, or a power such as 7kW" * power + f', or "{NONE}"' * may_be_none
+        raise BadParameter(f"{text!r} is not {number}{others}.") from None
 
 
 def flags_of(table: type, *keys: str, defaults: bool = False) -> Any:

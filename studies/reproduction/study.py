@@ -129,6 +129,8 @@ class Reproduction:
     def notes(self) -> list[str]:
         """Where the studies fall short of the paper's, or of what was asked."""
         notes, first = [], self.studies["subloads"].means
+        if (market := self.scenario.market).start_minute:
+            notes.append(f"The paper's own loads count their slots from {market.day_start} here.")
         if WALK_FORWARD not in self.fits:
             notes.append(
                 "The history is too short to walk forward, so nothing is out of sample. "

@@ -129,7 +129,7 @@ def _cells(
     first = Setup(
         name=scenario.name,
         prices=inputs.add(scenario.prices),
-        load=inputs.add(scenario.load),
+        load=inputs.add(replace(scenario.load, grid=None)),
         drawn=inputs.add(drawn),
         market=scenario.market,
         agents=sizes[0],

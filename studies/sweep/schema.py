@@ -5,7 +5,15 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    create_model,
+)
 from pydantic_core import PydanticCustomError
 
 from marketsim.errors import InputError
@@ -30,6 +38,7 @@ from marketsim.studies.population.study import POLICIES
 
 VERSION = 1
 MAX_CELLS = 100_000
+_WRITTEN_OUT = r"\d:\s*\d|\d\s*[km]?wh\b"  # what a subload has, and a file's name seldom does
 
 # The settings that are axes, under the table of a scenario that each overrides.
 TABLES = {"load": declared(Limits), "market": declared(Market)}
@@ -48,12 +57,23 @@ def _prices_table(entry: Any) -> Any:
     return {"files": entry} if isinstance(entry, str | list) else entry
 
 
+def _load_or_file(entry: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
+    """A file's path, or else the list of a load's subloads, where they are written out."""
+    if isinstance(entry, list):
+        return [str(each) for each in entry]
+    written = isinstance(entry, str) and re.search(_WRITTEN_OUT, entry[:200], re.IGNORECASE)
+    return [entry] if written and not Path(entry).suffix[1:2].isalpha() else as_file(entry)
+
+
 Axis = Annotated[
     list[Value],
     Field(min_length=1, max_length=MAX_CELLS, fail_fast=True),
     BeforeValidator(as_list),
     AfterValidator(_distinct),
 ]
+
+
+_Load = Annotated[FilePath, WrapValidator(_load_or_file), PlainSerializer(lambda load: load)]
 
 
 class PricesEntry(PricesSection):
@@ -76,7 +96,7 @@ class _OwnKeys(Section):
     description: str | None = None
     scenarios: Axis[str] | None = None
     prices: Axis[Annotated[PricesEntry, BeforeValidator(_prices_table)]] | None = None
-    loads: Axis[FilePath] | None = None
+    loads: Axis[_Load] | None = None
     agents: Axis[Annotated[int, Field(ge=1, le=MAX_AGENTS)]] | None = None
     feedback: Axis[bool] | None = None
     seeds: Axis[Annotated[int, Field(ge=0, lt=2**63)]] | None = None

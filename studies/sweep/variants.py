@@ -15,6 +15,7 @@ from marketsim.scenarios.files import (
     PRICE_FILES,
     Settings,
     build,
+    day_notes,
     names,
     overridden,
     read_settings,
@@ -59,7 +60,7 @@ class Variants:
         sources = dict(zip(_short(found, folder, ".toml"), found, strict=True))
         scenarios = {name: read_settings(source) for name, source in sources.items()}
         prices = _labelled(file.get("prices", []), folder) or {"": {}}
-        loads = dict(zip(_short(file.get("loads", []), folder), file.get("loads", []), strict=True))
+        loads = _loads(file.get("loads", []), folder)
         axes: dict[str, Any] = {"scenario": scenarios, "prices": prices, "loads": loads or [None]}
         axes |= {key: file[key] for key in SETTINGS if key in file}
         axes |= {key: file[key][:1] for key in RULES if key in file}
@@ -69,7 +70,7 @@ class Variants:
                 table: {each.key: chosen[each.key] for each in members if each.key in chosen}
                 for table, members in TABLES.items()
             }
-            changes["load"] |= {"file": loads[load]} if load else {}
+            changes["load"] |= loads[load] if load else {}
             changes = {table: new for table, new in changes.items() if new}
             settings = overridden(scenarios[name], changes)
             table = settings.get("prices", {})
@@ -86,6 +87,8 @@ class Variants:
             named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named))
             columns = {"prices": label, "max_power": own.get("max_power")}
+            moved = (f"{load or name}: {text}" for text in day_notes(settings, scenario))
+            self.notes += [text for text in moved if text not in self.notes]
             columns["currency"] = scenario.currency
             echo = agents_load_line(scenario) if "agents" in file else load_line(scenario)
             self.loads.setdefault(echo, load or name)
@@ -104,6 +107,18 @@ class Variants:
             told = *scenario.prices.notes, *suggestion(scenario)
             self.notes += [as_keys(f"{label}: {text}") for text in told]
         return scenario
+
+
+def _loads(entries: Sequence[str | list[str]], folder: Path) -> dict[str, Settings]:
+    """Each entry of loads as a scenario's [load] table, under its file's name or its text."""
+    paths = [entry for entry in entries if isinstance(entry, str)]
+    short = dict(zip(paths, _short(paths, folder), strict=True))
+    return dict(
+        (short[entry], {"file": entry})
+        if isinstance(entry, str)
+        else ("; ".join(entry) or "[]", {"subloads": entry})
+        for entry in entries
+    )
 
 
 def _labelled(entries: Sequence[Settings], folder: Path) -> dict[str, Settings]:

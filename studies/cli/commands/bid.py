@@ -9,6 +9,7 @@ from typer import Context
 from marketsim.errors import InputError
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.prices.days import to_date
+from marketsim.scenarios.files import sets_a_load
 from marketsim.studies.bids.bidding import able_to_bid, bid_sheet
 from marketsim.studies.bids.report import bids_document
 from marketsim.studies.cli.flags import (
@@ -25,6 +26,10 @@ from marketsim.studies.output.finish import finish
 
 POLICY = "design-2"
 _POLICY_HELP = f"A built-in, module:Class or a trained policy's file. By default {POLICY}."
+_EXAMPLE = (
+    'No load was given, so these bids are for an example. Give yours, as --load "4pm-10pm 5 MWh" '
+    "or --loads FILE."
+)
 
 
 @grouped
@@ -51,6 +56,8 @@ def run(
     able_to_bid(policy)  # before any large file is read
     sheet = bid_sheet(flags.scenario(source), policy, day, history)
     warnings = list(sheet.notes)
+    if not (flags.load or flags.loads) and not sets_a_load(source):
+        warnings.insert(0, _EXAMPLE)
     past = sheet.known.date < to_date(datetime.date.today())
     if past and day is None and not sheet.scenario.synthetic:
         warnings += [f"{sheet.known.date} has passed. For the coming day, add the latest prices."]

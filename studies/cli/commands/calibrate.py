@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Context
 
 from marketsim.errors import InputError
+from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.market.supply import slope_notes
 from marketsim.prices.calibration import calibrate, slopes, statistics
@@ -39,7 +40,8 @@ def run(
     if not isinstance(scenario.prices, PriceHistory):
         raise InputError("There is no history to calibrate to. Give --prices FILE.")
     # A model's rows start at midnight, whenever the scenario's day does.
-    days = scenario.replace(market=replace(scenario.market, day_start="00:00")).days
+    from_midnight = replace(scenario.market, day_start="00:00")
+    days = scenario.replace(load=Load.of("1-1:0"), market=from_midnight).days
     model = calibrate(days)
     real = statistics(days)
     simulated = statistics(model.simulate(10 * SAMPLE_DAYS, scenario.rng("calibrate")))

@@ -39,7 +39,7 @@ def test_load_in_a_workbook(tmp_path):
         ),
         ("first,last,energy\n1,2,-3\n", "line 2: energy is -3"),
         ("first,last,energy\n1,2,nan\n", 'line 2: "nan" in column energy'),
-        ("first,last,energy\n1,2,3 kWh\n", "line 2"),
+        ("first,last,energy (MWh)\n1,2,3 kWh\n", "line 2"),
         ("first,last,energy\n1,2,3,5\n", "line 2 has 4 cells"),
         ("first,last,energy\n1,2,3\nfive,six,seven\n", "line 3"),
         ("first;last;energy\n1;2;1,250\n", "thousands mark"),

@@ -1,0 +1,95 @@
+"""Loads as people say them: "4pm-10pm 5 MWh", "18:00-07:00 40 kWh at 7 kW", "17-22:5000kWh"."""
+
+import re
+import unicodedata
+from typing import Any
+
+from marketsim.errors import InputError
+from marketsim.market.rules import MINUTES_A_DAY
+
+IN_MEGA = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "w": 1e6, "kw": 1e3, "mw": 1.0}
+FORMS = (
+    'Write clock times, as in "16:00-22:00 5 MWh" or "6pm-7am 40 kWh at 7 kW", or slots and MWh, '
+    "as in 17-22:5."
+)
+HOURS_OR_SLOTS = "Are they hours or slots? Slot 17 is 16:00-17:00."
+
+_LONGEST = 200  # characters
+_HALF = r"[ap]\.?m\.?"
+_TIME = rf"noon|midnight|\d\d?(?:[:.]\d\d(?::00)?)? ?{_HALF}|\d\d?:\d\d(?::00)?|\d\d?h(?:\d\d)?"
+_TO = r" ?(?:-|to|until|and) ?"
+_WINDOW = rf"(?:from |between )?(?P<first>{_TIME}|\d\d?){_TO}(?P<last>{_TIME})"
+_NUMBER = r"[-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?"
+_ENERGY = rf"(?P<energy>{_NUMBER}(?: ?[km]?wh)?)"
+_POWER = rf"(?:[ ,:]*(?:@|(?:at )?(?:up to |max |most )?) ?(?P<max_power>{_NUMBER} ?[km]?w))?"
+_APART = r"(?: ?[:,;] ?| )"
+_SENTENCES = (
+    rf"(?P<first>\d+) ?- ?(?P<last>\d+) ?: ?{_ENERGY}(?![\d.]){_POWER}",
+    rf"{_WINDOW}{_APART}{_ENERGY}(?![\d.]){_POWER}",
+    rf"{_ENERGY}(?<=wh){_APART}{_WINDOW}{_POWER}",
+)
+
+
+def subload_in(text: str) -> dict[str, Any]:
+    """The keys of a subload that is written as text. Slots are numbers, and the rest is text."""
+    said = _plain(text[: _LONGEST + 1])
+    match = next(filter(None, (re.fullmatch(form, said) for form in _SENTENCES)), None)
+    match = match or re.fullmatch(r"(?P<first>\d+) ?- ?(?P<last>\d+) ?:(?P<energy>[^:]+)", said)
+    if not match or len(text) > _LONGEST:
+        bare = re.match(r"\d+ ?- ?\d+ ", said)
+        doubt = f" Its window has bare numbers. {HOURS_OR_SLOTS}" * bool(bare)
+        raise InputError(f'"{text[:_LONGEST]}" is not a load.{doubt} {FORMS}')
+    keys: dict[str, Any] = match.groupdict()
+    first, last = keys["first"], keys["last"]
+    if last.isdigit():
+        return keys | {"first": int(first), "last": int(last)}
+    half = re.search(_HALF, last)
+    if half and re.fullmatch(r"([1-9]|1[0-2])(:\d\d)?", first):  # as in 4-10pm
+        keys["first"] = first + half[0]
+        start, end = minute_in(keys["first"]), minute_in(last)
+        if start is not None and end is not None and start >= end:
+            raise InputError(f"load {text}: is {first} in the morning? Add am or pm.")
+    return keys
+
+
+def minute_in(text: str) -> int | None:
+    """The minutes from midnight to a clock time, or None if the text is not one.
+
+    >>> minute_in("4:30 pm"), minute_in("24:00"), minute_in("16")
+    (990, 0, None)
+    """
+    said = _plain(text)
+    if not re.fullmatch(_TIME, said):
+        return None
+    if said.isalpha():
+        return 12 * 60 * (said == "noon")
+    hours, minutes, *_ = map(int, [*re.findall(r"\d+", said), 0])
+    if re.search(_HALF, said):
+        if not 1 <= hours <= 12:
+            return None
+        hours = hours % 12 + 12 * ("p" in said)
+    minute = 60 * hours + minutes
+    return minute % MINUTES_A_DAY if minutes < 60 and minute <= MINUTES_A_DAY else None
+
+
+def clock_text(minute: int) -> str:
+    """So many minutes after some midnight, as "HH:MM"."""
+    return f"{minute // 60 % 24:02}:{minute % 60:02}"
+
+
+def amount_in(text: str, unit: str) -> float:
+    """The MW or MWh (`unit`) in a text such as "500 kWh". A bare number is in `unit` already."""
+    base = unit[1:]
+    match = re.fullmatch(rf"(.+?) ?([km]?{base.lower()})?", _plain(text[:_LONGEST]))
+    number, own = match.groups() if match else ("", "")
+    try:
+        return float(number) / IN_MEGA.get(own, 1)
+    except ValueError:
+        marks = ", with a point for decimals and no mark for thousands" * ("," in text)
+        cure = f"Write it like 5.5 {unit} or 5500 k{base}{marks}."
+        raise InputError(f'"{text[:_LONGEST]}" is not a number of {unit}. {cure}') from None
+
+
+def _plain(text: str) -> str:
+    lower = unicodedata.normalize("NFKC", text).casefold()
+    return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", lower).split())
