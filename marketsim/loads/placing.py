@@ -38,7 +38,8 @@ def in_slots(load: Load, market: Market) -> Load:
     if (cut := load.timed & _cut(starts, lengths, market.start_minute)).any():
         raise InputError(
             f"{_named(int(cut.argmax()), starts, lengths)} runs past the day's end at "
-            f"{market.day_start}. Set `day_start = '{_day_start(starts, lengths, market)}'`."
+            f"{market.day_start}. Set `day_start = '{_day_start(starts, lengths, market)}'`"
+            f"{', and write any window of slots in clock time' * (not load.timed.all())}."
         )
     return _on(market, load, starts, lengths, load.timed)
 

@@ -12,7 +12,7 @@ FORMS = (
     'Write clock times, as in "16:00-22:00 5 MWh" or "6pm-7am 40 kWh at 7 kW", or slots and MWh, '
     "as in 17-22:5."
 )
-HOURS_OR_SLOTS = "Are they hours or slots? Slot 17 is 16:00-17:00."
+HOURS_OR_SLOTS = "Does the window count hours or slots? Slot 17 is 16:00-17:00."
 
 _LONGEST = 200  # characters
 _HALF = r"[ap]\.?m\.?"

@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
+from marketsim.loads.spoken import IN_MEGA
 from marketsim.readers import limits
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import file_source
@@ -26,7 +27,6 @@ from marketsim.readers.tables.sheets import (
 )
 
 MAX_BYTES = 256 * limits.MB
-IN_MEGA = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "w": 1e6, "kw": 1e3, "mw": 1.0}
 POWER = "maxpower maximumpower powerlimit power pmax maxrate max"
 
 
@@ -58,7 +58,7 @@ def _columns(wanted: dict[str, str]) -> Callable[[Header], tuple[Header, dict[st
             bare.append(rest or "".join("energy" if "h" in u else "power" for u in units[:1]))
         head = [*header.sheet.head[: header.row], bare]
         columns = Header(replace(header.sheet, head=head), header.row).roles(**wanted)
-        if not wanted.keys() - {"max_power"} <= columns.keys():
+        if not set(list(wanted)[:3]) <= columns.keys():
             return None
         if "max_power" not in columns and (
             near := difflib.get_close_matches("maxpower", bare, 1, 0.75)

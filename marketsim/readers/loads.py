@@ -9,9 +9,9 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
-from marketsim.loads.spoken import HOURS_OR_SLOTS, clock_text, minute_in
+from marketsim.loads.spoken import HOURS_OR_SLOTS, IN_MEGA, clock_text, minute_in
 from marketsim.loads.subloads import COLUMNS, MAX_SUBLOADS, Load
-from marketsim.readers.energy_tables import IN_MEGA, POWER, energy_table, required
+from marketsim.readers.energy_tables import POWER, energy_table, required
 from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import Rows, folded, key, quoted, words
 
@@ -64,7 +64,7 @@ def _ends(rows: Rows, role: str) -> list[Any]:
     slots = required(others, role, numbers(others, role, cure), cure)
     if "".join(word for word in words(name) if word != "local") not in _SLOTS[role].split():
         cure = f"{HOURS_OR_SLOTS} Write hours as 18:00, or head slots first,last."
-        others.refuse(role, np.ones(len(others), np.bool_), "is one of some bare numbers", cure)
+        others.refuse(role, np.ones(len(others), np.bool_), "is a bare number", cure)
     rest = iter(slots.tolist())
     return [time or next(rest) for time in times]
 

@@ -43,7 +43,8 @@ def prices_document(summary: PriceSummary) -> Document:
     if summary.left_out:
         why = "Studies use only the days that have exactly one price for each slot of the clock."
         sections.append(Section("Days left out", [why, _left_out_table(summary)]))
-    return Document(f"Prices: {_name(summary)}", _finding(summary), sections, [_origin(summary)])
+    title, currency = f"Prices: {_name(summary)}", summary.history.currency
+    return Document(title, _finding(summary), sections, [_origin(summary)], currency=currency)
 
 
 def _name(summary: PriceSummary) -> str:

@@ -159,8 +159,12 @@ def test_the_default_date_is_the_first_still_open(bid, prices_csv, da_until, rt_
 
 def test_to_and_history_bound_the_fit(bid):
     sheet = bid("--to", "2024-05-10", "--history", 40)
-    known = [sheet[key] for key in ("date", "fit_from", "fit_to", "fit_days", "latest_da", "notes")]
-    assert known == ["2024-05-12", "2024-04-01", "2024-05-10", 40, "2024-05-10", []]
+    known = [sheet[key] for key in ("date", "fit_from", "fit_to", "fit_days", "latest_da")]
+    assert known == ["2024-05-12", "2024-04-01", "2024-05-10", 40, "2024-05-10"]
+    assert [text[:21] for text in sheet["notes"]] == [
+        "No load was given, so",
+        "2024-05-12 has passed",
+    ]
 
 
 def test_stale_and_thin_histories_are_warned_of(cli, prices_csv):
