@@ -71,7 +71,7 @@ def _ends(rows: Rows, role: str) -> list[Any]:
 
 def _clock_time(text: str) -> str | None:
     if text and len(text) < 40 and (cell := _TIME_CELL.fullmatch(text)):
-        hours, minutes, seconds = cell.groups(default="0")
+        hours, minutes, seconds = cell.groups(default="00")
         if re.fullmatch(r"0+(\.0\d*)?|59\.9\d*", seconds):
             up = seconds.startswith("59")
             minute = minute_in(f"{hours}:{minutes}")

@@ -79,7 +79,7 @@ def test_two_policy_files_of_one_name_are_kept_apart(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
-        ("--load 22-17:5", "Write 17-22"),
+        ("--load 22-17:5", "write clock times"),
         ("--load 17-22:-5", "energy is -5"),
         ("--load 17-22:nan", "energy is nan"),
         ("--load 17:5", "as in 17-22:5"),

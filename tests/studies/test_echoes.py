@@ -2,6 +2,7 @@
 
 import base64
 import html
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -62,7 +63,8 @@ def test_a_bid_with_no_load_warns_everywhere(cli):
     page, warnings = page_text("page.html"), run.err.splitlines()
     assert any("for an example" in text for text in warnings)
     assert sorted(warnings) == sorted(run.json[0]["notes"])
-    assert all(text in page and text in Path("bids.json").read_text() for text in warnings)
+    assert all(text in page for text in warnings)
+    assert json.loads(Path("bids.json").read_text()) == run.json[0]
     assert page.count("EUR/MWh") >= 3
     assert not {"$", CURRENCY} & set(page)
 

@@ -58,7 +58,7 @@ def test_the_ends_of_the_day_and_power(said, subload):
         ("4pm-10pm 5,000 kWh", "no mark for thousands"),
         ("18-7:5", "18:00-07:00"),
         ("16-22 5 MWh", "hours or slots"),
-        ("16-22:00 5 MWh", "hours or slots"),
+        ("16-22:00 5 MWh", "both ends"),
         ("10-6am 5 MWh", "Add am or pm"),
         ("16:00-22:30", "not a load"),
         ("16:00-22:5", "not a load"),
@@ -168,7 +168,10 @@ def test_a_workbooks_time_cells(tmp_path):
     book.active["B5"].number_format = "h:mm"  # 24:00, shown as 0:00
     book.save(tmp_path / "loads.xlsx")
     assert hours(*placed(read_load(tmp_path / "loads.xlsx"), Market())) == [
-        *[("18:00", "07:00"), ("00:00", "06:00"), ("20:00", "00:00"), ("21:00", "00:00")]
+        ("18:00", "07:00"),
+        ("00:00", "06:00"),
+        ("20:00", "00:00"),
+        ("21:00", "00:00"),
     ]
 
 
