@@ -1,72 +1,210 @@
-"""From a charging log to a table of sessions."""
+"""`read_sessions`: from a charging log to a table of sessions."""
 
 import os
-from dataclasses import replace
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marketsim.errors import InputError
-from marketsim.readers.energy_tables import POWER, energy_and_power, energy_table
-from marketsim.readers.tables.sheets import (
-    Rows,
-    words,
-)
-from marketsim.readers.times.dates import DateOrder
-from marketsim.readers.times.stamps import stamps
+from marketsim.arrays import Floats
+from marketsim.errors import InputError, suggest
+from marketsim.prices.zones import zone_named
+from marketsim.readers import limits
+from marketsim.readers.files.documents import is_json
+from marketsim.readers.files.formats import sheets_in
+from marketsim.readers.files.sources import Allowance, Source, file_source, unpacked
+from marketsim.readers.sessions.columns import IN_MEGA, ROLES, WANTED, Columns
+from marketsim.readers.sessions.faults import Faults
+from marketsim.readers.sessions.records import record_sheets
+from marketsim.readers.sessions.times import LONGEST_STAY, Times, written_times
+from marketsim.readers.sessions.zones import site_times, with_offsets
+from marketsim.readers.tables.numbers import numbers
+from marketsim.readers.tables.sheets import Header, Rows, Sheet, quoted, without_remarks, words
+from marketsim.readers.times.stamps import UNKNOWN
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_BYTES = 1 * limits.GB  # a million rows of ChargePoint's are a third of it
 MAX_SESSIONS = 2_000_000
-SESSIONS = {
-    "arrival": "arrival arrivaltime arrive connectiontime connecttime plugin plugintime "
-    "start starttime startdate",
-    "departure": "departure departuretime depart disconnecttime disconnectiontime plugout "
-    "plugouttime unplug end endtime enddate",
-    "energy": "deliveredenergy energydelivered delivered energy totalenergy requestedenergy",
-    "max_power": POWER,
-}
+LARGE_SESSION = 2.0  # MWh: more than any road vehicle's battery
 
 
-def read_sessions(path: str | os.PathLike[str]) -> "pd.DataFrame":
-    """The charging sessions in a table headed `arrival,departure,kWh[,max_power]`.
+def read_sessions(
+    path: str | os.PathLike[str],
+    *,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+) -> "pd.DataFrame":
+    """The sessions in a charging log: a table, or JSON such as ACN-Data's.
+
+    timezone:   the site's zone, for times in UTC in a log that names no zone itself.
+    columns:    column names by role, such as {"arrival": "Plugged", "energy": "Volume"}.
+    date_order: "mdy" or "dmy", for dates like 01/02/2024.
 
     Energy is read as kWh and power as kW unless the header gives another unit. The result has
-    arrival and departure (on the local wall clock), energy (MWh) and max_power (MW, or NaN).
+    arrival and departure (on the site's wall clock), energy (MWh) and max_power (MW, or NaN).
+    Its `attrs["notes"]` say what was changed. A few broken rows are dropped, with a warning.
     """
+    table = read_log(path, timezone=timezone, columns=columns, date_order=date_order)
+    if table.attrs["dropped"]:
+        warnings.warn(" ".join(table.attrs["notes"]), stacklevel=2)
+    return table
+
+
+def read_log(
+    path: str | os.PathLike[str],
+    *,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+) -> "pd.DataFrame":
+    """`read_sessions` with no warning, for a caller that passes the notes on."""
     import pandas as pd
 
-    rows = energy_table(path, SESSIONS, MAX_SESSIONS, "sessions")
-    # Both columns are read as one, so that either can show whether the day or the month is first.
-    halves = [replace(rows, cells={"time": rows.cells[role]}) for role in ("arrival", "departure")]
-    name = f"{rows.names['arrival']} or {rows.names['departure']}"
-    both = replace(Rows.joined(halves), names={"time": name})
-    times = stamps(both, "time", DateOrder(cure="Write the dates like 2024-01-31."))
-    if (times.offset is not None and not times.offset.any()) or {"utc", "gmt"} & set(words(name)):
-        raise InputError(
-            f"{rows.header.sheet.name}: the times are in UTC, and slots are in local time. "
-            "Write them in the site's own time, like 2024-01-31 17:00."
-        )
-    if not times.second.any():
-        raise InputError(
-            f"{rows.header.sheet.name}: the dates have no times of day. "
-            "Write them like 2024-01-31 17:00."
-        )
-    arrival, departure = times.wall.reshape(2, -1)
-    elapsed = np.diff(
-        (times.wall - (0 if times.offset is None else times.offset)).reshape(2, -1), axis=0
-    )
-    rows.refuse("departure", elapsed[0] < 0, "is before the arrival", "Mend or remove the row.")
-    energy, power = energy_and_power(rows, "kw")
-    rows.refuse("energy", energy < 0, "is below 0", "Give the energy delivered.")
-    if "max_power" in rows:
-        rows.refuse("max_power", power <= 0, "is not above 0", "Leave the cell empty for no limit.")
-    return pd.DataFrame(
+    zone = zone_named(timezone) if timezone else None
+    if date_order and date_order.lower() not in ("dmy", "mdy"):
+        raise InputError(f"`date_order` is {quoted(date_order)}. Give dmy or mdy.")
+    rows = _log_in(file_source(path), _named(columns or {}))
+    faults, file = Faults(rows), rows.header.sheet.name
+    notes: list[str] = []
+    times = with_offsets(rows, written_times(faults, date_order and date_order.lower(), notes))
+    stay = _checked_stays(faults, times)
+    energy, power = _energy_and_power(faults)
+    faults.refuse_many()
+    # Failed plug-ins are no sign of a misread log, so any number of them may go.
+    faults.add("energy", (stay == 0) & (energy == 0), "is 0, and so is the stay")
+    kept, notes = ~faults.broken, faults.notes() + notes
+    if not kept.any():
+        raise InputError(f"{file}: no session lasts any time. Check the columns of times.")
+    wall = site_times(rows.where(kept), Times(*(part[:, kept] for part in times)), zone, notes)
+    arrival, departure = wall.astype("datetime64[s]")
+    table = pd.DataFrame(
         {
-            "arrival": arrival.astype("datetime64[s]"),
-            "departure": departure.astype("datetime64[s]"),
-            "energy": energy,
-            "max_power": power,
+            "arrival": arrival,
+            "departure": departure,
+            "energy": energy[kept],
+            "max_power": power[kept],
         }
     )
+    table.attrs = {"notes": (*notes, *_doubts(rows, table)), "dropped": len(rows) - len(table)}
+    return table
+
+
+def role_named(role: str) -> str:
+    """A role as it was typed, in its own spelling."""
+    return role.strip().lower().replace("-", "_")
+
+
+def _named(columns: Mapping[str, str]) -> dict[str, str]:
+    named = {role_named(role): str(name).strip() for role, name in columns.items()}
+    for role in sorted(named.keys() - ROLES):
+        raise InputError(f"`columns`: {quoted(role)} is not a log's role. {suggest(role, ROLES)}")
+    ends = {role.removesuffix("_date") for role in named if role.startswith(("stay", "departure"))}
+    if len(ends) > 1:
+        raise InputError(f"`columns` names {' and '.join(sorted(ends))}. Keep one.")
+    return named
+
+
+def _log_in(source: Source, named: dict[str, str]) -> Rows:
+    """The rows of the one table of sessions in a file, with only the columns that are needed."""
+    logs: list[Rows] = []
+    nearest: Columns | None = None
+    with source.refusing_damage():
+        for readings in _tables(source):
+            headers = (Header(sheet, row) for sheet in readings for row in range(len(sheet.head)))
+            for columns in (Columns(header, named) for header in headers):
+                if not columns.lacking:
+                    logs.append(_rows(columns))
+                    break
+                if nearest is None or len(columns.lacking) < len(nearest.lacking):
+                    nearest = columns
+            if len(logs) > 1:
+                one, other = (rows.header.sheet.name for rows in logs)
+                raise InputError(f"{one} and {other} both hold sessions. Keep one.")
+    if logs:
+        return logs[0]
+    if nearest is None:
+        raise InputError(f"{source.name} has no sessions. Give a table of {','.join(WANTED)}.")
+    raise nearest.refusal()
+
+
+def _tables(source: Source) -> Iterator[list[Sheet]]:
+    for file, _ in unpacked(source, Allowance()):
+        limits.check_size(file.name, file.size, MAX_BYTES)
+        if is_json(file):
+            yield from record_sheets(file)
+        elif file.may_be_table:
+            yield from sheets_in(file)
+
+
+def _rows(columns: Columns) -> Rows:
+    columns.check_power()
+    parts, count, file = [], 0, columns.header.sheet.name
+    for rows in columns.header.rows(columns.places):
+        data = rows.where(~rows.matching("energy", r"^\W*[km]?wh\W*$"))
+        values = [role for role in ("departure", "energy") if role in rows]
+        anchor = "arrival_date" if "arrival_date" in rows else "arrival"
+        parts.append(without_remarks(data, anchor, values, r"[^\s-]"))
+        count += len(parts[-1])
+        if count > MAX_SESSIONS:
+            raise InputError(
+                f"{file} has more than {MAX_SESSIONS:,} sessions, the limit. Give fewer."
+            )
+    if not count:
+        raise InputError(f"{file} has a header but no sessions. Add a row for each.")
+    return Rows.joined(parts)
+
+
+def _checked_stays(faults: Faults, times: Times) -> Floats:
+    """Each session's seconds, by its offsets where both ends have one."""
+    known = (times.offset != UNKNOWN).all(axis=0)
+    stay: Floats = np.diff(times.wall - times.offset * known, axis=0)[0].astype(np.float64)
+    role = next(role for role in faults.rows.cells if role.startswith(("departure", "stay")))
+    faults.add(role, stay < 0, "is before the arrival")
+    faults.add(role, stay > LONGEST_STAY, "is more than a year after the arrival")
+    return stay
+
+
+def _energy_and_power(faults: Faults) -> tuple[Floats, Floats]:
+    """MWh, and MW or NaN."""
+    rows, cure = faults.rows, "Give the energy delivered."
+
+    def column(role: str, usual: str, cure: str) -> Floats:
+        unit = _unit(rows, role) or usual
+        read = partial(numbers, cure=cure, unit=unit)
+        values, which = faults.parsed([role], rows.cells[role], read)
+        return np.full(len(rows), np.nan) if values is None else values[which[0]] / IN_MEGA[unit]
+
+    energy = column("energy", "kwh", cure)
+    faults.add("energy", np.isnan(energy), "is not a number", cure)
+    faults.add("energy", energy < 0, "is below 0", cure)
+    if "max_power" not in rows:
+        return energy, np.full(len(rows), np.nan)
+    cure = "Leave the cell empty for no limit."
+    power = column("max_power", "kw", cure)
+    power[(power == 0) & (energy == 0)] = np.nan  # the most that was drawn, where nothing was
+    faults.add("max_power", power <= 0, "is not above 0", cure)
+    return energy, power
+
+
+def _unit(rows: Rows, role: str) -> str | None:
+    return next((word for word in words(rows.names[role]) if word in IN_MEGA), None)
+
+
+def _doubts(rows: Rows, table: "pd.DataFrame") -> Iterator[str]:
+    """Notes on what was read as it stands, but may not be meant."""
+    file, middle = rows.header.sheet.name, table["energy"].median()
+    if middle > LARGE_SESSION and not _unit(rows, "energy"):
+        yield (
+            f"{file}: the median session is {middle * 1000:,.0f} kWh. If the energy is in Wh, "
+            "add (Wh) to its column's name."
+        )
+    if repeats := int((table.duplicated() & (table["energy"] > 0)).sum()):
+        yield (
+            f"{file}: sessions with the times and energy of an earlier one, {repeats:,} in all, "
+            "were kept. Remove any that the log lists twice."
+        )
