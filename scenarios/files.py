@@ -13,13 +13,14 @@ from marketsim import readers
 from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
 from marketsim.loads.placing import in_slots, placed
-from marketsim.loads.sessions import RandomLoads, SessionLoads, Sessions, as_subloads
+from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads
 from marketsim.loads.subloads import Load, check_count
 from marketsim.market.rules import Market
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.model import KNOTS, PriceModel
 from marketsim.readers.files.text import read_text
+from marketsim.scenarios.logs import LOG_KEYS, recorded
 from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated
@@ -107,10 +108,10 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
         merged.pop("description", None)
         for key in ("file", "subloads"):
             merged.get("load", {}).pop(key, None)
-        for key in (*_DRAWN, "subloads", "max_power"):
+        for key in (*_DRAWN, *LOG_KEYS, "subloads", "max_power"):
             merged.get("population", {}).pop(key, None)
     if changes.get("population", {}).keys() & _DRAWN:
-        for key in _DRAWN:
+        for key in _DRAWN if "sessions" in changes["population"] else (*_DRAWN, *LOG_KEYS):
             merged.get("population", {}).pop(key, None)
         for key in ("file", "subloads"):
             merged.get("load", {}).pop(key, None)
@@ -120,23 +121,29 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
 
 
 def build(
-    settings: Settings, source: Source, progress: Callable[[int, int], None] | None = None
+    settings: Settings,
+    source: Source,
+    progress: Callable[[int, int], None] | None = None,
+    history: PriceHistory | None = None,
 ) -> Scenario:
-    """Read the files that `settings` names. `source` gives the name, and the place of an error."""
+    """Read the files that `settings` names. `source` gives the name, and the place of an error.
+
+    history: its price files, if they have been read already.
+    """
     prices = dict(settings.get("prices", {}))
     try:
         start, end = (prices.pop(key, None) for key in ("start", "end"))
         market = Market(**settings.get("market", {}))
-        seed, population = settings.get("seed", 0), _population(settings)
+        logged = "sessions" in settings.get("population", {})
+        if logged and history is None:  # first, since the prices may give the log its time zone
+            history = _history(prices, progress)
+        seed, population = settings.get("seed", 0), _population(settings, history)
         wanted, market = _load(settings, population, market)
         dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
-        origin: PriceHistory | PriceModel
-        if prices.keys() & PRICE_FILES:
-            origin = readers.read_prices(*prices.pop("files", ()), **prices, progress=progress)
-        elif prices:
-            raise InputError(f"{next(iter(prices))} is set, but no prices. Add `files`.")
-        else:
-            origin = _model(settings.get("model", {}))
+        history = _history(prices, progress) if history is None else history
+        if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
+            raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")
+        origin = _model(settings.get("model", {})) if history is None else history
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
         return Scenario(
             wanted, origin, market, name, about, **dates, seed=seed, population=population
@@ -155,6 +162,16 @@ def day_notes(settings: Settings, scenario: Scenario) -> list[str]:
         "next day's, and the results count slots from then. Every subload keeps its hours."
     )
     return [note] * bool(moved)
+
+
+def _history(table: Settings, progress: Callable[[int, int], None] | None) -> PriceHistory | None:
+    if not table.keys() & PRICE_FILES:
+        return None
+    options = {key: value for key, value in table.items() if key != "files"}
+    history: PriceHistory = readers.read_prices(
+        *table.get("files", ()), **options, progress=progress
+    )
+    return history
 
 
 def _load(settings: Settings, population: Population, market: Market) -> tuple[Load, Market]:
@@ -182,15 +199,17 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
     return wanted, market
 
 
-def _population(settings: Settings) -> Population:
+def _population(settings: Settings, history: PriceHistory | None) -> Population:
     section = settings.get("population", {})
     power = section.get("max_power", settings.get("load", {}).get("max_power", math.inf))
     sizes = {"max_power": power, "subloads": section.get("subloads", 1)}
     loads: RandomLoads | SessionLoads | None = None
+    if "sessions" not in section and (stray := sorted(section.keys() & LOG_KEYS)):
+        raise InputError(f"population.{stray[0]} is for a log. Add sessions, or remove it.")
     if "random" in section:
         loads = RandomLoads(**section["random"], **sizes)
     elif "sessions" in section:
-        loads = SessionLoads(Sessions.of(readers.read_sessions(section["sessions"])), **sizes)
+        loads = recorded(settings, None if history is None else history.zone, **sizes)
     elif stray := sorted(section.keys() & sizes):
         raise InputError(
             f"population.{stray[0]} is for drawn loads. Add random or sessions, or remove it."

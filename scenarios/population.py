@@ -34,6 +34,11 @@ class Population:
         if self.policies:
             apportion(self.agents, self.policies)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped or changed in reading its charging log, if it has one."""
+        return self.loads.notes if isinstance(self.loads, SessionLoads) else ()
+
 
 def check_count(agents: int) -> None:
     """Refuse a number of agents that is not whole, or is past the limit."""

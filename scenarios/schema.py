@@ -162,14 +162,19 @@ class LoadSection(section(Limits)):  # type: ignore[misc]
     file: FilePath | None = None
 
 
-class PricesSection(Section):
+class ReadingSection(Section):
+    """How to read a table's file."""
+
+    timezone: str | None = None
+    columns: dict[str, str] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+class PricesSection(ReadingSection):
     files: FilePaths | None = None
     day_ahead: FilePaths | None = None
     real_time: FilePaths | None = None
     node: str | None = None
-    timezone: str | None = None
-    columns: dict[str, str] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
     start: DateText | None = Field(None, alias="from")
     end: DateText | None = Field(None, alias="to")
 
@@ -192,7 +197,7 @@ class RandomSection(Section):
     stay_energy: Correlation | None = None
 
 
-class PopulationSection(Section):
+class PopulationSection(ReadingSection):
     agents: int | None = None
     policies: Weights | None = None
     feedback: bool | None = None

@@ -12,7 +12,7 @@ Each draw counts the sessions that rules 1, 3 and 4 changed.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -99,11 +99,15 @@ class RandomLoads:
 
 @dataclass(frozen=True, eq=False)
 class SessionLoads:
-    """Sessions drawn with replacement from recorded ones. `max_power` serves those with none."""
+    """Sessions drawn with replacement from recorded ones. `max_power` serves those with none.
+
+    notes: what was dropped or changed in reading their log.
+    """
 
     recorded: Sessions
     max_power: float = math.inf
     subloads: int = 1
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         _check_sizes(self.subloads, self.max_power)

@@ -16,8 +16,9 @@ from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import DEFAULT, Settings, build, day_notes, overridden, read_settings
+from marketsim.scenarios.files import DEFAULT, Settings, build, day_notes, read_settings
 from marketsim.settings import NONE
+from marketsim.studies.cli.log_flags import with_flags
 from marketsim.studies.cli.options import flag as flag
 from marketsim.studies.cli.options import flags_of, option_of
 from marketsim.studies.cli.options import grouped as grouped
@@ -60,10 +61,11 @@ class PriceFlags:
     start: Annotated[str | None, flag("--from", "DATE", "The first day to use.")] = None
     end: Annotated[str | None, flag("--to", "DATE", "The last day to use.")] = None
     timezone: Annotated[
-        str | None, flag("--timezone", "ZONE", "The market's local time, as America/New_York.")
+        str | None,
+        flag("--timezone", "ZONE", "The local time of prices and logs, as Europe/Paris."),
     ] = None
     columns: Annotated[
-        list[str] | None, flag("--column", "ROLE=NAME", "Name a column, as da=LMP. Repeatable.")
+        list[str] | None, flag("--column", "ROLE=NAME", "As da=LMP or energy=kWh. Repeatable.")
     ] = None
     date_order: Annotated[
         str | None, flag("--date-order", "dmy|mdy", "How to read a date like 01/02/2024.")
@@ -118,10 +120,10 @@ class ScenarioFlags:
 
     def scenario(self, source: str | None = None, more: Settings | None = None) -> Scenario:
         """The scenario `source` under these flags, and under `more` settings of the command."""
-        settings = overridden(read_settings(source or DEFAULT), self._settings())
+        settings = with_flags(read_settings(source or DEFAULT), self._settings(), more or {})
         with progress("Reading prices") as bar:
-            scenario = build(overridden(settings, more or {}), source or DEFAULT, bar.update)
-        for text in day_notes(settings, scenario):
+            scenario = build(settings, source or DEFAULT, bar.update)
+        for text in (*day_notes(settings, scenario), *scenario.population.notes):
             note(text)
         if isinstance(scenario.prices, PriceHistory):
             for text in scenario.prices.notes:

@@ -27,15 +27,18 @@ class SlopeFlags(flags_of(Market, "slope_da", "slope_rt")):  # type: ignore[misc
 
 @dataclass(frozen=True)
 class PopulationFlags:
-    """How many agents there are, and how prices answer them."""
+    """How many agents there are, where their loads come from, and how prices answer them."""
 
     slopes: SlopeFlags
     agents: Annotated[int | None, flag("--agents", "N", "How many loads share the market.")] = None
+    sessions: Annotated[
+        str | None, flag("--sessions", "FILE", "A charging log to draw the agents' loads from.")
+    ] = None
 
     def settings(self, feedback: bool | None = None) -> Settings:
         """The flags that were given, and a command's `Feedback`, to lay over a scenario."""
         if self.agents is not None:
             check_count(self.agents)
-        table = {"agents": self.agents, "feedback": feedback}
+        table = {"agents": self.agents, "feedback": feedback, "sessions": self.sessions}
         given = {key: value for key, value in table.items() if value is not None}
         return self.slopes.settings() | {"population": given}

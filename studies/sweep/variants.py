@@ -96,16 +96,14 @@ class Variants:
 
     def _built(self, settings: Settings, source: str, label: str) -> Scenario:
         """Each set of price files is read once, whatever dates are cut from it."""
-        table = dict(settings.get("prices", {}))
-        dates = {key: table.pop(key, None) for key in ("start", "end")}
-        if (history := self._histories.get(repr(table))) is not None:
-            unpriced = overridden(settings, {"model": read_settings(DEFAULT)["model"]})
-            return build(unpriced, source).replace(prices=history, **dates)
-        scenario = build(settings, source, self._progress)
-        if isinstance(scenario.prices, PriceHistory):
-            self._histories[repr(table)] = scenario.prices
+        table = settings.get("prices", {})
+        files = repr({key: value for key, value in table.items() if key not in ("start", "end")})
+        scenario = build(settings, source, self._progress, self._histories.get(files))
+        if isinstance(scenario.prices, PriceHistory) and files not in self._histories:
+            self._histories[files] = scenario.prices
             told = *scenario.prices.notes, *suggestion(scenario)
             self.notes += [as_keys(f"{label}: {text}") for text in told]
+        self.notes += [text for text in scenario.population.notes if text not in self.notes]
         return scenario
 
 

@@ -27,6 +27,7 @@ SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
 }
 UTC = {"utc", "gmt"}
+CLOCK = re.compile(r"(?i)^(\d\d?(:\d\d| ?[ap]\.?m)|0[.,]\d+$)|\b(1899|1900)\b.*:")
 _QUALIFIERS = {*IN_MEGA, *SECONDS, *UTC, "local", "hh", "mm", "ss", "hhmmss"}
 _OF_ENERGY = {"total", "consum", "consumed", "usage", "used", "el", "charge", "charged", "volume"}
 
@@ -57,6 +58,11 @@ NAMES = {  # for each role, the likeliest first
     "departure_zone": "endtimezone departuretimezone timezone tz",
 }
 WANTED = {"arrival": "arrivals", "departure": "departures or stays", "energy": "energy"}
+
+
+def role_named(role: str) -> str:
+    """A role as it was typed, in its own spelling."""
+    return role.strip().lower().replace("-", "_")
 
 
 @dataclass(frozen=True)
@@ -185,5 +191,4 @@ class Columns:
         if dated := [cell for cell in cells if is_dated(cell)]:
             timed = r"(?i)(?<![\d:+-])(?!0?0:00|12:00(:00)? ?am)\d\d?(:\d\d| ?[ap]m)|^\d{5}[.,]\d"
             return "both" if any(re.search(timed, cell) for cell in dated) else "date"
-        clock = r"(?i)\d:\d\d|\d ?[ap]m|^0[.,]\d+$"
-        return "clock" if any(re.search(clock, cell) for cell in cells) else None
+        return "clock" if any(map(CLOCK.search, cells)) else None

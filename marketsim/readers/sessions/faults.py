@@ -36,7 +36,7 @@ class Faults:
         empty = np.asarray(pc.equal(self.rows.cells[role].take(new), ""), np.bool_)
         column = quoted(self.rows.names[role])[1:-1]
         for places, fault in (
-            (new[empty], f"the cell in column {column} is empty"),
+            (new[empty], f"the empty cell in column {column} needs a value"),
             (new[~empty], f"the cell in column {column} {problem}"),
         ):
             if len(places):

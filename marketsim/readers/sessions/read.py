@@ -15,7 +15,7 @@ from marketsim.readers import limits
 from marketsim.readers.files.documents import is_json
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import Allowance, Source, file_source, unpacked
-from marketsim.readers.sessions.columns import IN_MEGA, ROLES, WANTED, Columns
+from marketsim.readers.sessions.columns import IN_MEGA, ROLES, WANTED, Columns, role_named
 from marketsim.readers.sessions.faults import Faults
 from marketsim.readers.sessions.records import record_sheets
 from marketsim.readers.sessions.times import LONGEST_STAY, Times, written_times
@@ -94,11 +94,6 @@ def read_log(
     return table
 
 
-def role_named(role: str) -> str:
-    """A role as it was typed, in its own spelling."""
-    return role.strip().lower().replace("-", "_")
-
-
 def _named(columns: Mapping[str, str]) -> dict[str, str]:
     named = {role_named(role): str(name).strip() for role, name in columns.items()}
     for role in sorted(named.keys() - ROLES):
@@ -106,6 +101,9 @@ def _named(columns: Mapping[str, str]) -> dict[str, str]:
     ends = {role.removesuffix("_date") for role in named if role.startswith(("stay", "departure"))}
     if len(ends) > 1:
         raise InputError(f"`columns` names {' and '.join(sorted(ends))}. Keep one.")
+    names = [name for role, name in named.items() if role != "departure_date"]
+    if len(set(names)) < len(names):
+        raise InputError("`columns` gives one column two roles. Name another for one of them.")
     return named
 
 
@@ -116,6 +114,7 @@ def _log_in(source: Source, named: dict[str, str]) -> Rows:
     with source.refusing_damage():
         for readings in _tables(source):
             headers = (Header(sheet, row) for sheet in readings for row in range(len(sheet.head)))
+            headers = (header for header in headers if any(header.names))
             for columns in (Columns(header, named) for header in headers):
                 if not columns.lacking:
                     logs.append(_rows(columns))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from marketsim.arrays import Ints
 from marketsim.errors import InputError
 from marketsim.prices.intervals import DAY, HOUR
-from marketsim.readers.sessions.columns import ENDS, SECONDS
+from marketsim.readers.sessions.columns import CLOCK, ENDS, SECONDS
 from marketsim.readers.sessions.faults import Faults
 from marketsim.readers.tables.sheets import Rows, Texts, quoted, words
 from marketsim.readers.times.dates import DateOrder
@@ -42,17 +42,15 @@ def written_times(faults: Faults, date_order: str | None, notes: list[str]) -> T
     ends = [end for end in ENDS if end in rows]
     dates, clocks = {}, {}
     for end in ends:
-        date, clock = _date_and_clock(rows.cells[end])
         if f"{end}_date" in rows:
             dates[f"{end}_date"] = _date_and_clock(rows.cells[f"{end}_date"])[0]
         elif not _only_clocks(rows, end):
-            dates[end] = date
+            dates[end], clocks[end] = _date_and_clock(rows.cells[end])
+            continue
         elif end == "arrival":
             raise _undated(rows)
-        if end not in dates:
-            clock = _bare_clocks(rows.cells[end], clock)
-            faults.add(end, np.asarray(pc.equal(clock, "")), "has no time of day")
-        clocks[end] = clock
+        clocks[end] = _bare_clocks(rows.cells[end])
+        faults.add(end, np.asarray(pc.equal(clocks[end], "")), "has no time of day")
 
     day = _days(faults, dates, DateOrder(date_order, cure=ORDER_CURE), notes)
     second = _seconds(faults, clocks)
@@ -61,7 +59,16 @@ def written_times(faults: Faults, date_order: str | None, notes: list[str]) -> T
         raise _undated(rows)
     if len(ends) == 1:
         return Times(np.vstack([wall, wall + _stays(faults)]), offset.repeat(2, axis=0))
-    if len(dates) == 1 and (overnight := (wall[1] < wall[0]) & ~faults.broken).any():
+    for end, own in zip(ends, wall, strict=True):
+        if not (own % DAY).any() and not rows.matching(end, ":").any():
+            notes.append(
+                f"{rows.header.sheet.name}: {end}s have no times of day, and are put at midnight. "
+                f"If a column has their times, add `columns.{end} = 'NAME'`."
+            )
+    if len(dates) == 2:
+        return Times(wall, offset)
+    wall[1] -= day.wall[0] % DAY  # a spreadsheet's number holds the arrival's time too
+    if (overnight := (wall[1] < wall[0]) & ~faults.broken).any():
         wall[1] += DAY * overnight
         notes.append(
             f"{rows.header.sheet.name}: departures have no dates. Those at an earlier time than "
@@ -95,13 +102,15 @@ def _date_and_clock(cells: Texts) -> tuple[Texts, Texts]:
 
 
 def _only_clocks(rows: Rows, role: str) -> bool:
-    cells = rows.where(rows.matching(role, r"\d")).cells[role][:12].to_pylist()
-    return not any(map(is_dated, cells)) and any(re.match(r"\d\d?(:| ?[aApP])", c) for c in cells)
+    cells = [c for c in rows.cells[role][:1000].to_pylist() if re.search(r"\d", c)][:12]
+    return not any(map(is_dated, cells)) and any(map(CLOCK.search, cells))
 
 
-def _bare_clocks(cells: Texts, after_dates: Texts) -> Texts:
+def _bare_clocks(cells: Texts) -> Texts:
     """Times of day in a column of their own. A spreadsheet may add a date, or write 0.5."""
-    encoded = pc.if_else(pc.equal(after_dates, ""), cells, after_dates).dictionary_encode()
+    encoded = pc.replace_substring_regex(
+        cells, r"^\d+[-/.]\d+[-/.]\d+[ T]*", ""
+    ).dictionary_encode()
     texts = encoded.dictionary.to_pylist()
     for place, text in enumerate(texts):
         if re.fullmatch(r"0[.,]\d+", text):

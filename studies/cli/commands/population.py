@@ -48,7 +48,9 @@ def run(
     Each --policy is one run in which all agents use it. A scenario's [population] gives mixes
     and unlike loads.
     """
-    check_writable(out, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
+    check_writable(
+        out, report, inputs=[*flags.inputs(population.sessions, *sources or ()), *(policies or ())]
+    )
     entries = labelled(policies) if policies else None
     settings = population.settings(feedback)
     chosen = flags.scenarios(sources, settings)
