@@ -28,6 +28,7 @@ SECONDS = {
 }
 UTC = {"utc", "gmt"}
 CLOCK = re.compile(r"(?i)^(\d\d?(:\d\d| ?[ap]\.?m)|0[.,]\d+$)|\b(1899|1900)\b.*:")
+NO_CENTURY = r"^00([0-6]\d-\d\d-\d\d)"  # Georgia Tech's log writes 2014 as 0014
 _QUALIFIERS = {*IN_MEGA, *SECONDS, *UTC, "local", "hh", "mm", "ss", "hhmmss"}
 _OF_ENERGY = {"total", "consum", "consumed", "usage", "used", "el", "charge", "charged", "volume"}
 
@@ -188,7 +189,7 @@ class Columns:
     def _holds(self, place: int) -> str | None:
         """What a column's first cells are: "date", "clock", "both" or neither."""
         cells = self._cells(place)
-        if dated := [cell for cell in cells if is_dated(cell)]:
+        if dated := [cell for cell in cells if is_dated(re.sub(NO_CENTURY, r"20\1", cell))]:
             timed = r"(?i)(?<![\d:+-])(?!0?0:00|12:00(:00)? ?am)\d\d?(:\d\d| ?[ap]m)|^\d{5}[.,]\d"
             return "both" if any(re.search(timed, cell) for cell in dated) else "date"
         return "clock" if any(map(CLOCK.search, cells)) else None

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from marketsim.arrays import Ints
 from marketsim.errors import InputError
 from marketsim.prices.intervals import DAY, HOUR
-from marketsim.readers.sessions.columns import CLOCK, ENDS, SECONDS
+from marketsim.readers.sessions.columns import CLOCK, ENDS, NO_CENTURY, SECONDS
 from marketsim.readers.sessions.faults import Faults
 from marketsim.readers.tables.sheets import Rows, Texts, quoted, words
 from marketsim.readers.times.dates import DateOrder
@@ -122,8 +122,8 @@ def _bare_clocks(cells: Texts) -> Texts:
 def _days(faults: Faults, dates: dict[str, Texts], order: DateOrder, notes: list[str]) -> Times:
     """Both ends are read as one, so that either can show whether the day or the month is first."""
     encoded = pa.concat_arrays(list(dates.values())).dictionary_encode()
-    texts = pc.replace_substring_regex(encoded.dictionary, r"^00([0-6]\d-\d\d-\d\d)$", r"20\1")
-    if not texts.equals(encoded.dictionary):  # as in Georgia Tech's log
+    texts = pc.replace_substring_regex(encoded.dictionary, NO_CENTURY, r"20\1")
+    if not texts.equals(encoded.dictionary):
         notes.append(f"{faults.rows.header.sheet.name}: a year like 0014 is read as 2014.")
     texts = pc.replace_substring_regex(texts, r"^(1\d{9})\d{3}$", r"\1")  # Unix milliseconds
     read = partial(stamps, order=order)
