@@ -49,6 +49,7 @@ nav:
           - reference/settings.md
           - reference/scenarios.md
           - reference/price-files.md
+          - reference/charging-logs.md
           - reference/populations.md
       - Commands:
           - reference/commands/compare.md

@@ -83,6 +83,7 @@ def test_following_each_refusal_runs_the_market(cli, prices_csv):
     run = cli(*words, "--json")
     assert run.json[0]["energy"] == pytest.approx(0.009)
     assert "dropped 1 of 3 rows" in run.err
+    assert "dropped 1 of 3 rows" in " ".join(run.json[0]["notes"])
 
 
 def test_a_log_is_not_overwritten_or_mixed_with_a_load(cli):

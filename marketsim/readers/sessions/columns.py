@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from marketsim.errors import InputError
+from marketsim.loads.spoken import IN_MEGA
 from marketsim.readers.tables.sheets import PADDING, Header, key, quoted, words
 from marketsim.readers.times.stamps import is_dated
 
@@ -20,7 +21,6 @@ ROLES = (
     *("stay", "stay_hours", "stay_minutes", "stay_seconds", "energy", "max_power"),
 )
 ENDS = ("arrival", "departure")
-IN_MEGA = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "w": 1e6, "kw": 1e3, "mw": 1.0}
 SECONDS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),

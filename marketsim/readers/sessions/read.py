@@ -10,12 +10,13 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
+from marketsim.loads.spoken import IN_MEGA
 from marketsim.prices.zones import zone_named
 from marketsim.readers import limits
 from marketsim.readers.files.documents import is_json
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import Allowance, Source, file_source, unpacked
-from marketsim.readers.sessions.columns import IN_MEGA, ROLES, WANTED, Columns, role_named
+from marketsim.readers.sessions.columns import ROLES, WANTED, Columns, role_named
 from marketsim.readers.sessions.faults import Faults
 from marketsim.readers.sessions.records import record_sheets
 from marketsim.readers.sessions.times import LONGEST_STAY, Times, written_times

@@ -1,11 +1,10 @@
-"""Load files and charging sessions, against the values typed into them."""
+"""Load files, against the values typed into them."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from marketsim.loads.subloads import Load
-from marketsim.readers import read_load, read_sessions
+from marketsim.readers import read_load
 
 LOAD = Load.of((17, 22, 1234.5, 600), (1, 8, 4))
 
@@ -51,34 +50,3 @@ def test_load_in_a_workbook(tmp_path):
 )
 def test_bad_loads_are_refused(save, refusal, text, said):
     assert said in refusal(save(text, name="loads.csv"), reader=read_load)
-
-
-def test_sessions_keep_the_wall_clock_and_come_in_megawatt_hours(save):
-    text = "arrival,departure,kWh,max_power\n2023-11-05 01:50-07:00,2023-11-05 01:10-08:00,2,6.6\n"
-    row = read_sessions(save(text)).iloc[0]
-    assert (f"{row.arrival:%H:%M}", f"{row.departure:%H:%M}") == ("01:50", "01:10")
-    assert (row.energy, row.max_power) == pytest.approx((0.002, 0.0066))
-    row = read_sessions(save("Start;End;Energy (MWh)\n12/6/2023 22:00;13/6/2023 7:00;0,5")).iloc[0]
-    assert (row.arrival, row.energy) == (pd.Timestamp("2023-06-12 22:00"), 0.5)
-    assert np.isnan(row.max_power)
-
-
-@pytest.mark.parametrize(
-    ("row", "said"),
-    [
-        ("2023-06-20 09:00,2023-06-20 08:00,1", "before the arrival"),
-        ("2023-06-20 08:00,2023-06-20 09:00,-1", "below 0"),
-        ("2023-06-20 08:00,,1", "line 2: the empty cell"),
-        ("2023-06-20 08:00Z,2023-06-20 09:00Z,1", "UTC"),
-        ("1/2/2023 08:00,1/2/2023 09:00,1", "2024-01-31"),
-    ],
-)
-def test_bad_sessions_are_refused(save, refusal, row, said):
-    assert said in refusal(save(f"arrival,departure,kWh\n{row}\n"), reader=read_sessions)
-
-
-def test_real_sessions_against_pandas(shared):
-    path = shared / "data/ev-sessions-jpl-2019.csv"
-    sessions, raw = read_sessions(path), pd.read_csv(path)
-    assert sessions.arrival.astype(str).tolist() == raw.arrival.str[:19].tolist()
-    np.testing.assert_allclose(sessions.energy * 1000, raw.iloc[:, 2])
