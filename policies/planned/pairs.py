@@ -90,7 +90,9 @@ def _shares(pairs: Pairs, room: float) -> Floats:
         return shares
     columns, apart = np.arange(len(f)), f != t
     rows = np.concatenate([f, t[apart], np.full(len(f), len(alone))])
-    holds = csc_array((np.ones(len(rows)), (rows, np.r_[columns, columns[apart], columns])))
+    # SciPy 1.13's `milp` takes only 32-bit indices.
+    cells = np.array([rows, np.r_[columns, columns[apart], columns]], np.int32)
+    holds = csc_array((np.ones(len(rows)), tuple(cells)))
     low, high = np.zeros(len(alone) + 1), np.full(len(alone) + 1, max(room, 1 / len(alone)))
     low[-1] = high[-1] = 1
     solved = milp(costs[useful], constraints=LinearConstraint(holds, low, high)).x

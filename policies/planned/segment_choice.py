@@ -116,12 +116,10 @@ def _solve(
     x, y = np.arange(len(lots)), len(lots) + np.arange(len(levels))
     level, links = level.ravel(), len(energy) + x
     slots = len(energy) + len(x) + levels[:, 0].astype(np.int64)
-    matrix = coo_array(
-        (
-            np.r_[np.ones(2 * len(x)), -np.ones(len(x)), np.ones(len(y))],
-            (np.r_[lots, links, links, slots], np.r_[x, x, y[level], y]),
-        )
-    )
+    # SciPy 1.13's `milp` takes only 32-bit indices.
+    cells = np.array([np.r_[lots, links, links, slots], np.r_[x, x, y[level], y]], np.int32)
+    signs = np.r_[np.ones(2 * len(x)), -np.ones(len(x)), np.ones(len(y))]
+    matrix = coo_array((signs, tuple(cells)))
     limits = np.full(matrix.shape[0], float(most))
     limits[: len(energy)], limits[links] = 1, 0
     scale = energy.mean()  # the solver's tolerances are absolute, and a car's MWh are tiny
