@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import mesa
+
 from marketsim.agents.simulation import Simulation
 from marketsim.errors import InputError
 from marketsim.market.rules import Market
@@ -49,6 +51,8 @@ class LiveSettings:
         self._fixed, self._first = fixed, self._in_force()
         missing = object()
         found = {key: inspect.getattr_static(self, key, missing) for key in (*fixed, *self._first)}
+        if found["scenario"] is getattr(mesa.Model, "scenario", missing):
+            found["scenario"] = missing  # Mesa 3.5's property, whose setter cannot take ours
         # A subclass's methods and properties stay its own.
         self._watched = frozenset(key for key in found if not hasattr(found[key], "__get__"))
         for name, value in found.items():

@@ -80,6 +80,8 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         self.seed = _seed(seed if rng is None else rng)
         self.step = self._step_and_collect  # type: ignore[method-assign]  # Mesa wraps this
         super().__init__(rng=self.seed)
+        self._counted_step = self.step
+        self.step = self._collect_and_step  # type: ignore[method-assign]
         self._registered, self._batched = 0, False
         given = {"slope_da": slope_da, "slope_rt": slope_rt, "feedback": feedback}
 
@@ -180,10 +182,11 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         if simulation.day == len(scored):
             self.running = False
 
+    def _collect_and_step(self, *args: Any, **kwargs: Any) -> None:
+        self._collect()  # step 0, if `__init__` takes a step: it is due before Mesa's clock moves
+        self._counted_step(*args, **kwargs)
+
     def _step_and_collect(self, *args: Any, **kwargs: Any) -> None:
-        self.steps -= 1  # Mesa has counted this step, and step 0 is due if `__init__` takes it
-        self._collect()
-        self.steps += 1
         type(self).step(self, *args, **kwargs)
         self._collect()
 

@@ -149,6 +149,15 @@ def test_a_subclass_keeps_its_arguments_records_and_methods():
     assert (model.slope_da, type(model.seed)) == (0, int)
 
 
+def test_a_subclass_may_store_the_scenario_that_it_was_given():
+    class Storing(MarketModel):
+        def __init__(self, scenario):
+            super().__init__(scenario, 1)
+            self.scenario = scenario
+
+    assert costs(Storing(FLAT), 1) == [10]
+
+
 def test_a_copy_changes_its_own_market_only():
     model = five()
     model.step()
