@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from marketsim.agents.batching import AgentBatch, new_instance
 from marketsim.agents.groups import DEFAULT_POLICY, Group
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Observation
 from marketsim.errors import InputError
 from marketsim.loads.placing import in_slots
@@ -40,8 +40,9 @@ _BLANK = Ledger(np.array([math.nan]), np.zeros(1))
 class LoadAgent(mesa.Agent):  # type: ignore[misc]
     """A load that buys its energy every day, by its policy.
 
-    A subclass may override `bid` and `order` to change what the policy proposes, and `step` to
-    do something after each day. A new `load` or `policy` takes effect on the next day.
+    A subclass may override `bid`, `bid_exclusively`, `order`, `sell_award` and `use_early` to
+    change what the policy proposes, and `step` to do something after each day. A new `load` or
+    `policy` takes effect on the next day.
     """
 
     _ledger, _entry = _BLANK, 0
@@ -92,6 +93,37 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
         """(L,) MWh to buy in slot `known.step`. `energy` is what the policy proposes."""
         return energy
 
+    def bid_exclusively(self, known: Observation, exclusive: Flags) -> ArrayLike:
+        """Under `exclusive_bids`: (L,) whether each subload's bids are one exclusive bid."""
+        return exclusive
+
+    def sell_award(self, known: Observation, energy: Floats) -> ArrayLike:
+        """Under `sell_back`: (L,) MWh of the award in slot `known.step` not to use."""
+        return energy
+
+    def use_early(self, known: Observation, energy: Floats) -> ArrayLike:
+        """Under `sell_back`: (L,) MWh more to use now, if need be in place of later awards."""
+        return energy
+
+
+class _Method(NamedTuple):
+    """A method that a subclass may override: the `Action`'s fields that it gives, and when."""
+
+    name: str
+    fields: tuple[str, ...]
+    returns: str
+    bidding: bool
+    rule: str | None = None
+
+
+_METHODS = (
+    _Method("bid", ("price", "energy"), "a price and an energy, each a number", True),
+    _Method("bid_exclusively", ("exclusive",), "true or false,", True, "exclusive_bids"),
+    _Method("order", ("order",), "an energy, a number", False),
+    _Method("sell_award", ("sell",), "an energy, a number", False, "sell_back"),
+    _Method("use_early", ("advance",), "an energy, a number", False, "sell_back"),
+)
+
 
 def as_groups(agents: Sequence[LoadAgent]) -> tuple[list[Group], Ledger]:
     """The agents as groups, and a new ledger for them in the groups' order."""
@@ -124,8 +156,8 @@ def _group(members: Sequence[LoadAgent], everyone: Sequence[LoadAgent]) -> Group
             if agent._instance is None:
                 agent._instance = new_instance(policy)
             instances.append(agent._instance)
-    bids, orders = kind.bid is not LoadAgent.bid, kind.order is not LoadAgent.order
-    override = _Overrides(everyone, bids, orders) if bids or orders else None
+    own = [m for m in _METHODS if getattr(kind, m.name) is not getattr(LoadAgent, m.name)]
+    override = _Overrides(everyone, own) if own else None
     return Group(policy, [agent.load for agent in members], instances, override)
 
 
@@ -134,15 +166,19 @@ class _Overrides:
     """Calls the overriding methods of a batch's agents, each with its own part of the actions."""
 
     everyone: Sequence[LoadAgent]
-    bids: bool
-    orders: bool
+    methods: Sequence[_Method]
 
     def __call__(self, batch: AgentBatch, actions: Vectors) -> Vectors:
-        kernel, bidding = batch.kernel, batch.kernel.next_step == 0
-        if not (self.bids if bidding else self.orders):
+        kernel = batch.kernel
+        due = [method for method in self.methods if method.bidding == (kernel.next_step == 0)]
+        if not due:
             return actions
         codec, starts = batch.codec, batch.starts.tolist()
-        seen, asked = codec.decode_observation(kernel.observations), codec.decode_action(actions)
+        seen, action = codec.decode_observation(kernel.observations), codec.decode_action(actions)
+        asked = {
+            field: np.zeros_like(action.order) if table is None else np.asarray(table, np.float64)
+            for field, table in vars(action).items()
+        }
         for shared in (seen.day_ahead, seen.real_time):
             shared.flags.writeable = False
         for member, bidder in zip(batch.members.tolist(), batch.bidder_of.tolist(), strict=True):
@@ -158,26 +194,26 @@ class _Overrides:
                 None if seen.unused is None else seen.unused[own],
                 None if seen.long is None else seen.long[row],
             )
-            agent = self.everyone[member]
-            if bidding:
-                tables = asked.price[own], asked.energy[own]
-                _enter(tables, agent.bid(known, *(table.copy() for table in tables)), agent, "bid")
-            else:
-                wanted = asked.order[own]
-                _enter([wanted], [agent.order(known, wanted.copy())], agent, "order")
-        return codec.encode_action(**vars(asked))
+            for method in due:
+                tables = [asked[field][own] for field in method.fields]
+                _ask(self.everyone[member], method, known, tables)
+        return codec.encode_action(**asked)
 
 
-def _enter(tables: Sequence[Floats], answer: Any, agent: LoadAgent, method: str) -> None:
+def _ask(agent: LoadAgent, method: _Method, known: Observation, tables: list[Floats]) -> None:
+    """Put an agent's answer in place of the proposal in `tables`."""
+    proposed = [table > 0 if method.fields == ("exclusive",) else table.copy() for table in tables]
+    answer: Any = getattr(agent, method.name)(known, *proposed)
     try:
-        for table, values in zip(tables, answer, strict=True):
+        for table, values in zip(tables, answer if len(tables) > 1 else [answer], strict=True):
             table[:] = values
         sound = not any(np.isnan(table).any() for table in tables)
     except (TypeError, ValueError):
         sound = False
     if not sound:
-        wanted = "a price and an energy, each" if method == "bid" else "an energy,"
-        raise InputError(
-            f"{type(agent).__name__}.{method} of agent {agent.unique_id} must return {wanted} a "
-            f"number or an array of shape {tables[0].shape}, with no NaN."
-        )
+        fault = f"must return {method.returns} or an array of shape {tables[0].shape}, with no NaN."
+    elif method.rule and not getattr(agent.model.market, method.rule) and tables[0].any():
+        fault = f"asks for what this market does not allow. Set `{method.rule}`."
+    else:
+        return
+    raise InputError(f"{type(agent).__name__}.{method.name} of agent {agent.unique_id} {fault}")

@@ -1,7 +1,7 @@
 """A bidder's day so far, as text or as an image. It shows only what the bidder knows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,26 +9,44 @@ from numpy.typing import NDArray
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.kernel.units import DUST
+from marketsim.loads.subloads import Load
 from marketsim.market.bids import Staircase, staircases
 from marketsim.market.calendar import slots_out
 from marketsim.market.rules import Market
 from marketsim.phrases import currency_sign
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, SHORT_LESS_LONG
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 
 
+class _ExclusiveBid(NamedTuple):
+    first: int
+    last: int
+    price: float
+    energy: float
+
+
 @dataclass(frozen=True)
 class _Day:
-    """Each array is (T,); prices not yet known are NaN."""
+    """Each array is (T,); prices not yet known are NaN.
+
+    long:      a seller's prices, once one has differed from a buyer's.
+    late:      the slots that have been traded, and whose price is not out.
+    bids:      with the exclusive ones, where an auction that is out has placed them.
+    purchases: below 0 where sold.
+    """
 
     title: str
     unit: str
     market: Market
     day_ahead: Floats
     real_time: Floats
+    long: Floats | None
+    late: range
     bids: dict[int, Staircase]
+    exclusive: list[_ExclusiveBid]
     awards: Floats
     purchases: Floats
 
@@ -59,34 +77,63 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
     name = "Synthetic day" if batch.dates is None else str(batch.dates[bidder])
     stage = "settled" if batch.over else f"before slot {step}" if step else "before bidding"
     money = "dollars" if sign == "$" else sign
+    out = slots_out(market, step)
+    real_time = np.where(slots <= out, prices[REAL_TIME], np.nan)
+    two_prices = market.sell_back and prices[SHORT_LESS_LONG, :out].any()
+    exclusive = batch.exclusive[bidder] if market.exclusive_bids else np.zeros(len(load), np.bool_)
+    unplaced = exclusive[load.subload_of] & (load.slot_of >= batch.cleared)
+    awards, use = np.array([batch.volumes(t)[:, bidder] for t in range(market.slots)]).T * bool(
+        step
+    )
+    traded = (slots < step) & (np.abs(use - awards) > DUST * load.energy.sum())
     return _Day(
         title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} {money}",
         unit=f"{sign}/MWh",
         market=market,
         day_ahead=np.where(slots <= batch.cleared, prices[DAY_AHEAD], np.nan),
-        real_time=np.where(slots <= slots_out(market, step), prices[REAL_TIME], np.nan),
-        bids=staircases(load, book[BID_PRICE], book[BID_ENERGY]),
-        awards=batch.layout.table(book[AWARD]).sum(axis=0),
-        purchases=batch.layout.table(book[USE] - book[AWARD]).sum(axis=0),
+        real_time=real_time,
+        long=real_time - prices[SHORT_LESS_LONG] if two_prices else None,
+        late=range(out, step - 1),
+        bids=staircases(load, book[BID_PRICE], np.where(unplaced, 0.0, book[BID_ENERGY])),
+        exclusive=[bid for k in np.flatnonzero(exclusive) if (bid := _whole(load, book, k)).energy],
+        awards=awards,
+        purchases=np.where(traded, use - awards, 0.0),
     )
 
 
+def _whole(load: Load, book: Floats, k: int) -> _ExclusiveBid:
+    window = book[:, load.window_start[k] : load.window_start[k + 1]]
+    return _ExclusiveBid(
+        load.first[k], load.last[k], window[BID_PRICE, 0], window[BID_ENERGY].sum()
+    )
+
+
+def _offer(price: float, energy: float) -> str:
+    return f"{energy:.3g} @ {'any' if np.isinf(price) else f'{price:.2f}'}"
+
+
 def _text(day: _Day) -> str:
-    heads = f"slot  time  day-ahead  real-time   awarded    bought  bids (MWh @ {day.unit})"
-    lines = [day.title, heads]
+    prices = {"day-ahead": day.day_ahead, "real-time": day.real_time}
+    energies = {"awarded": day.awards, "bought": day.purchases.clip(min=0)}
+    if day.long is not None:
+        prices["long"] = day.long
+    if day.market.sell_back:
+        energies["sold"] = (-day.purchases).clip(min=0)
+    head = [*(f"{name:>10}" for name in prices), *(f"{name:>9}" for name in energies)]
+    lines = [day.title, f"slot  time {' '.join(head)}  bids (MWh @ {day.unit})"]
     for t in range(day.market.slots):
-        prices = (day.day_ahead[t], day.real_time[t])
-        bids = ", ".join(
-            f"{energy:.3g} @ {'any' if np.isinf(price) else f'{price:.2f}'}"
-            for price, energy in day.bids.get(t + 1, ())
-        )
+        unknown = f"{'not out' * (t in day.late):>10}"
         cells = [
             f"{t + 1:4} {day.market.clock_time(t + 1)}",
-            *(f"{price:10.2f}" if np.isfinite(price) else " " * 10 for price in prices),
-            *(f"{mwh:9.3f}" if mwh else " " * 9 for mwh in (day.awards[t], day.purchases[t])),
-            f" {bids}",
+            *(f"{row[t]:10.2f}" if np.isfinite(row[t]) else unknown for row in prices.values()),
+            *(f"{row[t]:9.3f}" if row[t] else " " * 9 for row in energies.values()),
+            f" {', '.join(_offer(*bid) for bid in day.bids.get(t + 1, ()))}",
         ]
         lines.append(" ".join(cells).rstrip())
+    lines += [
+        f"exclusive bid for slots {bid.first}-{bid.last}: {_offer(bid.price, bid.energy)}"
+        for bid in day.exclusive
+    ]
     return "\n".join(lines) + "\n"
 
 
@@ -95,28 +142,40 @@ def _image(day: _Day) -> NDArray[np.uint8]:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.8), dpi=100)
-    figure.subplots_adjust(left=0.09, right=0.98, top=0.86)
+    more = day.long is not None or day.late or day.exclusive  # a second row of the legend
+    figure.subplots_adjust(left=0.09, right=0.98, top=0.82 if more else 0.86)
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     slots = np.arange(1, day.market.slots + 1)
     above.plot(slots, day.day_ahead, ".-", color="#0072b2", label="day-ahead")
     above.plot(slots, day.real_time, ".-", color="#d55e00", label="real-time")
     offers = [(slot, price) for slot, steps in day.bids.items() for price, _ in steps]
     known = np.concatenate([day.day_ahead, day.real_time, [0, 50]])
+    if day.long is not None:
+        above.plot(slots, day.long, ".:", color="#009e73", label="long")
+        known = np.append(known, day.long)
+    if day.late:
+        above.axvspan(day.late.start + 0.5, day.late.stop + 0.5, color="#eee", label="not out yet")
     top = 1.5 * np.nanmax(known)  # higher bids, and those at any price, sit here as triangles
     for marker, label, shown in (
         ("_", "price bid", [offer for offer in offers if offer[1] <= top]),
         ("^", "bid above the scale", [(slot, top) for slot, price in offers if price > top]),
     ):
         above.plot(*np.reshape(shown, (-1, 2)).T, marker, color="k", ms=9, mew=2, label=label)
+    if day.exclusive:
+        first, last, price, _ = np.array(day.exclusive).T
+        above.hlines(price.clip(max=top), first - 0.4, last + 0.4, "#cc79a7", label="exclusive bid")
     above.set(ylabel=day.unit, ylim=(np.nanmin(known) - 0.05 * top, 1.08 * top))
     above.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     bid = [sum(energy for _, energy in day.bids.get(int(slot), ())) for slot in slots]
     below.bar(slots, day.awards, color="#0072b2", label="awarded")
-    below.bar(slots, day.purchases, bottom=day.awards, color="#d55e00", label="bought in real time")
+    bought, sold = day.purchases.clip(min=0), day.purchases.clip(max=0)
+    below.bar(slots, bought, bottom=day.awards, color="#d55e00", label="bought in real time")
+    if day.market.sell_back:
+        below.bar(slots, sold, bottom=day.awards, color="#009e73", label="sold back")
     below.bar(slots, bid, fill=False, edgecolor="#555", label="bid")
-    most = max(*bid, *(day.awards + day.purchases)) or 1
+    most = max(*bid, *(day.awards + bought)) or 1
     below.set(xlabel="slot", ylabel="MWh", xlim=(0.4, len(slots) + 0.6), ylim=(0, 1.4 * most))
-    below.legend(ncols=3, loc="upper left", frameon=False)
+    below.legend(ncols=4, loc="upper left", frameon=False)
     figure.suptitle(day.title)
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()

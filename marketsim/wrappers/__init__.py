@@ -1,7 +1,8 @@
 """Wrappers that make the market easy to learn. They need no torch.
 
 Each has a twin for the native vector environment, in any autoreset mode. They may be stacked in
-any order, and `learnable` applies all three. docs/reference/wrappers.md tables the spaces.
+any order, and `learnable` applies all three. docs/reference/wrappers.md tables the spaces. With
+`basic`, they keep those of the paper's market under every rule.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from marketsim.kernel.batch import Batch
 from marketsim.loads.limits import Subloads
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, Days
 from marketsim.prices.training_days import TrainingDays
-from marketsim.wrappers.compact import Compact, Scale
+from marketsim.wrappers.compact import CHOICES, Compact, Scale
 
 __all__ = [
     "BaselinedReward",
@@ -43,8 +44,8 @@ class _OnEitherEnv(RecordConstructorArgs):
 
     env: Any
 
-    def __init__(self, env: Any, scale: Scale | None = None) -> None:
-        RecordConstructorArgs.__init__(self, scale=scale)
+    def __init__(self, env: Any, scale: Scale | None = None, basic: bool = False) -> None:
+        RecordConstructorArgs.__init__(self, scale=scale, basic=basic)
         market, self._many = env.unwrapped, isinstance(self, VectorWrapper)
         if not isinstance(getattr(market, "batch", None), Batch):
             raise InputError(
@@ -58,7 +59,7 @@ class _OnEitherEnv(RecordConstructorArgs):
         wrapper: Any = VectorWrapper if self._many else gymnasium.Wrapper
         wrapper.__init__(self, env)
         self._batch: Batch = market.batch
-        self._compact = Compact(market.codec, scale or Scale.of(market))
+        self._compact = Compact(market.codec, scale or Scale.of(market), () if basic else CHOICES)
         self._prepare()
 
     def _prepare(self) -> None:
@@ -136,6 +137,9 @@ class _BaselinedReward(_OnEitherEnv):
 class CompactAction(_CompactAction, gymnasium.Wrapper[Any, Any, Any, Any]):
     """For each subload: a slot and a price to bid at step 0; after that, buy now (1) or wait (0).
 
+    Under `sell_back`, each may also keep (0), sell (1) or use early (2) its awards. Under
+    `exclusive_bids`, its bid may be exclusive (1).
+
     Steps at which no subload has a choice are played for the agent, and their rewards added up.
     """
 
@@ -164,14 +168,14 @@ class VectorBaselinedReward(_BaselinedReward, VectorWrapper):
     """`BaselinedReward` for the native vector environment."""
 
 
-def learnable(env: Any, scale: Scale | None = None) -> Any:
+def learnable(env: Any, scale: Scale | None = None, basic: bool = False) -> Any:
     """An environment or a native vector environment, inside all three wrappers."""
     many = isinstance(env, VectorEnv)
-    inner = (VectorCompactAction if many else CompactAction)(env, scale)
+    inner = (VectorCompactAction if many else CompactAction)(env, scale, basic)
     scale = inner._compact.scale
     if many:
-        return VectorBaselinedReward(VectorScaledObservation(inner, scale), scale)
-    return BaselinedReward(ScaledObservation(inner, scale), scale)
+        return VectorBaselinedReward(VectorScaledObservation(inner, scale, basic), scale)
+    return BaselinedReward(ScaledObservation(inner, scale, basic), scale)
 
 
 def as_policy(env: Any, choose: Callable[[Vectors], ArrayLike], name: str = "agent") -> Any:
@@ -196,6 +200,7 @@ class _Agent:
             self._compacting = env._compact if isinstance(env, _CompactAction) else self._compacting
             env = env.env
         self._codec, self._days = env.codec, TrainingDays.of(env.source)
+        self._layout = env.codec.layout  # of the market that it is scored in
 
     def fit(self, scenario: Any) -> None:
         ours = self._codec
@@ -205,12 +210,33 @@ class _Agent:
                 f'Policy "{self.name}" learned with another load or market than that of '
                 f"{scenario.name}. Use the same for the environment and the scenario."
             )
+        for rule in CHOICES:
+            if self._needs(rule) and not getattr(scenario.market, rule):
+                raise InputError(f'Policy "{self.name}" learned with `{rule}`. Add it.')
+        self._layout = scenario.codec.layout
+        self._scaling, self._compacting = (
+            each and Compact(scenario.codec, each.scale, each.offered)
+            for each in (self._scaling, self._compacting)
+        )
+
+    def _needs(self, rule: str) -> bool:
+        """Whether what the agent sees or chooses has numbers that only this rule gives."""
+        parts = self._scaling if rule == "sell_back" else self._compacting, self._compacting
+        return any(rule in p.offered if p else getattr(self._codec.market, rule) for p in parts)
 
     def act(self, observation: Vectors) -> Any:
-        known = np.atleast_2d(observation)
-        actions = np.asarray(self._choose(self._scaling.scaled(known) if self._scaling else known))
+        known, learned = np.atleast_2d(observation), self._codec.layout
+        seen = (
+            self._scaling.scaled(known) if self._scaling else known[:, : learned.observation.size]
+        )
+        actions = np.asarray(self._choose(seen))
         if self._compacting:
             actions = self._compacting.action(actions, known)
+        elif actions.shape[1:] == (learned.action.size,) != (self._layout.action.size,):
+            own, actions = actions, self._layout.idle(len(known))
+            for name, block in learned.action.items():
+                if block.start < block.stop:
+                    actions[:, self._layout.action[name]] = own[:, block]
         return actions if np.ndim(observation) == 2 else actions[0]
 
     def notes(self, scored: Days) -> list[str]:

@@ -16,7 +16,8 @@ from marketsim.market.rules import MINUTES_A_DAY, PRICE_LIMIT
 from marketsim.policies.learned.trained import Layer, Origin, Shape, Trained
 from marketsim.prices.training_days import TrainingDays
 from marketsim.readers.files.text import read_text
-from marketsim.wrappers.compact import CURVE, LADDER, Scale
+from marketsim.wrappers.compact import LADDER, Scale
+from marketsim.wrappers.scaling import CURVE
 
 FORMAT, VERSION = "marketsim-policy", 1
 MOST_LAYERS, MOST_UNITS = 8, 1024

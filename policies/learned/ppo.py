@@ -57,7 +57,7 @@ class Ppo:
             f"It was trained once, on {days}, and never refitted. `marketsim train` can "
             "use a longer history, and keeps the result."
         )
-        return days.notes(scored) or [once] * bool(days)
+        return (days.notes(scored) or [once] * bool(days)) + self._network().unused_rules()
 
     def _network(self) -> Trained:
         if self._trained is None:

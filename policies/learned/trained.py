@@ -18,15 +18,8 @@ from marketsim.policies.planned.plan import fitted_codec
 from marketsim.prices.days import Days
 from marketsim.prices.training_days import TrainingDays
 from marketsim.scenarios import Scenario
-from marketsim.wrappers.compact import (
-    BIDDING,
-    CURVE,
-    LADDER,
-    ORDERING,
-    Compact,
-    Scale,
-    slots_to_fill,
-)
+from marketsim.wrappers.compact import CHOICES, LADDER, Compact, Scale, slots_to_fill
+from marketsim.wrappers.scaling import BIDDING, CURVE, ORDERING
 
 Window = tuple[int, int, int]  # first slot, last slot, and the slots that it takes at full power
 Layer = tuple[Vectors, Vectors]  # weights (inputs, outputs) and biases (outputs,)
@@ -114,7 +107,7 @@ class Trained:
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
-        compact, width = Compact(fitted_codec(self._codec), self.scale), self.scale.width
+        compact, width = Compact(fitted_codec(self._codec), self.scale, ()), self.scale.width
         scaled = compact.scaled(observation)
         rows = scaled.reshape(-1, CURVE + width)
         deciding = rows[:, BIDDING] + rows[:, ORDERING] > 0
@@ -129,4 +122,10 @@ class Trained:
 
     def notes(self, scored: Days) -> list[str]:
         """What a reader of its costs on these days should know."""
-        return self.origin.days.notes(scored)
+        return [*self.origin.days.notes(scored), *self.unused_rules()]
+
+    def unused_rules(self) -> list[str]:
+        """A sentence, if the market gives a bidder choices that the network does not have."""
+        rules = [f"`{key}`" for key in CHOICES if self._codec and getattr(self._codec.market, key)]
+        said = "it bids in one run of slots, and uses each award where it falls"
+        return [f"The network makes no use of {' or '.join(rules)}: {said}."] if rules else []

@@ -87,10 +87,11 @@ def _environments(scenario: Scenario, scale: Scale, rng: np.random.Generator) ->
     chosen = rng.permutation([kinds[window] for window in sorted(kinds)])[:MOST_WINDOWS]
     codecs = [Codec(load[k : k + 1], scenario.market) for k in chosen]
     copies = np.diff(np.arange(len(codecs) + 1) * COPIES // len(codecs)).tolist()
-    return [
-        learnable(TwoSettlementVectorEnv(codec, scenario.source, count, None, "SameStep"), scale)
+    markets = [
+        TwoSettlementVectorEnv(codec, scenario.source, count, None, "SameStep")
         for codec, count in zip(codecs, copies, strict=True)
     ]
+    return [learnable(market, scale, basic=True) for market in markets]
 
 
 def _layers(model: PPO) -> list[Layer]:
