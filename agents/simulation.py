@@ -25,6 +25,7 @@ from marketsim.policies.evaluation.backtest import (
     Backtest,
     backtest,
 )
+from marketsim.policies.evaluation.playing import balanced
 from marketsim.policies.protocol import Policy, name_of, notes_of
 from marketsim.prices.days import (
     RECENT_DAY_AHEAD,
@@ -40,6 +41,10 @@ DRAWN_DAYS = 365  # of a price model, by default, when every agent has a load of
 MAX_CROWD = 30_000_000  # subloads in one joined load: about 1 GB
 # Prices and windows are cut by these settings, each through this property of the market.
 _CLOCK = {"slot_minutes": "slots", "day_start": "start_minute", "auction_minutes": "period"}
+_UNBALANCED = (
+    "Agents on {} broke `must_balance`: they named a price, or traded in real time. They are "
+    "billed all the same."
+)
 
 Actions = TypeVar("Actions", bound=Vectors | None)
 
@@ -254,6 +259,8 @@ class Simulation:
         costs = np.empty(self._agents)
         for batch in self.batches:
             costs[batch.members] = batch.costs()
+            if self.market.market.must_balance and not balanced(batch.kernel).all():
+                self.notes[_UNBALANCED.format(name_of(batch.group.policy))] = None
         return costs
 
     def _submit(self, to_market: Callable[[list[Actions]], None], actions: list[Actions]) -> None:

@@ -50,8 +50,7 @@ def rule_notes(scenario: Scenario) -> list[str]:
 
 def suggested_rules(history: PriceHistory) -> str | None:
     """The name of the rule set for the market that a history's files show, if there is one."""
-    operator = getattr(history, "operator", None)
-    return next((name for name in NAMES if operator in rule_set(name).operators), None)
+    return next((name for name in NAMES if history.operator in rule_set(name).operators), None)
 
 
 def suggestion(scenario: Scenario) -> list[str]:

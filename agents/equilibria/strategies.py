@@ -17,6 +17,7 @@ from marketsim.agents.batching import distinct
 from marketsim.agents.groups import Group
 from marketsim.arrays import Floats, Ints
 from marketsim.envs.codec import Codec
+from marketsim.errors import InputError
 from marketsim.kernel.periods import traded_by_slot
 from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
@@ -50,6 +51,11 @@ class Game:
 
     def check_rules(self, search: str) -> None:
         """Refuse the named search under a rule that `StrategyProfile` and `Objective` lack."""
+        if self.market.must_balance:
+            raise InputError(
+                f"{search} searches bids that name a price, which `must_balance` forbids. Set "
+                "`must_balance = false`."
+            )
         optimiser: Any = SimpleNamespace(name=search, supports=SUPPORTS)
         check_rules(optimiser, for_codec(self.scenario, Codec(self._joined, self.market)))
 

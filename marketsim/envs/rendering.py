@@ -82,9 +82,8 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
     two_prices = market.sell_back and prices[SHORT_LESS_LONG, :out].any()
     exclusive = batch.exclusive[bidder] if market.exclusive_bids else np.zeros(len(load), np.bool_)
     unplaced = exclusive[load.subload_of] & (load.slot_of >= batch.cleared)
-    awards, use = np.array([batch.volumes(t)[:, bidder] for t in range(market.slots)]).T * bool(
-        step
-    )
+    volumes = np.array([batch.volumes(t)[:, bidder] for t in range(market.slots)]).T
+    awards, use = volumes if step else np.zeros_like(volumes)
     traded = (slots < step) & (np.abs(use - awards) > DUST * load.energy.sum())
     return _Day(
         title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} {money}",
@@ -163,7 +162,8 @@ def _image(day: _Day) -> NDArray[np.uint8]:
         above.plot(*np.reshape(shown, (-1, 2)).T, marker, color="k", ms=9, mew=2, label=label)
     if day.exclusive:
         first, last, price, _ = np.array(day.exclusive).T
-        above.hlines(price.clip(max=top), first - 0.4, last + 0.4, "#cc79a7", label="exclusive bid")
+        window = price.clip(max=top), first - 0.4, last + 0.4
+        above.hlines(*window, "#cc79a7", label="exclusive bid", zorder=1)
     above.set(ylabel=day.unit, ylim=(np.nanmin(known) - 0.05 * top, 1.08 * top))
     above.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     bid = [sum(energy for _, energy in day.bids.get(int(slot), ())) for slot in slots]

@@ -101,22 +101,22 @@ def scaled_awards(
         a = observations[i, at[0]["day_ahead"] :][:slots]
         unit = PRICE_UNIT / price_size(a, usual_size, _OWN_SIZE)
         for k in range(len(subloads)):
-            subload, row, unused = subloads[k], rows[i, k], observations[i, at[0]["unused"] + k]
-            row[_UNUSED], last, awards = (
-                unused,
-                subload["last"],
-                at[0]["awards"] + subload["offset"],
-            )
+            subload, row = subloads[k], rows[i, k]
+            last, awards = subload["last"], at[0]["awards"] + subload["offset"]
+            row[_UNUSED] = unused = observations[i, at[0]["unused"] + k]
             if not (unused > 0 and subload["first"] <= t < last):
                 continue
             cap, later, dearer = min(subload["cap"] / subload["energy"], 1.0), 0.0, 0.0
             for s in range(last, t, -1):
-                if (award := observations[i, awards + s]) > 0:
-                    later, dearer = later + award, dearer + award * (a[t] - a[s])
+                award = observations[i, awards + s]
+                if award > 0:
+                    later += award
+                    dearer += award * (a[t] - a[s])
                     row[_WAIT] = (s - t) / width
             row[_USE_URGENCY] = unused / max(cap * (last - t + 1), unused)
             row[_AWARD_NOW], row[_AWARD_LATER] = observations[i, awards + t], later
-            row[_OVER_AWARDS] = _damped(dearer / later * unit) if later else 0.0
+            if later > 0:
+                row[_OVER_AWARDS] = _damped(dearer / later * unit)
             if t >= delay:
                 row[_LAST_LONG] = _damped((observations[i, at[0]["long"]] - a[t]) * unit)
     return rows

@@ -13,12 +13,15 @@ from marketsim.agents.equilibria.deviation import deviation
 from marketsim.agents.equilibria.nash import ROUNDS, equilibrium_on
 from marketsim.agents.equilibria.planner import PASSES, planner_on
 from marketsim.agents.equilibria.solution import in_sample
+from marketsim.agents.equilibria.strategies import Game
 from marketsim.agents.groups import Group, loads_of
 from marketsim.agents.simulation import run_population
+from marketsim.errors import InputError
 from marketsim.loads.subloads import Load
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
 from marketsim.policies.protocol import Policy
-from marketsim.policies.registry import BASELINE
+from marketsim.policies.registry import BASELINE, resolved
+from marketsim.policies.rules import check_rules
 from marketsim.scenarios.notes import market_notes
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
@@ -123,6 +126,10 @@ def find_limit(
     loads, notes = loads_of(backtest.scenario, largest)
     entries = {BASELINE: BASELINE} | dict(entries)
     grid, decades = sizes(largest, (1, 3)), [] if sweep_only else sizes(largest, (1,))
+    for policy in entries.values():  # now, not after minutes of work
+        check_rules(resolved(policy), backtest.scenario)
+    if decades:
+        notes += _check_strategies(backtest, loads[:1])
     # In runs of a population, roughly: a crossing takes 3, a deviation 4 and an equilibrium 30.
     total = len(entries) * (len(grid) + 9 + 4 * len(decades)) + (ROUNDS + PASSES) * len(decades)
     done = 0.0
@@ -148,6 +155,20 @@ def find_limit(
     ends = np.cumsum([len(load) for load in loads]) - 1
     energy = np.concatenate([load.energy for load in loads]).cumsum()[ends].tolist()
     return Limit(backtest, energy, crossings, pd.DataFrame(rows), pd.DataFrame(played), (*notes,))
+
+
+def _check_strategies(backtest: Backtest, loads: Sequence[Load]) -> list[str]:
+    """Refuse the rules under which no strategy can be searched, and note what a search omits."""
+    try:
+        Game(in_sample(backtest).scenario, loads).check_rules(EQUILIBRIUM)
+    except InputError as error:
+        why = str(error).partition(". ")[0]
+        raise InputError(f"{why}. Add --sweep-only to go without it.") from None
+    omitted = (
+        "The equilibrium, the planner and an agent who deviates never sell back, so each might "
+        "do better than is shown."
+    )
+    return [omitted] if backtest.scenario.market.sell_back else []
 
 
 class _Growth:

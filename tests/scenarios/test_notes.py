@@ -55,3 +55,12 @@ def test_another_currency_is_noted(prices_csv):
 def test_flags_override_a_set(cli):
     flags = "--rules nyiso --no-sell-back --max-segments none --days 5 --policy even-spread"
     assert "overridden by max_segments none, sell_back off" in cli("compare", *flags.split()).out
+
+
+@pytest.mark.parametrize(("operator", "name"), [("ISO-NE", "iso-ne"), ("DK2", "denmark")])
+def test_a_set_is_suggested_only_where_none_was_named(prices_csv, operator, name):
+    history = replace(read_prices(prices_csv), operator=operator)
+    assert f"`rules = '{name}'`" in told(history)
+    assert not told(history, rules="paper")
+    assert not told(replace(history, operator="CAISO"))
+    assert "another market" in told(history, rules="pjm")
