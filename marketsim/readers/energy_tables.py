@@ -1,4 +1,4 @@
-"""What the readers of loads and of charging logs share: a table of energy and power."""
+"""Finding the one table of energy and power in a file, and the units of its columns."""
 
 import contextlib
 import difflib
@@ -14,11 +14,11 @@ from marketsim.loads.spoken import IN_MEGA
 from marketsim.readers import limits
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import file_source
-from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import (
     Header,
     Rows,
     find_header,
+    key,
     likely_header,
     listed,
     quoted,
@@ -30,21 +30,16 @@ MAX_BYTES = 256 * limits.MB
 POWER = "maxpower maximumpower powerlimit power pmax maxrate max"
 
 
-def energy_and_power(rows: Rows, unit: str) -> tuple[Floats, Floats]:
-    """MWh and MW, from columns whose `unit` of power holds unless their names give another."""
-
-    def column(role: str, usual: str, cure: str) -> Floats:
-        own = next((word for word in words(rows.names[role]) if word in IN_MEGA), usual)
-        return numbers(rows, role, cure, own) / IN_MEGA[own]
-
-    cure = "Give the energy as a number."
-    energy = required(rows, "energy", column("energy", unit + "h", cure), cure)
-    if "max_power" not in rows:
-        return energy, np.full(len(rows), np.nan)
-    return energy, column("max_power", unit, "Leave the cell empty for no limit.")
+def stated_unit(rows: Rows, role: str) -> str | None:
+    """The unit in a column's name, or alone in the cell below it."""
+    header = rows.header
+    column, head = header.names.index(rows.names[role]), header.sheet.head
+    below = [key(cell) for row in head[header.row + 1 :][:1] for cell in row[column:][:1]]
+    return next((word for word in (*words(rows.names[role]), *below) if word in IN_MEGA), None)
 
 
 def required(rows: Rows, role: str, values: Floats, cure: str) -> Floats:
+    """The values, unless one is missing."""
     rows.refuse(role, np.isnan(values), "is not a number", cure)
     return values
 

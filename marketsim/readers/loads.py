@@ -11,7 +11,7 @@ from marketsim.arrays import Floats
 from marketsim.errors import InputError
 from marketsim.loads.spoken import HOURS_OR_SLOTS, IN_MEGA, clock_text, minute_in
 from marketsim.loads.subloads import COLUMNS, MAX_SUBLOADS, Load
-from marketsim.readers.energy_tables import POWER, energy_table, required
+from marketsim.readers.energy_tables import POWER, energy_table, required, stated_unit
 from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import Rows, folded, key, quoted, words
 
@@ -82,7 +82,7 @@ def _clock_time(text: str) -> str | None:
 def _amounts(rows: Rows, role: str) -> Floats:
     """A column in its unit of `COLUMNS`, NaN where it is empty."""
     cure = "Give the energy as a number." if role == "energy" else "Leave the cell empty for none."
-    if stated := _stated_unit(rows, role):
+    if stated := stated_unit(rows, role):
         return numbers(rows, role, cure, stated) / IN_MEGA[stated]
     usual, texts = COLUMNS[role].unit.lower(), rows.cells[role].to_pylist()
     own = [re.search(rf"(?<![a-z])[km]?{usual[1:]}$", folded(text)) for text in texts]
@@ -97,19 +97,11 @@ def _amounts(rows: Rows, role: str) -> Floats:
     return values
 
 
-def _stated_unit(rows: Rows, role: str) -> str | None:
-    """The unit in a column's name, or alone in the cell below it."""
-    header = rows.header
-    column, head = header.names.index(rows.names[role]), header.sheet.head
-    below = [key(cell) for row in head[header.row + 1 :][:1] for cell in row[column:][:1]]
-    return next((word for word in (*words(rows.names[role]), *below) if word in IN_MEGA), None)
-
-
 def _check_power_unit(rows: Rows, amounts: dict[str, Floats]) -> None:
     """Refuse a bare limit beside kWh that would do as kW. As MW it would then limit nothing."""
-    if "max_power" not in rows or _stated_unit(rows, "max_power"):
+    if "max_power" not in rows or stated_unit(rows, "max_power"):
         return
-    small = rows.matching("energy", "kwh") | (_stated_unit(rows, "energy") in ("kwh", "wh"))
+    small = rows.matching("energy", "kwh") | (stated_unit(rows, "energy") in ("kwh", "wh"))
     enough = 24 * amounts["max_power"] / IN_MEGA["kw"] >= amounts["energy"]
     rows.refuse(
         "max_power",

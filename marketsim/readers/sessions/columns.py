@@ -12,6 +12,7 @@ from functools import cached_property
 
 from marketsim.errors import InputError
 from marketsim.loads.spoken import IN_MEGA
+from marketsim.readers.energy_tables import POWER
 from marketsim.readers.tables.sheets import PADDING, Header, key, quoted, words
 from marketsim.readers.times.stamps import is_dated
 
@@ -54,7 +55,7 @@ NAMES = {  # for each role, the likeliest first
     "energy": "deliveredenergy energydelivered delivered energy totalenergy requestedenergy "
     "energyconsumed energyconsumption consumption energycharged chargedenergy energysession "
     "sessionenergy energytotal energyused energysupplied amountofenergy",
-    "max_power": "maxpower maximumpower powerlimit power pmax maxrate max",
+    "max_power": POWER,
     "arrival_zone": "starttimezone arrivaltimezone timezone tz",
     "departure_zone": "endtimezone departuretimezone timezone tz",
 }

@@ -13,6 +13,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.loads.spoken import IN_MEGA
 from marketsim.prices.zones import zone_named
 from marketsim.readers import limits
+from marketsim.readers.energy_tables import stated_unit
 from marketsim.readers.files.documents import is_json
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import Allowance, Source, file_source, unpacked
@@ -22,7 +23,7 @@ from marketsim.readers.sessions.records import record_sheets
 from marketsim.readers.sessions.times import LONGEST_STAY, Times, written_times
 from marketsim.readers.sessions.zones import site_times, with_offsets
 from marketsim.readers.tables.numbers import numbers
-from marketsim.readers.tables.sheets import Header, Rows, Sheet, quoted, without_remarks, words
+from marketsim.readers.tables.sheets import Header, Rows, Sheet, quoted, without_remarks
 from marketsim.readers.times.stamps import UNKNOWN
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ def _energy_and_power(faults: Faults) -> tuple[Floats, Floats]:
     rows, cure = faults.rows, "Give the energy delivered."
 
     def column(role: str, usual: str, cure: str) -> Floats:
-        unit = _unit(rows, role) or usual
+        unit = stated_unit(rows, role) or usual
         read = partial(numbers, cure=cure, unit=unit)
         values, which = faults.parsed([role], rows.cells[role], read)
         return np.full(len(rows), np.nan) if values is None else values[which[0]] / IN_MEGA[unit]
@@ -191,14 +192,10 @@ def _energy_and_power(faults: Faults) -> tuple[Floats, Floats]:
     return energy, power
 
 
-def _unit(rows: Rows, role: str) -> str | None:
-    return next((word for word in words(rows.names[role]) if word in IN_MEGA), None)
-
-
 def _doubts(rows: Rows, table: "pd.DataFrame") -> Iterator[str]:
     """Notes on what was read as it stands, but may not be meant."""
     file, middle = rows.header.sheet.name, table["energy"].median()
-    if middle > LARGE_SESSION and not _unit(rows, "energy"):
+    if middle > LARGE_SESSION and not stated_unit(rows, "energy"):
         yield (
             f"{file}: the median session is {middle * 1000:,.0f} kWh. If the energy is in Wh, "
             "add (Wh) to its column's name."

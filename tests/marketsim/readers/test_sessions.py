@@ -57,6 +57,7 @@ LOGS = {
     "Britain's homes": "ChargingEvent,CPID,StartDate,StartTime,EndDate,EndTime,Energy,"
     "PluginDuration\n1,a,2023-07-21,08:10:00,2023-07-21,17:20:00,9,9.17",
     "a number, then a time": "Start,End,kWh\n45128.3402777778,17:20,9",
+    "a row of units": "start,end,energy\n,,Wh\n" + GOOD.strip() + "000",
     "one date": "Date,Start,End,Energy (Wh)\n2023-07-21,8:10,17:20,9000",
     "local and UTC": "start_utc,end_utc,start_local,end_local,kwh\n"
     f"2023-07-21 06:10,2023-07-21 15:20,{GOOD}",
