@@ -23,6 +23,7 @@ ROLES = (
 )
 ENDS = ("arrival", "departure")
 SECONDS = {
+    **dict.fromkeys(("d", "day", "days"), 86_400),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
@@ -30,7 +31,8 @@ SECONDS = {
 UTC = {"utc", "gmt"}
 CLOCK = re.compile(r"(?i)^(\d\d?(:\d\d| ?[ap]\.?m)|0[.,]\d+$)|\b(1899|1900)\b.*:")
 NO_CENTURY = r"^00([0-6]\d-\d\d-\d\d)"  # Georgia Tech's log writes 2014 as 0014
-_QUALIFIERS = {*IN_MEGA, *SECONDS, *UTC, "local", "hh", "mm", "ss", "hhmmss"}
+_QUALIFIERS = {*IN_MEGA, *UTC, "local", "hh", "mm", "ss", "hhmmss"}
+_OF_STAYS = {*_QUALIFIERS, *SECONDS}
 _OF_ENERGY = {"total", "consum", "consumed", "usage", "used", "el", "charge", "charged", "volume"}
 
 
@@ -50,11 +52,22 @@ NAMES = {  # for each role, the likeliest first
         "disconnected unplugged stop stopped finish finished"
     ),
     # Not a charging time: a car commonly stays long after it is full.
-    "stay": "stay totalduration pluginduration connectedtime connectionduration connectedduration "
-    "sessionduration dwelltime dwell parkingtime duration",
+    "stay": [
+        "stay",
+        "totalduration",
+        "pluginduration",
+        "connectedtime",
+        "connectionduration",
+        "connectedduration",
+        "sessionduration",
+        "dwelltime",
+        "dwell",
+        "parkingtime",
+        "duration",
+    ],
     "energy": "deliveredenergy energydelivered delivered energy totalenergy requestedenergy "
     "energyconsumed energyconsumption consumption energycharged chargedenergy energysession "
-    "sessionenergy energytotal energyused energysupplied amountofenergy",
+    "sessionenergy energytotal energyused energysupplied energyprovided amountofenergy",
     "max_power": POWER,
     "arrival_zone": "starttimezone arrivaltimezone timezone tz",
     "departure_zone": "endtimezone departuretimezone timezone tz",
@@ -126,6 +139,8 @@ class Columns:
         found = []
         for parts in map(words, self.header.names):
             rest = "".join(word for word in parts if word not in _QUALIFIERS)
+            stay = "".join(parts[:1] + tuple(w for w in parts[1:] if w not in _OF_STAYS))
+            rest = stay if stay in NAMES["stay"] else rest
             unit = next((word for word in parts if word in IN_MEGA), "")
             if unit and not rest:
                 rest = "energy" if "h" in unit else "power"

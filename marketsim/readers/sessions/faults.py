@@ -29,18 +29,18 @@ class Faults:
         self.broken: Flags = np.zeros(len(rows), np.bool_)
         self._kinds: list[tuple[Ints, str, str]] = []
 
+    def mark(self, bad: Flags, fault: str, cure: str) -> None:
+        """Mark the rows that have a fault."""
+        if (new := bad & ~self.broken).any():
+            self.broken |= new
+            self._kinds.append((self.rows.lines[new], fault, cure))
+
     def add(self, role: str, bad: Flags, problem: str, cure: str = "") -> None:
         """Mark the rows whose cell for `role` has a problem."""
-        new = np.flatnonzero(bad & ~self.broken)
-        self.broken[new] = True
-        empty = np.asarray(pc.equal(self.rows.cells[role].take(new), ""), np.bool_)
+        empty = np.asarray(pc.equal(self.rows.cells[role], ""), np.bool_)
         column = quoted(self.rows.names[role])[1:-1]
-        for places, fault in (
-            (new[empty], f"the empty cell in column {column} needs a value"),
-            (new[~empty], f"the cell in column {column} {problem}"),
-        ):
-            if len(places):
-                self._kinds.append((self.rows.lines[places], fault, cure))
+        self.mark(bad & empty, f"the empty cell in column {column} needs a value", cure)
+        self.mark(bad, f"the cell in column {column} {problem}", cure)
 
     def refuse_many(self) -> None:
         """Refuse the log, for its commonest fault, if too many rows are broken to drop them."""

@@ -11,6 +11,7 @@ import numpy as np
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
 from marketsim.loads.spoken import IN_MEGA
+from marketsim.loads.subloads import MAX_ENERGY
 from marketsim.prices.zones import zone_named
 from marketsim.readers import limits
 from marketsim.readers.energy_tables import stated_unit
@@ -22,8 +23,9 @@ from marketsim.readers.sessions.faults import Faults
 from marketsim.readers.sessions.records import record_sheets
 from marketsim.readers.sessions.times import LONGEST_STAY, Times, written_times
 from marketsim.readers.sessions.zones import site_times, with_offsets
+from marketsim.readers.tables.delimited import keeping_overlong
 from marketsim.readers.tables.numbers import numbers
-from marketsim.readers.tables.sheets import Header, Rows, Sheet, quoted, without_remarks
+from marketsim.readers.tables.sheets import Header, Rows, Sheet, quoted, without_remarks, words
 from marketsim.readers.times.stamps import UNKNOWN
 
 if TYPE_CHECKING:
@@ -70,8 +72,8 @@ def read_log(
     zone = zone_named(timezone) if timezone else None
     if date_order and date_order.lower() not in ("dmy", "mdy"):
         raise InputError(f"`date_order` is {quoted(date_order)}. Give dmy or mdy.")
-    rows = _log_in(file_source(path), _named(columns or {}))
-    faults, file = Faults(rows), rows.header.sheet.name
+    faults = _log_in(file_source(path), _named(columns or {}))
+    rows, file = faults.rows, faults.rows.header.sheet.name
     notes: list[str] = []
     times = with_offsets(rows, written_times(faults, date_order and date_order.lower(), notes))
     stay = _checked_stays(faults, times)
@@ -109,9 +111,9 @@ def _named(columns: Mapping[str, str]) -> dict[str, str]:
     return named
 
 
-def _log_in(source: Source, named: dict[str, str]) -> Rows:
+def _log_in(source: Source, named: dict[str, str]) -> Faults:
     """The rows of the one table of sessions in a file, with only the columns that are needed."""
-    logs: list[Rows] = []
+    logs: list[Faults] = []
     nearest: Columns | None = None
     with source.refusing_damage():
         for readings in _tables(source):
@@ -124,7 +126,7 @@ def _log_in(source: Source, named: dict[str, str]) -> Rows:
                 if nearest is None or len(columns.lacking) < len(nearest.lacking):
                     nearest = columns
             if len(logs) > 1:
-                one, other = (rows.header.sheet.name for rows in logs)
+                one, other = (log.rows.header.sheet.name for log in logs)
                 raise InputError(f"{one} and {other} both hold sessions. Keep one.")
     if logs:
         return logs[0]
@@ -142,10 +144,13 @@ def _tables(source: Source) -> Iterator[list[Sheet]]:
             yield from sheets_in(file)
 
 
-def _rows(columns: Columns) -> Rows:
+def _rows(columns: Columns) -> Faults:
     columns.check_power()
-    parts, count, file = [], 0, columns.header.sheet.name
-    for rows in columns.header.rows(columns.places):
+    header, overlong = columns.header, list[int]()
+    if header.sheet.delimiter:
+        header = Header(keeping_overlong(header.sheet, overlong), header.row)
+    parts, count, file = [], 0, header.sheet.name
+    for rows in header.rows(columns.places):
         data = rows.where(~rows.matching("energy", r"^\W*[km]?wh\W*$"))
         values = [role for role in ("departure", "energy") if role in rows]
         anchor = "arrival_date" if "arrival_date" in rows else "arrival"
@@ -157,7 +162,12 @@ def _rows(columns: Columns) -> Rows:
             )
     if not count:
         raise InputError(f"{file} has a header but no sessions. Add a row for each.")
-    return Rows.joined(parts)
+    faults = Faults(Rows.joined(parts))
+    cure = "Put quotes around any number or name that holds the delimiter."
+    faults.mark(
+        np.isin(faults.rows.lines, overlong), "the row has more cells than the header", cure
+    )
+    return faults
 
 
 def _checked_stays(faults: Faults, times: Times) -> Floats:
@@ -183,6 +193,7 @@ def _energy_and_power(faults: Faults) -> tuple[Floats, Floats]:
     energy = column("energy", "kwh", cure)
     faults.add("energy", np.isnan(energy), "is not a number", cure)
     faults.add("energy", energy < 0, "is below 0", cure)
+    faults.add("energy", energy > MAX_ENERGY, f"is over {MAX_ENERGY:,.0f} MWh", cure)
     if "max_power" not in rows:
         return energy, np.full(len(rows), np.nan)
     cure = "Leave the cell empty for no limit."
@@ -199,6 +210,11 @@ def _doubts(rows: Rows, table: "pd.DataFrame") -> Iterator[str]:
         yield (
             f"{file}: the median session is {middle * 1000:,.0f} kWh. If the energy is in Wh, "
             "add (Wh) to its column's name."
+        )
+    if "requested" in words(rows.names["energy"]):
+        yield (
+            f"{file}: the energy is what drivers asked for. If a column has what they got, add "
+            "`columns.energy = 'NAME'`."
         )
     if repeats := int((table.duplicated() & (table["energy"] > 0)).sum()):
         yield (

@@ -22,7 +22,7 @@ ORDER_CURE = "Add `date_order = 'mdy'` or `date_order = 'dmy'`, or write dates l
 LONGEST_STAY = 366 * DAY  # past it, a charger's clock was unset
 _NUMBER = r"\d{1,9}(?:[.,]\d+)?"
 _ON_CLOCK = re.compile(r"(?:(\d{1,3})(?: days?,? |d ?|\.))?(\d{1,5}):(\d\d)(?::(\d\d)(?:\.\d+)?)?")
-_IN_WORDS = re.compile(rf"({_NUMBER}) ?(d|days?|{'|'.join(SECONDS)})(?![a-z])[ ,]*")
+_IN_WORDS = re.compile(rf"({_NUMBER}) ?({'|'.join(SECONDS)})(?![a-z])[ ,]*")
 
 
 class Times(NamedTuple):
@@ -185,4 +185,4 @@ def _stay(text: str, unit: int | None, no_hours: bool) -> float:
     if not text or _IN_WORDS.sub("", text):
         return math.nan
     parts = _IN_WORDS.findall(text)
-    return sum(float(count.replace(",", ".")) * SECONDS.get(word, DAY) for count, word in parts)
+    return sum(float(count.replace(",", ".")) * SECONDS[word] for count, word in parts)

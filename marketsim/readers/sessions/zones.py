@@ -1,5 +1,7 @@
 """From times as written to the site's wall clock. Only times in UTC are moved."""
 
+import re
+
 import numpy as np
 
 from marketsim.arrays import Ints
@@ -36,7 +38,7 @@ def site_times(rows: Rows, times: Times, timezone: str | None, notes: list[str])
         return wall
     labelled = [_labels(rows, end) for end in _ends(rows)]
     zones = _zones({label for labels, _ in labelled for label in labels})
-    own = set(zones.values())
+    own = set(zones.values()) or set(filter(None, [rows.header.sheet.zone]))
     usual = own.pop() if len(own) == 1 else timezone
     used = set()
     for side, (labels, which) in enumerate(labelled):
@@ -64,7 +66,7 @@ def _labels(rows: Rows, end: str) -> tuple[list[str], Ints]:
     """The different cells of the column of zones, and which of them each row has."""
     role = next((r for r in (f"{end}_zone", "arrival_zone") if r in rows), None)
     texts, which = rows.distinct(role) if role else ([""], np.zeros(len(rows), np.int64))
-    return [text.casefold() for text in texts], which
+    return [re.sub(r"^etc/(utc|gmt)$", "utc", text.casefold()) for text in texts], which
 
 
 def _is_british(times: Times) -> bool:
@@ -87,7 +89,7 @@ def _zones(labels: set[str]) -> dict[str, str]:
             zones[label] = SUMMERS[summer]
         elif (offset := offset_of(label)) and offset % HOUR == 0 and offset >= -12 * HOUR:
             zones[label] = zone_named(f"{offset // HOUR:+d}")
-        elif "/" in label and not label.endswith(("/utc", "/gmt")):
+        elif "/" in label:
             try:
                 zones[label] = zone_named(label)
             except InputError:

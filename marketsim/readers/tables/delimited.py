@@ -11,6 +11,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import IO, TypeVar
 
@@ -46,6 +47,12 @@ def text_readings(name: str, stream: IO[bytes], advance: Callable[[int], None]) 
         below = partial(_chunks, name, itertools.chain([first], blocks), mark, head, ends)
         sheets.append(Sheet(name, head, below, mark))
     return sheets
+
+
+def keeping_overlong(sheet: Sheet, lines: list[int]) -> Sheet:
+    """A text file whose rows with too many cells are read as "?", and their `lines` listed."""
+    chunks: Callable[..., Iterator[Chunk]] = sheet.chunks
+    return replace(sheet, chunks=partial(chunks, overlong=lines))
 
 
 def _head(lines: list[str], mark: str) -> tuple[list[list[str]], list[int]]:
@@ -118,6 +125,7 @@ def _chunks(
     header: int,
     columns: Sequence[int],
     needle: Needle | None,
+    overlong: list[int] | None = None,
 ) -> Iterator[Chunk]:
     done, width = ends[header], len(head[header])
     below = (
@@ -139,7 +147,7 @@ def _chunks(
             if regular and len(regular[0]) == len(lines):
                 yield Chunk(regular, lines)
             else:
-                yield _irregular(name, block, mark, width, columns, lines.tolist())
+                yield _irregular(name, block, mark, width, columns, lines.tolist(), overlong)
 
 
 def _ahead(work: Callable[[bytes], T], blocks: Iterable[bytes]) -> Iterator[T]:
@@ -210,7 +218,13 @@ def _regular(block: bytes, mark: str, width: int, columns: Sequence[int]) -> lis
 
 
 def _irregular(
-    name: str, block: bytes, mark: str, width: int, columns: Sequence[int], lines: list[int]
+    name: str,
+    block: bytes,
+    mark: str,
+    width: int,
+    columns: Sequence[int],
+    lines: list[int],
+    overlong: list[int] | None,
 ) -> Chunk:
     texts = io.StringIO(block.decode(), newline=None).readlines()
     reader = csv.reader(texts, delimiter=mark, skipinitialspace=True)
@@ -221,6 +235,9 @@ def _irregular(
             if len(span) > CELL_LINES or (len(span) > 1 and "".join(span).count('"') % 2):
                 start -= len(span)
                 raise csv.Error
+            if overlong is not None and "".join(row[width:]).strip(PADDING) and row[0][:1] != "#":
+                overlong.append(line)
+                row[:] = ["?"] * width
             if len(row) != width:
                 if not row or row[0].startswith("#"):
                     continue

@@ -58,6 +58,7 @@ LOGS = {
     "PluginDuration\n1,a,2023-07-21,08:10:00,2023-07-21,17:20:00,9,9.17",
     "a number, then a time": "Start,End,kWh\n45128.3402777778,17:20,9",
     "a row of units": "start,end,energy\n,,Wh\n" + GOOD.strip() + "000",
+    "a least power": "start,end,Min Energy,kWh,Min Power\n" + GOOD.strip() + "0,9,0",
     "one date": "Date,Start,End,Energy (Wh)\n2023-07-21,8:10,17:20,9000",
     "local and UTC": "start_utc,end_utc,start_local,end_local,kwh\n"
     f"2023-07-21 06:10,2023-07-21 15:20,{GOOD}",
@@ -115,7 +116,7 @@ def test_a_departure_with_no_date_may_be_on_the_next_day(save):
         PLAIN + "1689919800123,1689952800000,9",
         "UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime,TotalEnergy,MaxPower\n"
         "2023-07-21 06:10:00,2023-07-21 15:20:00,c,9.17,9,3.4",
-        "start,stay (h),timezone,kWh\n2023-07-21 06:10,9.166667,UTC,9",
+        "start,stay (h),timezone,kWh\n2023-07-21 06:10,9.166667,Etc/UTC,9",
     ],
 )
 def test_utc_needs_a_zone(save, refusal, text):
@@ -181,6 +182,8 @@ def test_either_end_or_the_user_settles_the_date_order(save, refusal):
     ("row", "fault"),
     [
         ("2023-07-21 09:00,2023-07-21 08:00,1", "before the arrival"),
+        ("driver-77,2023-07-21 08:00,2023-07-21 09:00,1", "more cells"),
+        ("2023-07-21 08:00,2023-07-21 09:00,1e300", "is over"),
         ("2023-07-21 08:00,,1", "empty cell"),
         ("2023-07-21 08:00,driver-77,1", "not a date"),
         ("2023-02-30 08:00,2023-07-21 09:00,1", "not a date"),
@@ -264,6 +267,7 @@ def test_refusals_show_no_drivers(save, refusal, monkeypatch, text, options, wor
 def test_doubtful_logs_are_read_with_a_note(save):
     assert "in Wh" in said(read_sessions(save("start,end,energy\n" + GOOD.strip() + "000")))
     assert "midnight" in said(read_sessions(save(PLAIN + "2023-07-21,2023-07-21 17:20,9")))
+    assert "asked for" in said(read_sessions(save("start,end,requested_energy\n" + GOOD)))
     assert "2 in all" in said(read_sessions(save(PLAIN + GOOD * 3)))
 
 
@@ -277,6 +281,14 @@ def test_a_workbook_with_typed_dates_times_and_stays(tmp_path):
     book.save(tmp_path / "log.xlsx")
     table = read_sessions(tmp_path / "log.xlsx")
     assert listed(table) == [("2023-07-21 08:10:00", "2023-07-22 17:20:00", 9)]
+
+
+def test_parquet_gives_the_zone_of_its_times(tmp_path):
+    start = pd.to_datetime(["2023-01-21 08:10"]).tz_localize("Europe/London")
+    log = pd.DataFrame({"start": start, "stay": pd.to_timedelta(["26h"]), "kWh": 3})
+    log.to_parquet(tmp_path / "log.parquet")
+    table = read_sessions(tmp_path / "log.parquet", timezone="Asia/Tokyo")
+    assert listed(table) == [("2023-01-21 08:10:00", "2023-01-22 10:10:00", 3)]
 
 
 def test_real_sessions_against_pandas(shared):
