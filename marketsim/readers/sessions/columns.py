@@ -36,10 +36,10 @@ _OF_STAYS = {*_QUALIFIERS, *SECONDS}
 _OF_ENERGY = {"total", "consum", "consumed", "usage", "used", "el", "charge", "charged", "volume"}
 
 
-def _moments(events: str) -> list[str]:
+def _moments(events: str) -> str:
     whose = ("", "session", "transaction", "charge", "charging")
     what = ("", "time", "date", "datetime", "dateandtime", "timestamp", "at", "dt")
-    return [a + event + b for a in whose for event in events.split() for b in what]
+    return " ".join(a + event + b for a in whose for event in events.split() for b in what)
 
 
 NAMES = {  # for each role, the likeliest first
@@ -52,19 +52,8 @@ NAMES = {  # for each role, the likeliest first
         "disconnected unplugged stop stopped finish finished"
     ),
     # Not a charging time: a car commonly stays long after it is full.
-    "stay": [
-        "stay",
-        "totalduration",
-        "pluginduration",
-        "connectedtime",
-        "connectionduration",
-        "connectedduration",
-        "sessionduration",
-        "dwelltime",
-        "dwell",
-        "parkingtime",
-        "duration",
-    ],
+    "stay": "stay totalduration pluginduration connectedtime connectionduration connectedduration "
+    "sessionduration dwelltime dwell parkingtime duration",
     "energy": "deliveredenergy energydelivered delivered energy totalenergy requestedenergy "
     "energyconsumed energyconsumption consumption energycharged chargedenergy energysession "
     "sessionenergy energytotal energyused energysupplied energyprovided amountofenergy",
@@ -140,7 +129,7 @@ class Columns:
         for parts in map(words, self.header.names):
             rest = "".join(word for word in parts if word not in _QUALIFIERS)
             stay = "".join(parts[:1] + tuple(w for w in parts[1:] if w not in _OF_STAYS))
-            rest = stay if stay in NAMES["stay"] else rest
+            rest = stay if stay in NAMES["stay"].split() else rest
             unit = next((word for word in parts if word in IN_MEGA), "")
             if unit and not rest:
                 rest = "energy" if "h" in unit else "power"
@@ -154,9 +143,9 @@ class Columns:
         alike = [place for place, own in enumerate(header.keys) if name and own == key(name)]
         return exact or alike
 
-    def _known(self, names: str | list[str]) -> list[int]:
-        """The columns with one of `names`, in that order; local times before those in UTC."""
-        names = names.split() if isinstance(names, str) else names
+    def _known(self, choices: str) -> list[int]:
+        """The columns with one of the names in `choices`, in that order; local before UTC."""
+        names = choices.split()
         taken = {place for role in self.named for place in self._called(role)}
         found = [p for p, name in enumerate(self._bare) if name in names and p not in taken]
         return sorted(found, key=lambda p: (self._in_utc(p), names.index(self._bare[p])))
