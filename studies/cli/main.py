@@ -18,6 +18,7 @@ from marketsim.studies.output.terminal import note, only_results, say
 
 COMMANDS = {
     "compare": "Compare bidding policies on the same days.",
+    "fetch": "Download a node's prices into a file.",
     "prices": "Say what was read from price files.",
     "calibrate": "Fit the price model to a history.",
     "bid": "Give a day's bids, from what was knowable then.",

@@ -1,0 +1,1 @@
+"""Downloading one node's prices into a file of the plain form."""

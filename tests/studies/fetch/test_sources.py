@@ -1,0 +1,184 @@
+"""Each source's prices land on the right instants, through the real libraries."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from marketsim.readers import read_prices
+
+# The node as the server prices it, the zone, and the minutes of a day-ahead price and of a row.
+SOURCES = {
+    "nyiso": ("N.Y.C.", "America/New_York", 60, 60),
+    "pjm": (1, "America/New_York", 60, 60),
+    "spp": ("SPPNORTH_HUB", "America/Chicago", 60, 5),
+    "entsoe": ("", "Europe/Amsterdam", 60, 15),
+}
+each_source = pytest.mark.parametrize("source", SOURCES)
+
+
+def assert_true_prices(services, days, node, zone, auction, minutes):
+    table = pd.read_csv("out.csv").rename(columns={"rt_short": "rt"})
+    times = [at for day in days for at in services.instants(day, zone, minutes)]
+    assert list(table["time"]) == [at.isoformat(" ", "minutes") for at in times]
+    periods = [at.tz_convert("UTC").floor(f"{auction}min") for at in times]
+    assert list(table["da"]) == [services.price(node, "da", at) for at in periods]
+    assert list(table["rt"]) == [services.price(node, "rt", at) for at in times]
+    return table, times
+
+
+@each_source
+@pytest.mark.parametrize("hours", [23, 25])
+def test_a_day_on_which_the_clocks_change_is_whole_and_right(fetch, services, source, hours):
+    changes = {23: ("2024-03-10", "2024-03-31"), 25: ("2024-11-03", "2024-10-27")}
+    day = pd.Timestamp(changes[hours][source == "entsoe"])
+    days = [f"{day + pd.Timedelta(days=n):%Y-%m-%d}" for n in (0, 1)]
+    run = fetch(source, *days)
+    assert (run.status, run.err) == (0, "")
+    assert "whole on 2 of 2 days" in run.out
+    assert_true_prices(services, days, *SOURCES[source])
+    history = read_prices("out.csv")
+    assert (history.hours, history.zone) == (hours + 24, SOURCES[source][1])
+
+
+@each_source
+def test_missing_days_are_named_and_later_filled(fetch, services, source):
+    services.gaps = {("da", "2024-12-31"), ("rt", "2024-12-31"), ("rt", "2025-01-01")}
+    run = fetch(source, "2024-12-30", "2025-01-01")
+    assert run.err.splitlines() == [
+        "Missing: no day-ahead prices for 1 day: 2024-12-31.",
+        "Missing: no real-time prices for 2 days: 2024-12-31 to 2025-01-01.",
+    ]
+    assert "whole on 1 of 3 days" in run.out
+    services.gaps = set()
+    assert fetch(source, "2024-12-30", "2025-01-01").err == ""
+    assert_true_prices(services, ["2024-12-30", "2024-12-31", "2025-01-01"], *SOURCES[source])
+    assert "is unchanged" in fetch(source, "2024-12-30", "2025-01-01").out
+    assert services.asked == []
+
+
+@each_source
+def test_no_prices_at_all_make_no_file(fetch, services, source):
+    services.gaps = {("da", "2024-06-03"), ("rt", "2024-06-03")}
+    assert "has no prices for" in fetch(source, "2024-06-03").refusal
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("source", "slip", "meant"),
+    [
+        ("nyiso", "WETS", "WEST"),
+        ("pjm", "WESTERN", "WESTERN HUB"),
+        ("spp", "SPPNORTH", "SPPNORTH_HUB"),
+        ("entsoe", "DE-LUX", "DE-LU"),
+    ],
+)
+def test_a_misspelt_node_is_refused_at_once(fetch, services, source, slip, meant):
+    assert f'Did you mean "{meant}"?' in fetch(source, "2020-01-01", "2024-12-31", slip).refusal
+    assert len(services.asked) <= 2
+
+
+def test_nyiso_gives_a_generator_and_takes_any_spelling(fetch, services):
+    assert fetch("nyiso", "2024-06-03", node="mill 1").status == 0
+    table, _ = assert_true_prices(services, ["2024-06-03"], "MILL_1", *SOURCES["nyiso"][1:])
+    assert set(table["node"]) == {"MILL_1"}
+
+
+def test_nyiso_today_has_no_real_time_price_ahead_of_the_clock(fetch, services, monkeypatch):
+    moment = pd.Timestamp("2024-06-03 09:05", tz="America/New_York")
+    monkeypatch.setattr("marketsim.studies.fetch.download.now", moment.tz_convert)
+    run = fetch("nyiso", "2024-06-03", "2030-01-01")
+    table = pd.read_csv("out.csv", index_col="time")
+    assert (table["da"].count(), table["rt"].last_valid_index()) == (48, "2024-06-03 08:00-04:00")
+    assert "only some real-time prices for 1 day: 2024-06-03" in run.err
+    assert "The days after 2024-06-04" in run.err
+    assert len(services.asked) == 3
+
+
+def test_nyisos_own_files_come_out_as_the_readers_read_them(fetch, services, shared):
+    files = [shared / f"data/native/nyiso/20251102{kind}lbmp_zone.csv" for kind in ("dam", "rt")]
+    services.troubles = [lambda _, file=file: (200, file.read_bytes()) for file in files]
+    assert fetch("nyiso", "2025-11-02", node="nyc").err == ""
+    pd.testing.assert_frame_equal(
+        read_prices("out.csv").table(), read_prices(files, node="N.Y.C.").table()
+    )
+
+
+@pytest.mark.parametrize("age", [30, 1000], ids=["recent", "archived"])
+def test_pjm_is_read_over_pages(fetch, services, monkeypatch, age):
+    monkeypatch.setattr("gridstatus.pjm.DATA_MINER_MAX_ROW_COUNT", 10)
+    monkeypatch.setattr("gridstatus.pjm.DATA_MINER_MIN_RANDOM_ROW_COUNT", 5)
+    day = f"{pd.Timestamp.now() - pd.Timedelta(days=age):%Y-%m-%d}"
+    assert fetch("pjm", day).status == 0
+    assert_true_prices(services, [day], *SOURCES["pjm"])
+    assert "21" in {request.query["startRow"] for request in services.asked}
+
+
+def test_pjm_nodes_that_share_a_name_are_told_apart_by_number(fetch, services):
+    day = f"{pd.Timestamp.now() - pd.Timedelta(days=30):%Y-%m-%d}"
+    assert "3 (GEN), 4 (LOAD)" in fetch("pjm", day, node="oak").refusal
+    assert fetch("pjm", day, node="4").status == 0
+    assert_true_prices(services, [day], 4, *SOURCES["pjm"][1:])
+    assert 'holds "4", not "3"' in fetch("pjm", day, node="3").refusal
+    assert "over two years old" in fetch("pjm", "2020-01-01", node="4").refusal
+
+
+def test_a_pjm_hub_is_the_same_by_name_and_by_number(fetch):
+    fetch("pjm", "2024-06-03")
+    assert "Added prices for 1 day" in fetch("pjm", "2024-06-04", node="1").out
+
+
+def test_entsoe_is_read_over_pages_with_both_imbalance_prices(fetch, services):
+    services.page = 2
+    days = [f"2024-06-0{day}" for day in range(1, 6)]
+    assert fetch("entsoe", days[0], days[-1]).err == ""
+    table, times = assert_true_prices(services, days, *SOURCES["entsoe"])
+    assert list(table["rt_long"]) == [services.price("", "long", at) for at in times]
+    history = read_prices("out.csv")
+    assert (history.currency, history.two_prices, history.node) == ("EUR", True, "NL")
+
+
+def test_entsoe_moves_to_quarter_hours_within_one_file(fetch, services):
+    fetch("entsoe", "2025-09-30", "2025-10-01")
+    distinct = pd.read_csv("out.csv")["da"].groupby(np.arange(192) // 96).nunique()
+    assert list(distinct) == [24, 96]
+
+
+@pytest.mark.parametrize(
+    ("node", "name", "zone"),
+    [
+        ("fi", "FI", "Europe/Helsinki"),
+        ("PT", "PT", "Europe/Lisbon"),
+        ("10YDK-2--------M", "DK2", "Europe/Copenhagen"),
+        ("DE_LU", "DE-LU", "Europe/Berlin"),
+    ],
+)
+def test_a_bidding_zone_keeps_its_own_clock(fetch, services, node, name, zone):
+    services.two_prices = False
+    for day in ("2024-01-10", "2024-01-11"):
+        assert fetch("entsoe", day, node=node).err == ""
+    table = pd.read_csv("out.csv")
+    assert list(table) == ["time", "da", "rt", "currency", "node"]
+    assert (len(table), table["time"][0][:16], table["node"][0]) == (192, "2024-01-10 00:00", name)
+    assert table["rt"][0] == services.price("", "rt", pd.Timestamp("2024-01-10", tz=zone))
+    sequence = "classificationSequence_AttributeInstanceComponent.position"
+    assert services.asked[0].query.get(sequence) == ("1" if name == "DE-LU" else None)
+
+
+def test_imbalance_prices_in_another_currency_are_left_out(fetch, services):
+    services.currency["rt"] = "PLN"
+    run = fetch("entsoe", "2024-06-03", node="PL")
+    assert "Real-time prices in PLN were left out" in run.err
+    assert "no real-time prices for 1 day" in run.err
+    assert read_prices("out.csv").markets == ("da",)
+
+
+@pytest.mark.parametrize("reply", [(404, ""), (200, "header")], ids=["absent", "no rows"])
+def test_a_zone_is_not_called_unknown_because_its_file_is_missing(fetch, services, reply):
+    def without_rows(request):
+        return reply[0], services.nyiso(request)[1].splitlines()[0] * bool(reply[1])
+
+    services.troubles = [without_rows]
+    run = fetch("nyiso", "2024-06-03")
+    assert (run.status, run.err) == (0, "Missing: no day-ahead prices for 1 day: 2024-06-03.\n")
