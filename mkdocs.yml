@@ -33,6 +33,7 @@ nav:
       - tutorials/market-designer.md
   - How-to guides:
       - how-to/read-prices.md
+      - how-to/fetch-prices.md
       - how-to/describe-a-load.md
       - how-to/write-a-policy.md
       - how-to/train.md

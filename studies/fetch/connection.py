@@ -7,6 +7,7 @@ that they log is kept, and a failure is told by its status or its type, never by
 import contextlib
 import io
 import logging
+import re
 import time
 import urllib.request
 import urllib.response
@@ -16,6 +17,7 @@ from email.message import Message
 from typing import Any
 from unittest.mock import patch
 
+import pandas as pd
 import requests
 from urllib3.exceptions import InvalidHeader
 from urllib3.util import Retry
@@ -50,7 +52,7 @@ def patient_requests(service: str) -> Iterator[None]:
                 trouble = "could not be reached, or broke off"
             else:
                 if reply.status_code != 429 and reply.status_code < 500:
-                    return reply
+                    return _unless_only_a_header(reply)
                 trouble, asked = answered(reply.status_code), _retry_after(reply)
             if asked > LONGEST_WAIT:
                 trouble, wait = f"{trouble} and asks for a wait of {asked:.0f} s", None
@@ -82,6 +84,17 @@ def status_of(error: Exception) -> int | None:
     """The HTTP status that an exception stands for, if it stands for one."""
     reply = error.response if isinstance(error, requests.HTTPError) else None
     return None if reply is None else reply.status_code
+
+
+def _unless_only_a_header(reply: requests.Response) -> requests.Response:
+    """Make a CSV file with no rows, on which gridstatus trips, fail as one with no bytes does."""
+    if (
+        reply.ok
+        and ".csv" in reply.url
+        and re.fullmatch(rb"[^<\n]*,[^<\n]*\s*", reply.content[:999])
+    ):
+        raise pd.errors.EmptyDataError
+    return reply
 
 
 def _retry_after(reply: requests.Response) -> float:

@@ -1,5 +1,6 @@
 """`marketsim fetch`."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +29,8 @@ def run(
     ENTSO-E and PJM need a key, in the environment variable ENTSOE_API_KEY or PJM_API_KEY.
     """
     check_writable(out)
-    first, last = to_date(start, "--from").item(), to_date(end, "--to").item()
+    first = datetime.date.fromisoformat(str(to_date(start, "--from")))
+    last = datetime.date.fromisoformat(str(to_date(end, "--to")))
     source = source_named(name, node)
     from marketsim.studies.fetch import download  # needs the extra, which is now known to be there
 

@@ -39,7 +39,6 @@ class Prices:
             except (gridstatus.NoDataFoundException, pd.errors.EmptyDataError):
                 absent = True
                 continue
-            absent |= rows.empty
             names += rows["Location"].unique().tolist()
             if any(same_name(name, self.node) for name in names):
                 self._kinds = [kind]

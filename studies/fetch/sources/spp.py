@@ -34,8 +34,6 @@ class Prices:
             if status_of(error) == 404:
                 return None
             raise
-        if rows.empty:
-            return None
         names = rows["Location"].unique().tolist()
         self.node = spelled(self.node, names, f"SPP's list for {start:%Y-%m-%d}")
         return history_of(rows[rows["Location"] == self.node], market, self.zone)

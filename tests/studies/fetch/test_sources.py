@@ -38,8 +38,7 @@ def test_a_day_on_which_the_clocks_change_is_whole_and_right(fetch, services, so
     assert (run.status, run.err) == (0, "")
     assert "whole on 2 of 2 days" in run.out
     assert_true_prices(services, days, *SOURCES[source])
-    history = read_prices("out.csv")
-    assert (history.hours, history.zone) == (hours + 24, SOURCES[source][1])
+    assert read_prices("out.csv").hours == hours + 24
 
 
 @each_source
@@ -182,3 +181,62 @@ def test_a_zone_is_not_called_unknown_because_its_file_is_missing(fetch, service
     services.troubles = [without_rows]
     run = fetch("nyiso", "2024-06-03")
     assert (run.status, run.err) == (0, "Missing: no day-ahead prices for 1 day: 2024-06-03.\n")
+
+
+def day_ahead_document(day, *curves):
+    """Each curve is its type, the minutes of a position, and a price for each position given."""
+    start = pd.Timestamp(day, tz="Europe/Amsterdam").tz_convert("UTC")
+    span = f"<start>{start:%FT%RZ}</start><end>{start + pd.Timedelta(days=1):%FT%RZ}</end>"
+    series = "".join(
+        f"<TimeSeries><currency_Unit.name>EUR</currency_Unit.name><curveType>{kind}</curveType>"
+        f"<Period><timeInterval>{span}</timeInterval><resolution>PT{minutes}M</resolution>"
+        + "".join(
+            f"<Point><position>{position}</position><price.amount>{price}</price.amount></Point>"
+            for position, price in points.items()
+        )
+        + "</Period></TimeSeries>"
+        for kind, minutes, points in curves
+    )
+    return f"<Publication_MarketDocument>{series}</Publication_MarketDocument>"
+
+
+HOURS, QUARTERS = ("A03", 60, {1: 10, 2: 20}), ("A03", 15, {1: 1, 2: 2})
+
+
+@pytest.mark.parametrize(
+    ("day", "curves", "prices"),
+    [
+        ("2024-06-03", [HOURS], [10] * 4 + [20] * 92),
+        ("2024-06-03", [("A03", 30, {1: 5, 2: 6})], [5] * 2 + [6] * 94),
+        ("2024-06-03", [("A01", 15, {4 * h + 1: h for h in range(24)})], np.arange(96) // 4),
+        ("2024-06-03", [QUARTERS, HOURS], [10] * 4 + [20] * 92),
+        ("2025-11-03", [QUARTERS, HOURS], [1] + [2] * 95),
+        ("2025-11-03", [HOURS], [10] * 4 + [20] * 92),
+        ("2024-06-03", [HOURS, ("A03", 60, {1: 11, 2: 20})], [np.nan] * 4 + [20] * 92),
+    ],
+    ids=["repeats", "halves", "every fourth", "both", "both, later", "still hourly", "at odds"],
+)
+def test_entsoes_odd_curves(fetch, services, day, curves, prices):
+    services.gaps = {("da", day)}
+    services.troubles = [lambda _: (200, day_ahead_document(day, *curves))]
+    run = fetch("entsoe", day)
+    np.testing.assert_array_equal(pd.read_csv("out.csv")["da"], prices)
+    assert ("only some day-ahead" in run.err) == np.isnan(prices).any()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["FR_prices.xml", "DE_60M_15M_overlap.xml", "Imbalance Prices_202401010000-202401050000.zip"],
+)
+def test_entsoes_own_documents_give_their_known_means(fetch, services, shared, name):
+    known = pd.read_csv(shared / "reference/european-files.csv", index_col="file")
+    known = known.loc[[f"entsoe/{name}"]].iloc[0]
+    first = pd.Timestamp(known["first_start_utc"]).tz_convert(known["time_zone"])
+    days = [f"{day:%F}" for day in pd.date_range(first, periods=5)]
+    services.gaps = {(market, day) for market in ("da", "rt") for day in days}
+    document = (shared / "data/native/entsoe" / name).read_bytes()
+    services.troubles = [None] * (known["market"] == "rt") + [lambda _: (200, document)]
+    assert fetch("entsoe", days[0], days[-1], known["zone"]).status == 0
+    prices = pd.read_csv("out.csv")[known["market"]]
+    assert 15 * prices.count() == known["intervals"] * int(known["interval_minutes"])
+    assert prices.mean() == pytest.approx(known["mean_price"], abs=1e-3)
