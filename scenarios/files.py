@@ -12,7 +12,7 @@ import numpy as np
 from marketsim import readers
 from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
-from marketsim.loads.placing import in_slots, placed
+from marketsim.loads.placing import placed
 from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads
 from marketsim.loads.subloads import Load, check_count
 from marketsim.market.rules import Market
@@ -139,29 +139,30 @@ def build(
             history = _history(prices, progress)
         seed, population = settings.get("seed", 0), _population(settings, history)
         wanted, market = _load(settings, population, market)
-        dates = {"start": start and to_date(start, "from"), "end": end and to_date(end, "to")}
+        start, end = start and to_date(start, "from"), end and to_date(end, "to")
         history = _history(prices, progress) if history is None else history
         if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
             raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")
         origin = _model(settings.get("model", {})) if history is None else history
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
-        return Scenario(
-            wanted, origin, market, name, about, **dates, seed=seed, population=population
-        )
+        return Scenario(wanted, origin, market, name, about, start, end, seed, population)
     except InputError as error:
         if source in names():  # then the fault is in what was laid over it
             raise
         raise InputError(f"{source}: {error}") from None
 
 
-def day_notes(settings: Settings, scenario: Scenario) -> list[str]:
-    """A note, if the day of the scenario that `settings` gave was moved to hold its load."""
+def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
+    """What may surprise in how the load of `settings` was read, once it is built as `scenario`."""
     moved = scenario.market.start_minute and "day_start" not in settings.get("market", {})
-    note = (
+    overnight = (
         f"To hold the overnight window, each day runs from {scenario.market.day_start} to the "
         "next day's, and the results count slots from then. Every subload keeps its hours."
     )
-    return [note] * bool(moved)
+    power = settings.get("load", {}).get("max_power", 0)
+    kilowatts = f"`max_power` is {power:g} MW, which limits nothing. For kW, write {power:g}kW."
+    enough_as_kw = 0 < scenario.load.energy.max() <= 24 * power / 1000 < math.inf
+    return [overnight] * bool(moved) + [kilowatts] * bool(enough_as_kw)
 
 
 def _history(table: Settings, progress: Callable[[int, int], None] | None) -> PriceHistory | None:
@@ -189,8 +190,6 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     wanted = wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
     try:
-        if "day_start" in settings.get("market", {}):
-            wanted = in_slots(wanted, market)
         wanted, market = placed(wanted, market)
         check_fits(wanted, market)  # now, before any large file of prices is read
     except InputError as error:

@@ -27,7 +27,7 @@ class Scenario:
     """What an environment runs and a policy is fitted to.
 
     load:       its clock times are put in the market's slots. If one of its windows runs past
-                midnight, and `day_start` is 00:00, the day is started where it cuts none.
+                midnight, and `day_start` is not given, the day is started where it cuts none.
     prices:     a history from `read_prices`, `Days`, or a price model.
     start, end: the first and last dates of a history to use; None leaves that side open.
     seed:       fixes a price model's sample of days, and the studies' resampling.

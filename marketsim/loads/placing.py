@@ -19,8 +19,8 @@ _NOON = 12 * 60
 
 
 def placed(load: Load, market: Market) -> tuple[Load, Market]:
-    """The load in slots, and its market. A day from midnight moves, if a window runs past it."""
-    if load.grid is None or market.start_minute:
+    """The load in slots, and its market. Unless `day_start` is given, it moves to hold them."""
+    if load.grid is None or market.is_given("day_start"):
         return in_slots(load, market), market
     starts, lengths = _windows(load, market)
     if not (load.timed & _cut(starts, lengths, 0)).any():

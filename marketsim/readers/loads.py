@@ -27,7 +27,7 @@ _TIMES = {
 HEADERS = (
     {role: f"{_SLOTS[role]} {_TIMES[role]}" for role in _SLOTS}
     | {role: key(role) for role in COLUMNS}
-    | {"max_power": POWER}
+    | {"max_power": POWER, "node": "name"}  # the label by which a row of totals is known
 )
 # A workbook's time may come with the day that it counts from, and a hair short of its minute.
 _TIME_CELL = re.compile(r"(?:(?:1899-12-3[01]|190[04]-01-0[12])[ T]?)?(?:(\d+):(\d\d):([\d.]+))?")

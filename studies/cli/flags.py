@@ -16,7 +16,7 @@ from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import DEFAULT, Settings, build, day_notes, read_settings
+from marketsim.scenarios.files import DEFAULT, Settings, build, load_notes, read_settings
 from marketsim.settings import NONE
 from marketsim.studies.cli.log_flags import with_flags
 from marketsim.studies.cli.options import flag as flag
@@ -118,16 +118,19 @@ class ScenarioFlags:
         """The files that were named, which no output may replace."""
         return [*self.prices.paths, *filter(None, (self.loads, *sources))]
 
-    def scenario(self, source: str | None = None, more: Settings | None = None) -> Scenario:
+    def scenario(
+        self, source: str | None = None, more: Settings | None = None, among_several: bool = False
+    ) -> Scenario:
         """The scenario `source` under these flags, and under `more` settings of the command."""
         settings = with_flags(read_settings(source or DEFAULT), self._settings(), more or {})
         with progress("Reading prices") as bar:
             scenario = build(settings, source or DEFAULT, bar.update)
-        for text in (*day_notes(settings, scenario), *scenario.population.notes):
-            note(text)
+        label = f"{scenario.name}: " * among_several
+        for text in (*load_notes(settings, scenario), *scenario.population.notes):
+            note(label + text)
         if isinstance(scenario.prices, PriceHistory):
             for text in scenario.prices.notes:
-                note(text)
+                note(label + text)
             if source is None:
                 name = scenario.prices.node or Path(self.prices.paths[0]).stem
                 return scenario.replace(name=name or "prices")
@@ -138,7 +141,7 @@ class ScenarioFlags:
     ) -> list[Scenario]:
         """`scenario` for each of several sources, or for the default, under distinct names."""
         named: Sequence[str | None] = sources or (None,)
-        return distinctly_named([self.scenario(source, more) for source in named])
+        return distinctly_named([self.scenario(source, more, len(named) > 1) for source in named])
 
     def _settings(self) -> Settings:
         if self.load:

@@ -15,7 +15,7 @@ from marketsim.scenarios.files import (
     PRICE_FILES,
     Settings,
     build,
-    day_notes,
+    load_notes,
     names,
     overridden,
     read_settings,
@@ -87,8 +87,8 @@ class Variants:
             named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named))
             columns = {"prices": label, "max_power": own.get("max_power")}
-            moved = (f"{load or name}: {text}" for text in day_notes(settings, scenario))
-            self.notes += [text for text in moved if text not in self.notes]
+            told = (as_keys(f"{load or name}: {text}") for text in load_notes(settings, scenario))
+            self.notes += [text for text in told if text not in self.notes]
             columns["currency"] = scenario.currency
             echo = agents_load_line(scenario) if "agents" in file else load_line(scenario)
             self.loads.setdefault(echo, load or name)

@@ -82,6 +82,7 @@ def test_two_currencies_are_never_side_by_side_unsaid(cli):
     assert re.search(r"EUR/day +\$/day", out)
     assert re.search(r"eu: .* EUR \d.*\nsingle-load: .* \$\d", out)
     assert "not converted" in out
+    assert [DROPPED in record["notes"] for record in cli(*words, "--json").json] == [True, False]
     assert set(pd.read_csv("days.csv")["currency"].fillna("")) == {"EUR", ""}
 
 
@@ -116,3 +117,10 @@ def test_a_sweep_takes_loads_as_text_on_each_grid(cli):
     out = cli("sweep", "s.toml").out
     assert "EUR/day" in out
     assert "from 18:00 to 07:00" in out
+
+
+@pytest.mark.parametrize(("power", "warned"), [("100", True), ("100kW", False)])
+def test_kilowatts_given_as_megawatts_are_pointed_out(cli, power, warned):
+    assert (
+        "write 100kW" in cli("bid", "--load", "17-22:500kWh", "--max-power", power).err
+    ) == warned

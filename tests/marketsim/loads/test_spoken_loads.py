@@ -133,7 +133,7 @@ def read(tmp_path):
     "text",
     [
         "first,last,energy,max_power\n18:00,22:00,0.5,0.2\n",
-        "name,start,end,kWh,kW\nPump,6:00 PM,10:00:00 PM,500,200\n",
+        "name,start,end,kWh,kW\nPump,6:00 PM,10:00:00 PM,500,200\nTotal,,,500,\n",
         "From;To;Energy;Power\n18:00:00;22:00:00;500,0 kWh;200 kW\n",
         "first,last,energy,max_power\n,,kWh,kW\n19,22,500,200\n",
         "first,last,energy (kWh),max_power\n19,22,500,0.2\n",
