@@ -24,7 +24,7 @@ def recorded(settings: dict[str, Any], zone: str | None, **sizes: Any) -> Sessio
         if not (prices and example):
             raise
         raise InputError(
-            f"{error} For the log and not the prices, give the flag {LOG_ALONE}{example}, or set "
-            "the key under [population]."
+            f"{error} To leave the prices as they are, write the flag's value like "
+            f"{LOG_ALONE}{example}, or set the key under [population]."
         ) from None
     return SessionLoads(Sessions.of(table), **sizes, notes=table.attrs["notes"])

@@ -170,7 +170,8 @@ def _stays(faults: Faults) -> Ints:
     no_hours = "mm" in name and not {"hh", "h"} & set(name)
     stays = np.array([_stay(text.casefold(), unit, no_hours) for text in texts])[which]
     faults.add(role, np.isnan(stays), "is not a length of time", "Write it like 2:30:00.")
-    return np.nan_to_num(stays).round().astype(np.int64)
+    seconds: Ints = np.nan_to_num(stays).round().astype(np.int64)
+    return seconds
 
 
 def _stay(text: str, unit: int | None, no_hours: bool) -> float:
