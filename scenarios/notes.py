@@ -6,7 +6,6 @@ from typing import Any
 from marketsim.market.rule_sets import KEYS, NAMES, PAPER, RuleSet, rule_set, setting_of
 from marketsim.market.rules import Market
 from marketsim.market.supply import slope_notes
-from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios.scenario import Scenario
 from marketsim.settings import NONE
@@ -105,7 +104,7 @@ def _first_date(scenario: Scenario) -> datetime.date | None:
         return None
     prices = scenario.prices
     if not isinstance(prices, PriceHistory):
-        return to_date(scenario.days.dates[0]).item()  # type: ignore[no-any-return]
+        return datetime.date.fromisoformat(str(scenario.days.dates[0]))
     span = prices.between(scenario.start, scenario.end).span  # it may have no whole day
     return span[0] if span else None
 

@@ -85,6 +85,7 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
     volumes = np.array([batch.volumes(t)[:, bidder] for t in range(market.slots)]).T
     awards, use = volumes if step else np.zeros_like(volumes)
     traded = (slots < step) & (np.abs(use - awards) > DUST * load.energy.sum())
+    wholes = (_whole(load, book, k) for k in np.flatnonzero(exclusive).tolist())
     return _Day(
         title=f"{name}, {stage}: paid {batch.paid[bidder].sum():,.2f} {money}",
         unit=f"{sign}/MWh",
@@ -94,7 +95,7 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
         long=real_time - prices[SHORT_LESS_LONG] if two_prices else None,
         late=range(out, step - 1),
         bids=staircases(load, book[BID_PRICE], np.where(unplaced, 0.0, book[BID_ENERGY])),
-        exclusive=[bid for k in np.flatnonzero(exclusive) if (bid := _whole(load, book, k)).energy],
+        exclusive=[bid for bid in wholes if bid.energy],
         awards=awards,
         purchases=np.where(traded, use - awards, 0.0),
     )

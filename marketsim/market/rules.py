@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from marketsim.errors import InputError
 from marketsim.market.rule_sets import NAMES, PAPER, rule_set
-from marketsim.settings import CLOCK, check, declared, is_clock_time, setting
+from marketsim.settings import CLOCK, check, declared, is_clock_time, setting, settings_of
 
 PRICE_LIMIT = 1e6  # $/MWh, of either sign: the spaces are finite, so prices must be
 MINUTES_A_DAY = 1440
@@ -143,13 +143,12 @@ class Market:
 
         `replace` passes its changes first, and then all that it copies, from `_inherited` on.
         """
-        inherited = named.get("_inherited") or {}
-        given = {each.key for each in declared(cls)[: len(values)]}
+        market, inherited = super().__new__(cls), named.get("_inherited") or {}
+        given = {each.key for each in settings_of(market)[: len(values)]}
         given.update(itertools.takewhile(lambda key: key != "_inherited", named))
         given.update(key for key in named if key not in inherited or named[key] != inherited[key])
-        market = super().__new__(cls)
         vars(market)["_inherited"] = {
-            each.key: each.default for each in declared(cls) if each.key not in given
+            each.key: each.default for each in settings_of(market) if each.key not in given
         }
         return market
 
