@@ -147,15 +147,16 @@ def _check_node(file: PriceFile, source: Source) -> None:
     market = "da" if file.rows["da"].notna().any() else "rt"
     held = file.rows[market].dropna()
     day = held.index[-1].date()
-    known = source.since <= day <= now(source.zone).date() + _DAY
-    # This also tells the source's own name for a node that was given by its number.
-    history = _reply(source, market, (day, day), listed=False) if known else None
+    history = None
+    # A reply also tells the source's own name for a node that was given by its number.
+    if day >= source.since and (not file.node or source.node.isdigit()):
+        history = _reply(source, market, (day, day), listed=False)
     if file.node:
-        if not same_name(file.node, source.node):
-            raise InputError(
-                f"{file.path} holds {quoted(file.node)}, not {quoted(source.node)}. {OTHER_FILE}"
-            )
-        return
+        if same_name(file.node, source.node):
+            return
+        raise InputError(
+            f"{file.path} holds {quoted(file.node)}, not {quoted(source.node)}. {OTHER_FILE}"
+        )
     given = rows_of(history, file.zone, file.minutes)[market] if history else held[:0]
     # By the hour, as the file may hold averages.
     gaps = (given - held).tz_convert("UTC").resample("h").mean().dropna()

@@ -1,7 +1,9 @@
 """The file that a fetch extends: the plain form, with the node's name in each row."""
 
+import contextlib
 import datetime
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -87,28 +89,28 @@ def rows_of(history: PriceHistory, zone: str, minutes: int) -> pd.DataFrame:
 def _plain_history(path: Path, zone: str) -> PriceHistory:
     """The file's prices, unless writing them back would lose something or move them in time."""
     try:
-        history = read_prices(path)
+        history = read_prices(path, timezone=zone)
     except InputError as error:
         raise InputError(f"{path} is there, and cannot be extended. {OTHER_FILE} {error}") from None
     if not _is_plain(path):
         raise InputError(
             f"{path} is not in the plain form, so extending it would lose columns. {OTHER_FILE}"
         )
-    local = read_prices(path, timezone=zone)
-    if not local.plain()["time"].str[:16].equals(history.plain()["time"].str[:16]):
-        raise InputError(
-            f"{path} is of another market: its times are not those of {zone}. {OTHER_FILE}"
-        )
-    return local
+    with contextlib.suppress(InputError):  # as for times in UTC
+        if _wall_clock(read_prices(path)) == _wall_clock(history):
+            return history
+    raise InputError(f"{path} is on another clock: its times are not those of {zone}. {OTHER_FILE}")
 
 
 def _is_plain(path: Path) -> bool:
-    try:
-        parquet = path.suffix.lower() == ".parquet"
-        names = pd.read_parquet(path) if parquet else pd.read_csv(path, nrows=0)
-    except ValueError:
-        return False
-    return set(names) <= _PLAIN
+    if path.suffix.lower() == ".parquet":
+        return set(pd.read_parquet(path)) <= _PLAIN
+    with path.open(encoding="utf-8-sig", errors="replace") as lines:
+        return set(re.findall(r"\w+", lines.readline().lower())) <= _PLAIN
+
+
+def _wall_clock(history: PriceHistory) -> list[str]:
+    return [time[:16] for time in history.plain()["time"]]
 
 
 def _common_length(path: Path, history: PriceHistory, minutes: int) -> int:

@@ -5,9 +5,11 @@ import datetime
 import io
 from functools import cache, cached_property
 from typing import Any
+from unittest.mock import patch
 
 import gridstatus
 import pandas as pd
+from tqdm import tqdm
 
 from marketsim.phrases import first_of
 from marketsim.prices.history import PriceHistory
@@ -62,7 +64,7 @@ class Prices:
             )
         # Only get_lmp chooses nodes. It prints its errors and goes on, with no way to raise them.
         rows, printed = None, io.StringIO()
-        with contextlib.redirect_stdout(printed), contextlib.suppress(ValueError):
+        with contextlib.redirect_stdout(printed), contextlib.suppress(ValueError), _no_bars():
             rows = self._client.get_lmp(start, _MARKETS[market], end, **choice)
         errors = [line for line in printed.getvalue().splitlines() if line.startswith("Error: ")]
         if any("No data found" not in line for line in errors) or (rows is None and not errors):
@@ -70,3 +72,8 @@ class Prices:
         if rows is None:
             return None
         return history_of(rows[rows["Location Id"] == number], market, self.zone)
+
+
+def _no_bars() -> contextlib.AbstractContextManager[Any]:
+    """Keep the client's progress bars from drawing over ours."""
+    return patch("tqdm.tqdm", lambda **options: tqdm(**options | {"disable": True}))

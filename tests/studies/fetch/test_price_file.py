@@ -33,6 +33,16 @@ def test_a_hole_is_filled_and_the_files_own_prices_and_demand_stay(fetch):
     assert (table["demand"].sum(), list(table["da"])) == (23 * 900, list(true["da"]))
 
 
+def test_a_file_that_a_spreadsheet_saved_again_is_extended(fetch):
+    fetch("nyiso", "2024-03-10", "2024-03-11", out="once.csv")
+    fetch("nyiso", "2024-03-10")
+    table = pd.read_csv("out.csv").assign(time=lambda table: table["time"].str[:16])
+    european = {"sep": ";", "decimal": ",", "encoding": "utf-8-sig", "lineterminator": "\r\n"}
+    table.to_csv("out.csv", index=False, **european)
+    fetch("nyiso", "2024-03-11")
+    assert Path("out.csv").read_bytes() == Path("once.csv").read_bytes()
+
+
 def test_finer_rows_than_the_sources_are_not_averaged(fetch):
     times = pd.date_range("2024-06-03", periods=96, freq="15min")
     pd.DataFrame({"time": times, "rt": range(96), "node": "N.Y.C."}).to_csv("out.csv", index=False)
@@ -66,6 +76,12 @@ def test_hourly_means_that_name_no_node_are_known_by_their_prices(fetch, cli, so
         (lambda table: table.drop(columns="node"), "nyiso", "WEST", "of another node"),
         (lambda table: table.drop(columns="node"), "pjm", None, "of another node"),
         (lambda table: table.assign(currency="CAD"), "nyiso", None, "is in CAD"),
+        (
+            lambda table: table.assign(time=table.time.str[:16] + "Z"),
+            "nyiso",
+            None,
+            "another clock",
+        ),
         (lambda table: table.assign(remark="mine"), "nyiso", None, "would lose columns"),
         (lambda table: table[["node"]], "nyiso", None, "cannot be extended"),
     ],

@@ -109,7 +109,7 @@ def test_pjm_is_read_over_pages(fetch, services, monkeypatch, age):
     monkeypatch.setattr("gridstatus.pjm.DATA_MINER_MAX_ROW_COUNT", 10)
     monkeypatch.setattr("gridstatus.pjm.DATA_MINER_MIN_RANDOM_ROW_COUNT", 5)
     day = f"{pd.Timestamp.now() - pd.Timedelta(days=age):%Y-%m-%d}"
-    assert fetch("pjm", day).status == 0
+    assert fetch("pjm", day).err == ""
     assert_true_prices(services, [day], *SOURCES["pjm"])
     assert "21" in {request.query["startRow"] for request in services.asked}
 
