@@ -1,7 +1,7 @@
 """Agents as batches of the kernel, so that a day costs little more than its arithmetic.
 
 Agents with one policy are *joined* into large loads where that changes nothing: the policy
-treats each subload alone or follows a plan, and `max_segments` cannot bind. The rest are
+treats each subload alone or follows a plan, and no rule ties a bidder's subloads. The rest are
 *stacked*, a batch for each distinct load. Under a built-in policy equal agents act alike, so they
 share one bidder, which the market counts once for each of them.
 """
@@ -128,7 +128,12 @@ class _JoinedPlans(Planned):
             np.zeros(len(codec.load), np.bool_) if plan.exclusive is None else plan.exclusive
             for plan, codec in zip(plans, self._codecs, strict=True)
         ]
-        return Plan(price, energy, fallback, exclusive=np.concatenate(exclusive))
+        schedule = None
+        if scenario.load.shaped and any(plan.schedule is not None for plan in plans):
+            schedule = np.concatenate(
+                [p.energy if p.schedule is None else p.schedule for p in plans]
+            )
+        return Plan(price, energy, fallback, exclusive=np.concatenate(exclusive), schedule=schedule)
 
     def notes(self, scored: Days) -> list[str]:
         return list(self._notes)
@@ -218,7 +223,7 @@ def _divided(group: Group, market: Market) -> Iterator[_Part]:
     unlike, load_of = distinct(group.loads)
     joinable = np.zeros(len(unlike), np.bool_)
     if batched and (getattr(policy, "separable", False) or _only_plans(policy)):
-        joinable = np.array([len(load) <= (market.max_segments or math.inf) for load in unlike])
+        joinable = np.array([_may_join(load, market) for load in unlike])
     members = np.flatnonzero(joinable[load_of])
     members = members[np.argsort(load_of[members], kind="stable")]
     bidding, bidder_of = load_of[members], np.arange(len(members))
@@ -236,6 +241,11 @@ def _divided(group: Group, market: Market) -> Iterator[_Part]:
         if not joined:
             bidder_of = np.zeros_like(members) if alike else np.arange(len(members))
             yield _Part(members, bidder_of, [load] * (bidder_of[-1] + 1), load, False)
+
+
+def _may_join(load: Load, market: Market) -> bool:
+    """Whether no rule ties a load's subloads to each other."""
+    return len(load) <= (market.max_segments or math.inf) and load.site_power == math.inf
 
 
 def _is_built_in(policy: Policy) -> bool:

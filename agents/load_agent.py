@@ -193,6 +193,7 @@ class _Overrides:
                 seen.awards[own],
                 None if seen.unused is None else seen.unused[own],
                 None if seen.long is None else seen.long[row],
+                None if seen.last_use is None else seen.last_use[own],
             )
             for method in due:
                 tables = [asked[field][own] for field in method.fields]

@@ -79,6 +79,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             }
             self._codecs.append(Codec(load, market))
             self._batches.append(Batch(self._codecs[-1].layout, len(members)))
+            self._batches[-1].take_any_action()
         self._places = {name: places[number] for number, name in enumerate(self.possible_agents)}
         self.action_spaces = {name: self.codec(name).action_space() for name in self._places}
         self.observation_spaces = {

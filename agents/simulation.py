@@ -268,10 +268,10 @@ class Simulation:
             to_market(actions)
         except InputError as error:
             pairs = zip(self.batches, actions, strict=True)
-            culprit = next(
-                batch for batch, action in pairs if action is not None and np.isnan(action).any()
-            )
-            raise InputError(f'Policy "{name_of(culprit.group.policy)}": {error}') from None
+            for batch, action in pairs:
+                if action is not None and np.isnan(action).any():
+                    raise InputError(f'Policy "{name_of(batch.group.policy)}": {error}') from None
+            raise
 
     def _fit(self, block: int) -> None:
         backtest = self.backtest

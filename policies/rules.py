@@ -7,6 +7,8 @@ every rule. A policy that makes no sense without a rule lists it in `needs`.
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from marketsim.errors import InputError
 from marketsim.loads.limits import slot_caps
 from marketsim.phrases import first_of
@@ -22,6 +24,7 @@ MAY_BE_IGNORED = frozenset({"max_power", "max_segments", "price_cap", "slope_da"
 # A bidder who neither sells nor reads the day's real-time prices is billed the same under these,
 # once it takes `Days.charged` for its prices.
 FIXED_PLAN = frozenset({"deviation_charge", "sell_back", "price_delay", "exclusive_bids"})
+SHAPES = frozenset({"uninterruptible", "ramp", "site_power"})
 
 
 def rules_in_force(scenario: "Scenario") -> set[str]:
@@ -34,13 +37,23 @@ def rules_in_force(scenario: "Scenario") -> set[str]:
         rules.discard("auction_minutes")
     if (slot_caps(load.max_power, market) < load.energy).any():
         rules.add("max_power")
+    if load.shaped:
+        ramps, site = np.isfinite(load.column("ramp")).any(), load.site_power < np.inf
+        given = {"uninterruptible": load.runs.any(), "ramp": ramps, "site_power": site}
+        rules |= {key for key in SHAPES if given[key]}
     return rules
 
 
 def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     """The rules in force that keep a policy from running."""
     supports = getattr(policy, "supports", None)
-    return set() if supports is None else rules_in_force(scenario) - supports - MAY_BE_IGNORED
+    if supports is None:
+        return set()
+    rules, bound = rules_in_force(scenario), hasattr(policy, "sees_the_future")
+    if rules & {"slope_da", "slope_rt"} and not bound:  # there a block may not name a price
+        supports = supports - {"uninterruptible"}
+    unknown: set[str] = rules - supports - MAY_BE_IGNORED
+    return unknown
 
 
 def missing_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
@@ -62,6 +75,7 @@ def check_rules(policy: Policy, scenario: "Scenario") -> None:
         able = [name for name in bidders if can_run(built_in(name), scenario)]
         able.sort(key=lambda name: not getattr(built_in(name), "supports", None))
         rules = " or ".join(f"`{key}`" for key in sorted(unknown))
+        rules += " where prices move" * bool(unknown & getattr(policy, "supports", set()))
         raise InputError(
             f"{name_of(policy)} does not allow for {rules}. Use one of {first_of(able, 4)}."
         )

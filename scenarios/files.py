@@ -14,7 +14,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
 from marketsim.loads.placing import placed
 from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads
-from marketsim.loads.subloads import Load, check_count
+from marketsim.loads.subloads import Limits, Load, check_count
 from marketsim.market.rules import Market
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
@@ -24,6 +24,7 @@ from marketsim.scenarios.logs import LOG_KEYS, recorded
 from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated
+from marketsim.settings import declared
 
 DEFAULT = "single-load"
 _FOLDER = Path(__file__).parent
@@ -188,7 +189,9 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
         wanted, _ = as_subloads(population.loads.sessions(count, np.random.default_rng(0)), market)
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
-    wanted = wanted.limited_to(section["max_power"]) if "max_power" in section else wanted
+    wanted = wanted.limited_to(
+        **{s.key: section[s.key] for s in declared(Limits) if s.key in section}
+    )
     try:
         wanted, market = placed(wanted, market)
         check_fits(wanted, market)  # now, before any large file of prices is read

@@ -129,7 +129,7 @@ def _is_number(value: Any) -> bool:
 _Power: Any = _with_unit("MW")
 _WINDOW: Any = (Annotated[Any, AfterValidator(_window_end)], ...)
 _AMOUNTS: dict[str, Any] = {
-    key: (_with_unit(column.unit), ... if column.absent is None else None)
+    key: (_with_unit(column.unit) if column.unit else bool, ... if column.absent is None else None)
     for key, column in COLUMNS.items()
 }
 SubloadEntry = create_model(

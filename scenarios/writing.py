@@ -1,7 +1,8 @@
 """A scenario with a price model, as the text of a TOML file."""
 
 import json
-from dataclasses import asdict
+import math
+from dataclasses import asdict, replace
 
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
@@ -14,12 +15,10 @@ def to_toml(description: str, load: Load, market: Market, model: PriceModel) -> 
     """The file that loads as this scenario, with the model's prices rounded to cents."""
     quoted = json.dumps(description, ensure_ascii=False).replace("\x7f", "")
     lines = [f"version = {VERSION}", f"description = {quoted}", "", "[load]", "subloads = ["]
-    for subload in load:
-        pairs = (
-            f"{key} = {value}" for key, value in subload._asdict().items() if value is not None
-        )
+    for entry in replace(load, grid=None).entries():
+        pairs = (f"{key} = {json.dumps(value)}" for key, value in entry.items())
         lines.append(f"    {{ {', '.join(pairs)} }},")
-    lines.append("]")
+    lines += ["]", *[f"site_power = {load.site_power}"] * (load.site_power < math.inf)]
     if rules := market.overrides():
         lines += ["", "[market]"]
         lines += [f"{key} = {json.dumps(NONE if v is None else v)}" for key, v in rules.items()]

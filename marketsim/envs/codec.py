@@ -37,6 +37,10 @@ class Observation:
 
     unused:    (L,) MWh that each subload has not used yet, awarded or not.
     long:      $/MWh that a seller got in the latest slot whose price is out; 0 before any is.
+
+    For a load with a ramp, and else None:
+
+    last_use:  (L,) MWh used in the slot before.
     """
 
     step: Ints
@@ -47,6 +51,7 @@ class Observation:
     awards: Floats
     unused: Floats | None = None
     long: Floats | None = None
+    last_use: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,8 @@ class Action:
     sell:      (L,) MWh of the slot's award not to use.
     advance:   (L,) MWh more to use now, in place of later awards if nothing is lacking.
     exclusive: (L,) whether the subload's bids are one exclusive bid.
+    schedule:  (L, T) MWh to use from now on. Under `site_power` with a ramp or an unbroken run,
+               the action is projected around this schedule, if it is feasible.
     """
 
     price: Floats
@@ -70,6 +77,7 @@ class Action:
     sell: Floats | None = None
     advance: Floats | None = None
     exclusive: Flags | None = None
+    schedule: Floats | None = None
 
 
 class Codec:
@@ -109,17 +117,20 @@ class Codec:
             awards=self.layout.table(parts["awards"] * self._subload_energy),
             unused=parts["unused"] * self.load.energy if self.market.sell_back else None,
             long=parts["long"][..., 0] * PRICE_UNIT if self.market.sell_back else None,
+            last_use=parts["last_use"] * self.load.energy if parts["last_use"].size else None,
         )
 
     def encode_observation(self, known: Observation) -> Vectors:
         """The vector that the environment would return for `known`."""
         date = np.asarray(known.date, "datetime64[D]")
-        selling = {}
+        more = {}
         if self.market.sell_back:
             if known.unused is None or known.long is None:
                 raise InputError("Under `sell_back`, an observation needs `unused` and `long`.")
-            selling["unused"] = np.asarray(known.unused) * self._per_energy
-            selling["long"] = np.asarray(known.long)[..., None] / PRICE_UNIT
+            more["unused"] = np.asarray(known.unused) * self._per_energy
+            more["long"] = np.asarray(known.long)[..., None] / PRICE_UNIT
+        if known.last_use is not None:
+            more["last_use"] = np.asarray(known.last_use) * self._per_energy
         return _joined(
             self.layout.observation,
             0,
@@ -129,7 +140,7 @@ class Codec:
             real_time=np.asarray(known.real_time) / PRICE_UNIT,
             remaining=np.asarray(known.remaining) * self._per_energy,
             awards=self.in_windows(known.awards, "awards") * self._per_energy[self.load.subload_of],
-            **selling,
+            **more,
         )
 
     def decode_action(self, action: ArrayLike) -> Action:
@@ -137,6 +148,7 @@ class Codec:
         whole, blocks = self.layout.padded(np.asarray(action)), self.layout.action
         vector, sells = _sized(whole, blocks.size, "action"), self.market.sell_back
         shares = _split((vector.astype(np.float64).clip(-1, 1) + 1) / 2, blocks)
+        proposed = shares["schedule"]
         return Action(
             self.layout.table(to_prices(vector[..., blocks["price"]], self.market.price_floor)),
             self.layout.table(shares["energy"] * self._subload_energy),
@@ -144,6 +156,7 @@ class Codec:
             shares["sell"] * self.load.energy if sells else None,
             shares["advance"] * self.load.energy if sells else None,
             vector[..., blocks["exclusive"]] > 0 if self.market.exclusive_bids else None,
+            self.layout.table(proposed * self._subload_energy) if proposed.size else None,
         )
 
     def encode_action(
@@ -154,6 +167,7 @@ class Codec:
         sell: ArrayLike | None = None,
         advance: ArrayLike | None = None,
         exclusive: ArrayLike | None = None,
+        schedule: ArrayLike | None = None,
     ) -> Vectors:
         """The action that bids `energy` (L, T) at `price` (L, T), or orders `order` (L,).
 
@@ -162,7 +176,8 @@ class Codec:
         subload's.
         """
         bids = self.in_windows(price, "price"), self.in_windows(energy, "energy")
-        return self.encode_windows(*bids, order, sell, advance, exclusive)
+        proposed = None if schedule is None else self.in_windows(schedule, "schedule")
+        return self.encode_windows(*bids, order, sell, advance, exclusive, proposed)
 
     def encode_use(self, use: ArrayLike) -> Vectors:
         """Under `sell_back`: the action that uses (L,) MWh now, whatever the slot's award."""
@@ -176,9 +191,12 @@ class Codec:
         sell: ArrayLike | None = None,
         advance: ArrayLike | None = None,
         exclusive: ArrayLike | None = None,
+        schedule: ArrayLike | None = None,
     ) -> Vectors:
         """`encode_action` for a price and an energy in each of the W window slots."""
-        parts = {}
+        parts, block = {}, self.layout.action["schedule"]
+        if schedule is not None and block.stop > block.start:  # any other projection is exact
+            parts["schedule"] = 2 * (schedule * self._per_energy[self.load.subload_of]) - 1
         for name, given, rule in (
             ("order", order, None),
             ("sell", sell, "sell_back"),

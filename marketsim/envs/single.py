@@ -30,9 +30,11 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     | L    | `sell`: award not to use  | none        | half a subload | all of it | step t ≥ 1 |
     | L    | `advance`: use early      | none        | half a subload | all of it | step t ≥ 1 |
     | L    | `exclusive`, if above 0   | no          | no             | yes       | step 0     |
+    | W    | `schedule` to keep to     | none        | half a subload | all of it | any step   |
 
-    `sell` and `advance` are there under `sell_back`, and `exclusive` under `exclusive_bids`. An
-    action may always end before them.
+    `sell` and `advance` are there under `sell_back`, and `exclusive` under `exclusive_bids`.
+    `schedule` is there under `site_power` with a ramp or an unbroken run. An action may always end
+    before them.
 
     Any action is legal. It is projected onto the market's rules, and `info["projected"]` says
     whether that changed it. NaN or a wrong shape raises.
@@ -49,6 +51,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     | W    | day-ahead awards                                       | subload's share | 0 to 1  |
     | L    | under `sell_back`: energy not used yet                 | subload's share | 0 to 1  |
     | 1    | under `sell_back`: the latest price for selling        | $100/MWh        | ±10,000 |
+    | L    | with a `ramp`: energy used in the slot before          | subload's share | 0 to 1  |
 
     With a `price_delay` of d, the day's real-time prices are those up to slot t - d.
 
@@ -68,6 +71,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         self.action_space = codec.action_space()
         self.observation_space = codec.observation_space()
         self.batch = Batch(codec.layout, 1)
+        self.batch.take_any_action()
         self._shape = (codec.layout.action.size,)
 
     def reset(

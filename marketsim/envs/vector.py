@@ -36,6 +36,7 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
     ) -> None:
         self.codec, self.source, self.num_envs = codec, source, num_envs
         self.batch = Batch(codec.layout, num_envs)
+        self.batch.take_any_action()
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}

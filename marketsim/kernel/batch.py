@@ -17,6 +17,7 @@ from marketsim.kernel.layout import Layout
 from marketsim.kernel.periods import flatten_bids, traded_by_slot
 from marketsim.kernel.projection import project_orders, project_use
 from marketsim.kernel.segments import by_period, cap_prices, limit_segments
+from marketsim.kernel.shapes.driver import Shapes
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
 from marketsim.market.calendar import Auction, auctions, late_at_gate
 from marketsim.market.supply import TAKER, Bids, Day, StraightLine, Supply, supply_of
@@ -52,6 +53,9 @@ class Batch:
         project = project_use if market.sell_back else project_orders
         self._order = steps.slot_steps(project, False).order
         self._take_slot = steps.slot_steps(project, not self._taker).take_slot
+        self.shapes = Shapes(layout, state) if layout.load.shaped else None
+        if self.shapes:
+            self._order, self._fused = self.shapes.order, False
         self.exclusive = np.zeros((rows, len(layout.load) * bool(market.exclusive_bids)), np.bool_)
         self._period, self._late = market.period, late_at_gate(market)
         self.prices, self.book, self.observations = state.prices, state.book, state.observations
@@ -61,7 +65,7 @@ class Batch:
         self.steps = market.slots + 1
         self.next_step = self.steps  # no day is open
         self.cleared = 0  # the slots whose auction is out
-        self._asks_supply = not self._taker or len(auctions(market)) > 1
+        self._asks_supply = not (self._taker and self._fused) or len(auctions(market)) > 1
         self._due = [[a for a in auctions(market) if a.step == step] for step in range(self.steps)]
 
     def __len__(self) -> int:
@@ -87,6 +91,11 @@ class Batch:
     def purchases(self) -> Floats:
         """(B, W) MWh bought in real time (below 0 where sold), once the bids are in."""
         return self.book[:, USE] - self.book[:, AWARD]
+
+    def take_any_action(self) -> None:
+        """From now on project even a bid that has no sound result, as an environment must."""
+        if self.shapes:
+            self.shapes.drops_priced_blocks = True
 
     def volumes(self, t: int) -> Floats:
         """(2, B) MWh that each row was awarded, and has used, in slot `t`."""
@@ -143,34 +152,43 @@ class Batch:
                 self.supply.real_time_price(self._day, step - 1, *self.volumes(step - 1))
             )
         else:
-            self.submit(actions)
+            self.submit(actions, self._taker)
         for auction in self._due[step]:
-            self.place_exclusive(auction)
-            if not self._taker:
+            if self._taker:
+                self.place_bids(auction)
+            else:
                 self._clear(auction)
             self.close_auction(auction, self._taker)
         return self.observations.flatten()
 
-    def submit(self, actions: Vectors) -> None:
+    def submit(self, actions: Vectors, taker: bool = True) -> None:
         """Enter the day-ahead bids, which takes step 0."""
         steps.submit(actions, self._arrays)
         market, subloads, book = self.layout.market, self.state.subloads, self.book
         if market.exclusive_bids:
             numbers = np.ascontiguousarray(actions[:, self.layout.action["exclusive"]])
             enter_exclusive(numbers, subloads, book, self.exclusive, self.projected)
+        apart = self.exclusive  # from the staircases
+        if self.shapes:
+            self.shapes.fit_bids(actions, self._arrays)
+            if not taker:
+                self.shapes.refuse_priced_blocks()
+            apart = np.tile(self.shapes.runs, (len(self), 1)) | (apart if apart.size else False)
         if self._period > 1:
             flatten_bids(self._period, subloads, book, self.projected)
         if market.price_cap is not None:
             cap_prices(market.price_cap, book, self.projected)
         if (most := market.max_segments) and most < len(subloads):
-            limit_segments(int(most), *self._by_period, self.exclusive, book, self.projected)
+            limit_segments(int(most), *self._by_period, apart, book, self.projected)
         self.next_step = 1
 
-    def place_exclusive(self, auction: Auction) -> None:
-        """Move an auction's exclusive bids to the slots where the batch's prices are least."""
+    def place_bids(self, auction: Auction) -> None:
+        """Turn a price taker's exclusive bids and blocks into bids that clear slot by slot."""
         if self.exclusive.size:
             subloads, prices = self.state.subloads, self.prices
             place_exclusive(*auction[:2], self._period, subloads, prices, self.exclusive, self.book)
+        if self.shapes:
+            self.shapes.clear_blocks(auction, self.exclusive)
 
     def close_auction(self, auction: Auction, taker: bool = False) -> None:
         """Use, bill and publish the awards that are in the book, or else a price taker's."""

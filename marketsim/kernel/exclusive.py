@@ -48,7 +48,7 @@ def place_exclusive(
     """Move an auction's exclusive bids to its cheapest periods at `prices`."""
     for row in range(len(book)):
         for k in range(len(subloads)):
-            if not exclusive[row, k]:
+            if not exclusive[row, k] or subloads[k]["run"]:  # `clear_blocks` moves a run whole
                 continue
             offset, left = subloads[k]["offset"], 0.0
             first, end = max(subloads[k]["first"], start), min(subloads[k]["last"] + 1, stop)

@@ -32,7 +32,7 @@ class Layout:
     def __init__(self, load: Load, market: Market) -> None:
         self.load, self.market, self.subloads = load, market, as_records(load, market)
         self.window_slots = int(load.window_start[-1])
-        self.observation, self.action = _blocks(market, len(load), self.window_slots)
+        self.observation, self.action = _blocks(market, load)
         starts = {name: block.start for name, block in (self.observation | self.action).items()}
         fields = {"slots": market.slots, **starts}
         self.at: Offsets = np.array([tuple(fields.values())], _record(*fields))
@@ -74,8 +74,10 @@ def _record(*names: str) -> np.dtype[np.void]:
     return np.dtype([(name, "i8") for name in names])
 
 
-def _blocks(market: Market, subloads: int, window_slots: int) -> tuple[Blocks, Blocks]:
-    selling = int(market.sell_back)
+def _blocks(market: Market, load: Load) -> tuple[Blocks, Blocks]:
+    subloads, window_slots, selling = len(load), int(load.window_start[-1]), int(market.sell_back)
+    ramps = load.shaped and bool(np.isfinite(load.column("ramp")).any())
+    cautious = load.site_power < np.inf and (ramps or bool(load.runs.any()))
     observation = Blocks(
         step=1,
         date=1,
@@ -85,6 +87,7 @@ def _blocks(market: Market, subloads: int, window_slots: int) -> tuple[Blocks, B
         awards=window_slots,
         unused=subloads * selling,
         long=selling,
+        last_use=subloads * ramps,
     )
     action = Blocks(
         price=window_slots,
@@ -93,5 +96,6 @@ def _blocks(market: Market, subloads: int, window_slots: int) -> tuple[Blocks, B
         sell=subloads * selling,
         advance=subloads * selling,
         exclusive=subloads * int(market.exclusive_bids),
+        schedule=window_slots * cautious,
     )
     return observation, action

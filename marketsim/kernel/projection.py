@@ -1,5 +1,7 @@
 """From any action to a legal one: what is bid, and what is used."""
 
+from typing import Any
+
 import numpy as np
 
 from marketsim.arrays import Vectors
@@ -89,45 +91,62 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
 
 @inner
 def project_use(t: int, cleared: int, actions: Vectors, state: State, rows: range) -> None:
-    """`project_orders` under `sell_back`, where a subload asks to use
+    """`project_orders` under `sell_back`, where an award no longer binds."""
+    projected, at = state.projected, state.at[0]
+    for row in rows:
+        projected[row] = False
+    for k in range(len(state.subloads)):
+        subload = state.subloads[k]
+        if not subload["first"] <= t <= subload["last"]:
+            for block in (at["order"], at["sell"], at["advance"]):
+                for row in rows:
+                    projected[row] |= actions[row, np.uint64(block + k)] != -1
+            continue
+        noise, dust = ROUNDING * subload["energy"], DUST * subload["energy"]
+        w = np.uint64(subload["offset"] + t)
+        for row in rows:
+            unused, award = state.unused[row, k], state.book[row, AWARD, w]
+            asked, cut = asked_use(t, cleared, unused, actions, state, row, k)
+            least, most = use_range(t, subload, unused)
+            # What only rounding keeps from a bound, or from the award, is moved onto it.
+            use = most if asked >= most - noise else least if asked <= least + noise else asked
+            if (abs(use - award) <= noise) & (least - dust <= award <= most + dust):
+                use = award
+            projected[row] |= cut | (abs(use - asked) > 4 * noise)
+            record_use(use, unused, state, row, k, w)
+
+
+@inner
+def asked_use(
+    t: int, cleared: int, unused: float, actions: Vectors, state: State, row: int, k: int
+) -> tuple[float, bool]:
+    """What subload `k` asks to use in slot `t`, and whether its action was cut to give that:
 
         (its award - `sell`, at least 0) + (`order`, at most what it lacks) + `advance`
 
     What it sells is lacking again. What it advances beyond that is taken from its last awards,
     which are sold when their slots come.
     """
-    book, lacking, projected, at = state.book, state.lacking, state.projected, state.at[0]
-    for row in rows:
-        projected[row] = False
-    for k in range(len(state.subloads)):
-        subload, orders = state.subloads[k], np.uint64(at["order"] + k)
-        sells, advances = np.uint64(at["sell"] + k), np.uint64(at["advance"] + k)
-        energy, offset, last = subload["energy"], subload["offset"], subload["last"]
-        if not subload["first"] <= t <= last:
-            for row in rows:
-                numbers = actions[row, orders], actions[row, sells], actions[row, advances]
-                projected[row] |= (numbers[0] != -1) | (numbers[1] != -1) | (numbers[2] != -1)
-            continue
-        noise, w = ROUNDING * energy, np.uint64(offset + t)
-        for row in rows:
-            numbers = actions[row, orders], actions[row, sells], actions[row, advances]
-            unused, award, free = state.unused[row, k], book[row, AWARD, w], lacking[row, k]
-            for later in range(cleared, last + 1):
-                free -= book[row, BID_ENERGY, offset + later]
-            ordered, free = to_share(numbers[0]) * energy, max(free, 0.0)
-            bought = free if (ordered > 0) & (ordered >= free - noise) else ordered
-            kept = max(min(award, unused) - to_share(numbers[1]) * energy, 0.0)
-            asked = kept + bought + to_share(numbers[2]) * energy
-            least, most = use_range(t, subload, unused)
-            # What only rounding keeps from a bound, or from the award, is moved onto it.
-            use = most if asked >= most - noise else least if asked <= least + noise else asked
-            if (abs(use - award) <= noise) & (
-                least - DUST * energy <= award <= most + DUST * energy
-            ):
-                use = award
-            projected[row] |= (abs(use - asked) + abs(bought - ordered) > 4 * noise) | (
-                max(abs(numbers[0]), abs(numbers[1]), abs(numbers[2])) > 1
-            )
-            book[row, USE, w], left = use, lacking[row, k] - (use - award)
-            state.unused[row, k] = unused - use if unused - use > DUST * energy else 0.0
-            lacking[row, k] = left if abs(left) > DUST * energy else 0.0
+    subload, at, free = state.subloads[k], state.at[0], state.lacking[row, k]
+    energy, offset, sell, advance = subload["energy"], subload["offset"], -1.0, -1.0
+    for later in range(max(cleared, subload["first"]), subload["last"] + 1):
+        free -= state.book[row, BID_ENERGY, offset + later]
+    order, noise, free = actions[row, np.uint64(at["order"] + k)], ROUNDING * energy, max(free, 0.0)
+    if state.rules[0]["sell_back"]:
+        sell = actions[row, np.uint64(at["sell"] + k)]
+        advance = actions[row, np.uint64(at["advance"] + k)]
+    ordered, award = to_share(order) * energy, state.book[row, AWARD, np.uint64(offset + t)]
+    bought = free if (ordered > 0) & (ordered >= free - noise) else ordered
+    kept = max(min(award, unused) - to_share(sell) * energy, 0.0)
+    cut = (ordered - bought > 4 * noise) | (max(abs(order), abs(sell), abs(advance)) > 1)
+    return kept + bought + to_share(advance) * energy, cut
+
+
+@inner
+def record_use(use: float, unused: float, state: State, row: int, k: int, w: Any) -> None:
+    """Enter what subload `k` uses in window slot `w`, of the `unused` that it had."""
+    dust = DUST * state.subloads[k]["energy"]
+    left = state.lacking[row, k] - (use - state.book[row, AWARD, w])
+    state.book[row, USE, w], state.lacking[row, k] = use, left if abs(left) > dust else 0.0
+    if state.rules[0]["sell_back"]:
+        state.unused[row, k] = unused - use if unused - use > dust else 0.0

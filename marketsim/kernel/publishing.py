@@ -4,7 +4,7 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.jit import inner
-from marketsim.kernel.state import AWARD, State
+from marketsim.kernel.state import AWARD, USE, State
 from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.prices.days import (
@@ -71,6 +71,10 @@ def publish_slot(t: int, traded: bool, state: State, rows: range) -> None:
             if state.rules[0]["sell_back"]:
                 for row in rows:
                     seen[row, np.uint64(at["unused"] + k)] = state.unused[row, k] / energy
+        if at["last_use"] < seen.shape[1] and t >= subload["first"] and energy > 0:
+            for row in rows:
+                use = state.book[row, USE, subload["offset"] + t] if t <= subload["last"] else 0.0
+                seen[row, at["last_use"] + k] = max(use, 0.0) / energy
 
 
 @inner

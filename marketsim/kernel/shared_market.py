@@ -64,7 +64,7 @@ class SharedMarket:
             raise RuntimeError("Bids are due at the start of a day. Open one first.")
         checked = [_checked(*pair) for pair in zip(self.batches, actions, strict=True)]
         for batch, action in zip(self.batches, checked, strict=True):
-            batch.submit(action)
+            batch.submit(action, self.supply == TAKER)
         self._end_step()
 
     def trade(self, actions: Sequence[ArrayLike | None]) -> None:
@@ -98,8 +98,8 @@ class SharedMarket:
         self.next_step += 1
 
     def _clear(self, auction: Auction) -> None:
-        for batch in self.batches:
-            batch.place_exclusive(auction)
+        for batch in self.batches if self.supply == TAKER else ():
+            batch.place_bids(auction)
         slots, bids = slice(auction.start, auction.stop), self._gathered(auction)
         awards, prices = self.supply.clear(self._day, bids)
         self.prices[DAY_AHEAD, slots] = prices[0, slots]
@@ -130,10 +130,10 @@ class SharedMarket:
 def slots_to_trade(batch: Batch) -> Flags:
     """(T,) after step 0: the slots in the window of some subload that still lacks energy.
 
-    Under `sell_back` an award may be moved too, so it is every slot.
+    It is every slot under `sell_back`, where an award may be moved, and for a load with a shape.
     """
     market = batch.layout.market
-    wanted = np.full(market.slots, bool(market.sell_back))
+    wanted = np.full(market.slots, market.sell_back or bool(batch.shapes))
     mark_lacking(batch.state.subloads, batch.state.lacking, wanted)
     return wanted
 

@@ -14,9 +14,10 @@ from marketsim.market.rules import Market
 
 # A subload as compiled code reads it. Slots are counted from 0, and slot t is at `offset + t` among
 # the W window slots. `cap` is the most MWh in a slot. `bidder` counts the bidders of a joined load.
+# `run` is the slots of an unbroken run, or 0. `ramp` is the most MWh between a slot and the next.
 SUBLOAD = np.dtype(
-    [(name, "i8") for name in ("first", "last", "offset", "bidder")]
-    + [(name, "f8") for name in ("energy", "cap")]
+    [(name, "i8") for name in ("first", "last", "offset", "bidder", "run")]
+    + [(name, "f8") for name in ("energy", "cap", "ramp")]
 )
 Subloads = NDArray[np.void]
 
@@ -32,16 +33,41 @@ def as_records(load: Load, market: Market) -> Subloads:
     subloads["first"], subloads["last"] = load.first - 1, load.last - 1
     subloads["offset"] = load.window_start[:-1] - subloads["first"]
     subloads["energy"], subloads["cap"] = load.energy, slot_caps(load.max_power, market)
+    subloads["ramp"] = load.column("ramp") * market.slot_hours**2
+    if load.uninterruptible is not None:
+        subloads["run"] = np.ceil(load.energy / subloads["cap"] * (1 - 1e-9)).clip(1) * load.runs
     return subloads
 
 
+def site_cap(load: Load, market: Market) -> float:
+    """The most MWh for all the subloads in a slot."""
+    return load.site_power * market.slot_hours
+
+
+@inner
+def run_use(step: int, subload: Any) -> float:
+    """The MWh of an unbroken run, so many slots after its start. The last has the remainder."""
+    if not 0 <= step < subload["run"]:
+        return 0.0
+    full: float = min(subload["cap"], subload["energy"])
+    return full if step < subload["run"] - 1 else subload["energy"] - step * full
+
+
+def run_profile(subloads: Subloads) -> Floats:
+    """(L, the longest run): `run_use` for each subload and step."""
+    step, own = np.arange(subloads["run"].max()), subloads[:, None]
+    full = np.minimum(own["cap"], own["energy"])
+    use = np.where(step < own["run"] - 1, full, own["energy"] - step * full)
+    return np.where(step < own["run"], use, 0.0)
+
+
 def check_fits(load: Load, market: Market) -> None:
-    """Refuse a subload that ends after the day, or whose power cannot deliver its energy."""
+    """Refuse a subload that ends after the day, or whose limits cannot deliver its energy."""
     slots = load.last - load.first + 1
     most = slot_caps(load.max_power, market) * slots
     unfit = (load.last > market.slots) | (load.energy > most * (1 + 1e-9))
     if not unfit.any():
-        return
+        return _check_shape(load, market) if load.shaped else None
     index = int(unfit.argmax())
     subload, hours = next(iter(load[index : index + 1])), slots[index] * market.slot_hours
     first, last = load.window(index)
@@ -56,6 +82,40 @@ def check_fits(load: Load, market: Market) -> None:
         f"MW. Raise `max_power` to {math.ceil(subload.energy / hours * 1e4) / 1e4:g} or widen the "
         "window."
     )
+
+
+def _check_shape(load: Load, market: Market) -> None:
+    from marketsim.loads.schedules import feasible_schedule
+
+    subloads, ramps = as_records(load, market), np.isfinite(load.column("ramp"))
+    own, t = subloads[load.subload_of], load.slot_of
+    reach = own["ramp"] * (np.minimum(t - own["first"], own["last"] - t) + 1)
+    most = np.bincount(load.subload_of, np.minimum(own["cap"], reach))
+    for faulty, fault in (
+        (ramps & load.runs, "`uninterruptible` runs at full power, so it has no `ramp`. Keep one."),
+        (
+            load.energy > most * (1 + 1e-9),
+            "with its `ramp`, its window holds only {most:g} MWh. Raise that, or widen the window.",
+        ),
+    ):
+        if faulty.any():
+            index = int(faulty.argmax())
+            where = f"subload {index + 1} ({next(iter(load[index : index + 1]))})"
+            raise InputError(f"{where}: {fault.format(most=most[index])}")
+    at_a_site = load.site_power < math.inf
+    limit = "site_power" if at_a_site else "ramp" if ramps.any() else "uninterruptible"
+    if market.period > 1:
+        raise InputError(
+            f"`{limit}` needs an award for each slot, and `auction_minutes` is longer. Set "
+            f"`slot_minutes = {market.auction_minutes}`."
+        )
+    if market.exclusive_bids and limit != "uninterruptible":
+        raise InputError(
+            f"The auction cannot keep to `{limit}` when it places an exclusive bid. Set "
+            "`exclusive_bids = false`."
+        )
+    if at_a_site:
+        feasible_schedule(load, market)
 
 
 @inner

@@ -23,12 +23,31 @@ OVERNIGHT = "an overnight window, write clock times, as in 18:00-07:00."
 
 @dataclass(frozen=True)
 class Limits:
-    """The keys of a scenario's `[load]` table that hold for each subload that sets none."""
+    """The keys of a scenario's `[load]` table that limit a load. A subload's own come first."""
 
     max_power: float | None = setting(
         None,
         "MW",
         "The most power of each subload that has no limit of its own.",
+        lambda power: power > 0,
+        "Give MW above 0, or leave it out.",
+        rule=True,
+    )
+    ramp: float | None = setting(
+        None,
+        "MW",
+        "The most that each subload's power may change in an hour, from and to zero.",
+        lambda ramp: ramp > 0,
+        "Give MW an hour, above 0, or leave it out.",
+        rule=True,
+    )
+    uninterruptible: bool = setting(
+        False, "", "Each subload runs once, unbroken, at its most power.", rule=True
+    )
+    site_power: float | None = setting(
+        None,
+        "MW",
+        "The most power of all a bidder's subloads together.",
         lambda power: power > 0,
         "Give MW above 0, or leave it out.",
         rule=True,
@@ -67,8 +86,11 @@ COLUMNS = {
         "MWh", None, lambda mwh: 0 <= mwh <= MAX_ENERGY, f"Give MWh, from 0 to {MAX_ENERGY:,.0f}."
     ),
     "max_power": Column("MW", math.inf, lambda mw: mw > 0, "Give MW above 0, or leave it out."),
+    "ramp": Column("MW", math.inf, lambda mw: mw > 0, "Give MW an hour, above 0, or leave it out."),
+    "uninterruptible": Column("", math.nan, lambda flag: flag in (0, 1), "Give true or false."),
 }
-KEYS = ("first", "last", *COLUMNS)  # each is a field of `Subload` and of `Load`
+KEYS = ("first", "last", *COLUMNS)  # each is a field of `Load`
+_RARE = ("ramp", "uninterruptible")  # None in a load that has none: a population holds many loads
 
 Given = str | Sequence[Any] | Mapping[str, Any]  # a subload: text, values in order, or by key
 
@@ -80,6 +102,9 @@ class Load:
     first, last: (L,) slots, counted from 1, both included.
     energy:      (L,) MWh.
     max_power:   (L,) MW, infinite where there is no limit.
+    ramp:        (L,) MW an hour, infinite where there is no limit; None if there is none at all.
+    uninterruptible: (L,) 1 or 0, NaN where it is not said; None if it is said of none.
+    site_power:  MW for all the subloads together.
     grid:        (L, 2) for a subload that was given in clock time, the minutes of its slots and
                  the minute at which slot 1 begins; zeros for the others, and None if all are.
 
@@ -91,6 +116,9 @@ class Load:
     last: Ints
     energy: Floats
     max_power: Floats
+    ramp: Floats | None = field(default=None, kw_only=True)
+    uninterruptible: Floats | None = field(default=None, kw_only=True)
+    site_power: float = field(default=math.inf, kw_only=True)
     grid: Ints | None = field(default=None, compare=False, kw_only=True)
 
     @classmethod
@@ -114,28 +142,32 @@ class Load:
         first, last, minutes = np.array([window for window, _ in rows], np.int64).T.copy()
         amounts = np.array([amounts for _, amounts in rows], np.float64).T.copy()
         grid = np.outer(minutes, (1, 0)) if minutes.any() else None
-        return cls(first, last, **dict(zip(COLUMNS, amounts, strict=True)), grid=grid)
+        given = zip(COLUMNS, amounts, strict=True)
+        columns = {key: each for key, each in given if key not in _RARE or np.isfinite(each).any()}
+        return cls(first, last, **columns, grid=grid)
 
     @classmethod
     def joined(cls, loads: Iterable["Load"]) -> Self:
-        """All the subloads of several loads, in order, as one load."""
+        """All the subloads of several loads, in order, as one load at the smallest site."""
         parts, grid = list(loads), None
         if any(part.grid is not None for part in parts):
             grids = [np.zeros((len(p), 2), np.int64) if p.grid is None else p.grid for p in parts]
             grid = np.concatenate(grids)
-        columns = {key: np.concatenate([getattr(part, key) for part in parts]) for key in KEYS}
-        return cls(**columns, grid=grid)
+        keys = (key for key in KEYS if any(getattr(part, key) is not None for part in parts))
+        columns = {key: np.concatenate([part.column(key) for part in parts]) for key in keys}
+        return cls(**columns, site_power=min(part.site_power for part in parts), grid=grid)
 
     def __len__(self) -> int:
         return len(self.first)
 
     def __iter__(self) -> Iterator[Subload]:
-        for row in zip(*(getattr(self, key).tolist() for key in KEYS), strict=True):
+        for row in zip(*(getattr(self, key).tolist() for key in Subload._fields), strict=True):
             yield Subload._make(None if value == math.inf else value for value in row)
 
     def __getitem__(self, subloads: slice | Ints) -> "Load":
         grid = None if self.grid is None else self.grid[subloads]
-        return Load(**{key: getattr(self, key)[subloads] for key in KEYS}, grid=grid)
+        columns = {key: each[subloads] for key in KEYS if (each := getattr(self, key)) is not None}
+        return Load(**columns, site_power=self.site_power, grid=grid)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Load) and self._bytes() == other._bytes()
@@ -144,11 +176,47 @@ class Load:
         return hash(self._bytes())
 
     def __repr__(self) -> str:
-        rows = ((*self.window(index), *each[2:]) for index, each in enumerate(self[:10]))
-        return f"Load.of({', '.join(map(str, rows))}{', ...' if len(self) > 10 else ''})"
+        rows: list[Any] = [(*self.window(i), *each[2:]) for i, each in enumerate(self[:10])]
+        if self.ramp is not None or self.uninterruptible is not None:
+            rows = self[:10].entries()
+        site = f".limited_to(site_power={self.site_power})" * (self.site_power < math.inf)
+        return f"Load.of({', '.join(map(str, rows))}{', ...' if len(self) > 10 else ''}){site}"
 
     def _bytes(self) -> bytes:
-        return b"".join(getattr(self, key).tobytes() for key in KEYS)
+        common = self.first, self.last, self.energy, self.max_power
+        shape = (self.column("ramp"), self.runs, np.array(self.site_power)) if self.shaped else ()
+        return b"".join(column.tobytes() for column in (*common, *shape))
+
+    def column(self, key: str) -> Any:
+        """(L,) one of `KEYS`, even if no subload has it."""
+        column = getattr(self, key)
+        return np.full(len(self), COLUMNS[key].absent) if column is None else column
+
+    def entries(self) -> list[dict[str, Any]]:
+        """Each subload by key, as `Load.of` takes it."""
+        rows = zip(*(self.column(key).tolist() for key in COLUMNS), strict=True)
+        return [
+            dict(zip(KEYS, self.window(index), strict=False))
+            | {
+                key: value if COLUMNS[key].unit else bool(value)
+                for key, value in zip(COLUMNS, row, strict=True)
+                if math.isfinite(value)
+            }
+            for index, row in enumerate(rows)
+        ]
+
+    @property
+    def runs(self) -> Flags:
+        """(L,) which subloads are uninterruptible."""
+        runs: Flags = self.column("uninterruptible") == 1
+        return runs
+
+    @property
+    def shaped(self) -> bool:
+        """Whether it has an unbroken run, a ramp or a site limit."""
+        ramps = self.ramp is not None and np.isfinite(self.ramp).any()
+        runs = self.uninterruptible is not None and self.runs.any()
+        return bool(ramps or runs or self.site_power < math.inf)
 
     @property
     def timed(self) -> Flags:
@@ -180,11 +248,23 @@ class Load:
         slots: Ints = np.arange(self.window_start[-1]) + shift[self.subload_of]
         return slots
 
-    def limited_to(self, max_power: float) -> "Load":
-        """This load, with `max_power` MW for each subload that has no limit."""
-        Limits(max_power)
-        powers = np.where(np.isinf(self.max_power), max_power, self.max_power)
-        return replace(self, max_power=powers)
+    def limited_to(
+        self,
+        max_power: float | None = None,
+        *,
+        ramp: float | None = None,
+        uninterruptible: bool = False,
+        site_power: float | None = None,
+    ) -> "Load":
+        """This load with these `Limits`. A subload keeps any that it has of its own."""
+        Limits(max_power, ramp, uninterruptible, site_power)
+        given = {"max_power": max_power, "ramp": ramp, "uninterruptible": uninterruptible}
+        columns = {
+            key: np.where(np.isfinite(self.column(key)), self.column(key), value)
+            for key, value in given.items()
+            if value
+        }
+        return replace(self, **columns, site_power=float(site_power or self.site_power))
 
 
 def check_count(subloads: int) -> None:
@@ -202,7 +282,7 @@ def _checked(given: Given, where: str) -> tuple[tuple[int, int, int], list[float
     try:
         if not isinstance(keys, Mapping):
             values = list(keys)
-            keys = dict(zip(KEYS[: len(values)], values, strict=True))
+            keys = dict(zip(Subload._fields[: len(values)], values, strict=True))
         window = _window(keys["first"], keys["last"])
         if unknown := keys.keys() - KEYS:
             key = str(unknown.pop())
@@ -245,6 +325,8 @@ def _amount(key: str, given: Any) -> float:
     column = COLUMNS[key]
     if given is None and column.absent is not None:
         return column.absent
+    if isinstance(given, str) and not column.unit:
+        raise InputError(f'{key} is "{given[:40]}". {column.cure}')
     value = amount_in(given, column.unit) if isinstance(given, str) else float(given)
     if not column.valid(value):
         raise InputError(f"{key} is {value:g}. {column.cure}")

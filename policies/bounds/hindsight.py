@@ -3,6 +3,9 @@
 Under a power limit it fills the slots in order of min(a[t], b[t]), which is still the least that
 a price taker could pay, as the two markets share each slot's room. It never sells, so under
 `sell_back` it is the floor only for a load that buys no more than it uses.
+
+A load with a shape takes its cheapest feasible schedule at those prices, but an unbroken run is
+bought whole in one market.
 """
 
 from typing import Any, Self
@@ -14,8 +17,9 @@ from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.units import DATE_UNIT
+from marketsim.loads.schedules import Schedules
 from marketsim.policies.planned.plan import fill_cheapest, fitted_codec, follow
-from marketsim.policies.rules import FIXED_PLAN, check_rules
+from marketsim.policies.rules import FIXED_PLAN, SHAPES, check_rules
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.scenarios import Scenario
 
@@ -30,9 +34,10 @@ class Hindsight:
     batched = True
     separable = True
     sees_the_future = True
-    supports = FIXED_PLAN | {"max_power", "max_segments", "auction_minutes"}
+    supports = FIXED_PLAN | SHAPES | {"max_power", "max_segments", "auction_minutes"}
     _codec: Codec | None = None
     _env: Any = None
+    _solved: tuple[Any, tuple[Floats, Floats, Floats]] | None = None
 
     def fit(self, scenario: Scenario) -> Self:
         """Learn the scenario's days by heart."""
@@ -54,6 +59,10 @@ class Hindsight:
         known = np.atleast_2d(codec.checked(observation))
         prices = self._prices(known)
         b = prices[:, REAL_TIME].take(codec.load.slot_of, axis=1)
+        if codec.load.shaped:
+            energy, schedule = self._best_of_shapes(codec, prices)[:2]
+            bids = codec.encode_windows(np.full(codec.window_slots, np.inf), energy)
+            return follow(codec, observation, bids, b, schedule)
         bids = np.empty((len(known), codec.layout.action.size), np.float32)
         if not codec.layout.steps(known).all():
             bids = codec.encode_windows(
@@ -64,7 +73,21 @@ class Hindsight:
     @property
     def expected_cost(self) -> float:
         """The mean daily bill over the fit's days, by the policy's own model."""
-        return float(_best(fitted_codec(self._codec), self._days.prices)[1].mean())
+        codec = fitted_codec(self._codec)
+        best = self._best_of_shapes if codec.load.shaped else _best
+        return float(best(codec, self._days.prices)[-1].mean())
+
+    def _best_of_shapes(self, codec: Codec, prices: Floats) -> tuple[Floats, Floats, Floats]:
+        """(N, W) MWh to buy day-ahead and to use, and (N,) bills. The latest days' are kept."""
+        if self._solved is None or self._solved[0] != (codec, prices.tobytes()):
+            schedules, slots = Schedules(codec.load, codec.market), codec.load.slot_of
+            a = schedules.by_variable(prices[:, DAY_AHEAD, slots])
+            b = schedules.by_variable(prices[:, REAL_TIME, slots] + codec.market.deviation_charge)
+            chosen = np.array([schedules.solve(costs) for costs in np.minimum(a, b)])
+            energy, schedule = (part @ schedules.use.T for part in (chosen * (a <= b), chosen))
+            bills = (chosen * np.minimum(a, b)).sum(axis=1)
+            self._solved = (codec, prices.tobytes()), (energy, schedule, bills)
+        return self._solved[1]
 
     def _prices(self, known: Vectors) -> Floats:
         if self._env is not None:

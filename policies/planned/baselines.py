@@ -5,23 +5,37 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.arrays import Floats
+from marketsim.loads.schedules import Schedules
 from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.scenarios import Scenario
 
 
-def _at_any_price(scenario: Scenario, energy: Floats) -> Plan:
+def _at_any_price(scenario: Scenario, energy: Floats, schedule: Floats | None = None) -> Plan:
     mean_real_time = scenario.days.mean[1, scenario.load.slot_of]
-    return Plan(np.full(len(energy), np.inf), energy, mean_real_time)
+    return Plan(np.full(len(energy), np.inf), energy, mean_real_time, schedule=schedule)
+
+
+def _cheapest(scenario: Scenario, market: int) -> Floats:
+    """(W,) MWh: the feasible schedule that costs least at one market's mean prices."""
+    load, mean = scenario.load, scenario.days.mean[market, scenario.load.slot_of]
+    if load.shaped:
+        return Schedules(load, scenario.market).cheapest(mean)
+    return fill_cheapest(mean, scenario.codec.subloads)
 
 
 class EvenSpread(Planned):
-    """Equal energy in each slot of the window, day-ahead."""
+    """Equal energy in each slot of the window, day-ahead; as nearly as a load's shape allows."""
 
     name = "even-spread"
 
     def make_plan(self, scenario: Scenario) -> Plan:
         load = scenario.load
-        return _at_any_price(scenario, (load.energy / np.diff(load.window_start))[load.subload_of])
+        even = (load.energy / np.diff(load.window_start))[load.subload_of]
+        if not load.shaped:
+            return _at_any_price(scenario, even)
+        nearest = Schedules(load, scenario.market).nearest(even)
+        return _at_any_price(scenario, nearest, nearest)
 
 
 class DayAheadOnly(Planned):
@@ -30,8 +44,8 @@ class DayAheadOnly(Planned):
     name = "day-ahead-only"
 
     def make_plan(self, scenario: Scenario) -> Plan:
-        mean_day_ahead = scenario.days.mean[0, scenario.load.slot_of]
-        return _at_any_price(scenario, fill_cheapest(mean_day_ahead, scenario.codec.subloads))
+        energy = _cheapest(scenario, DAY_AHEAD)
+        return _at_any_price(scenario, energy, energy if scenario.load.shaped else None)
 
 
 class Exclusive(DayAheadOnly):
@@ -53,4 +67,5 @@ class RealTimeOnly(Planned):
     name = "real-time-only"
 
     def make_plan(self, scenario: Scenario) -> Plan:
-        return _at_any_price(scenario, np.zeros(scenario.codec.window_slots))
+        schedule = _cheapest(scenario, REAL_TIME) if scenario.load.shaped else None
+        return _at_any_price(scenario, np.zeros(scenario.codec.window_slots), schedule)

@@ -8,9 +8,11 @@ gain C (see `gains`), if that is <= 0, and buys what does not clear in the slot 
 
 The paper has no power limit. Under one, a subload is cut into parts that each fill a slot. The
 parts fall back on the cheapest slots, and each bids in its own slot or in one that none holds.
+`shaped` has the designs for unbroken runs, ramps and a site limit.
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,14 +20,15 @@ from marketsim.arrays import Floats, Ints
 from marketsim.jit import compiled
 from marketsim.loads.limits import Subloads
 from marketsim.policies.planned.gains import best_prices, best_single_prices, gains_at
-from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
-from marketsim.policies.rules import FIXED_PLAN
+from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest, has_a_shape
+from marketsim.policies.planned.shaped import shaped_plan
+from marketsim.policies.rules import FIXED_PLAN, SHAPES
 from marketsim.prices.days import Days
 from marketsim.scenarios import Scenario
 
 
 class _Design(Planned):
-    supports = FIXED_PLAN | {"auction_minutes"}
+    supports = FIXED_PLAN | SHAPES | {"auction_minutes"}
 
     @abstractmethod
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:
@@ -33,6 +36,21 @@ class _Design(Planned):
 
     def make_plan(self, scenario: Scenario) -> Plan:
         days, subloads = scenario.days.charged(scenario.market), scenario.codec.subloads
+        if not scenario.load.shaped:
+            return self._plain_plan(scenario, days, subloads)
+        shaped, others = has_a_shape(scenario.load), subloads.copy()
+        others["energy"][shaped] = 0.0
+        ours = shaped_plan(scenario, days, self._price, shaped)
+        rest, own = self._plain_plan(scenario, days, others), shaped[scenario.load.subload_of]
+        return replace(
+            ours,
+            price=np.where(own, ours.price, rest.price),
+            energy=ours.energy + rest.energy,
+            workings={"gain": np.where(own, ours.workings["gain"], rest.workings["gain"])},
+            cost=(ours.cost or 0.0) + (rest.cost or 0.0),
+        )
+
+    def _plain_plan(self, scenario: Scenario, days: Days, subloads: Subloads) -> Plan:
         fallback = days.mean[1, scenario.load.slot_of]
         parts = fill_cheapest(fallback, subloads)
         energy_by_pair = np.zeros((days.slots, days.slots))

@@ -19,6 +19,7 @@ from marketsim.errors import InputError
 from marketsim.jit import compiled
 from marketsim.kernel.layout import Offsets
 from marketsim.loads.limits import Subloads
+from marketsim.loads.subloads import Load
 from marketsim.policies.rules import check_rules
 from marketsim.policies.workings import window_table
 
@@ -30,13 +31,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Each array but the last has one value for each of the W window slots.
+    """Each array but `exclusive` has one value for each of the W window slots.
 
     price, energy: the day-ahead bids, $/MWh and MWh.
     fallback:      what real time is expected to cost there; the cheapest slots are used first.
     workings:      further columns for `workings()`, or others in place of its own.
     cost:          the mean daily bill that its maker expects, if it has a model of the bill.
     exclusive:     (L,) whether each subload's bids are one exclusive bid.
+    schedule:      MWh to use if nothing clears. A subload with a shape follows this, if given.
     """
 
     price: Floats
@@ -45,6 +47,7 @@ class Plan:
     workings: dict[str, Floats | Ints] = field(default_factory=dict)
     cost: float | None = None
     exclusive: Flags | None = None
+    schedule: Floats | None = None
 
     @classmethod
     def of(
@@ -73,17 +76,24 @@ class Planned(ABC):
         self.plan, self._mean = self.make_plan(scenario), scenario.days.mean
         self._codec = scenario.codec
         bids = self.plan.price, self.plan.energy
-        self._bids = self._codec.encode_windows(*bids, exclusive=self.plan.exclusive)[None]
+        self._bids = self._codec.encode_windows(
+            *bids, exclusive=self.plan.exclusive, schedule=self.plan.schedule
+        )[None]
         self._fallback = self.plan.fallback[None]
+        self._schedule = None if self.plan.schedule is None else self.plan.schedule[None]
         return self
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
-        return follow(fitted_codec(self._codec), observation, self._bids, self._fallback)
+        codec = fitted_codec(self._codec)
+        return follow(codec, observation, self._bids, self._fallback, self._schedule)
 
     def order_into(self, actions: Vectors, observations: Vectors) -> None:
         """`act` in real time, for a batch. It rewrites only the orders of idle `actions`."""
         layout = fitted_codec(self._codec).layout
+        if self._schedule is not None:
+            actions[:] = self.act(observations)
+            return
         actions[:, layout.action["order"]] = -1
         _follow(observations, layout.at, layout.subloads, self._bids, self._fallback, actions)
 
@@ -113,10 +123,13 @@ class PlanByRow:
         self.name, self._codec = policies[0].name, policies[0]._codec
         self._bids = np.concatenate([policy._bids for policy in policies]).repeat(counts, 0)
         self._fallback = np.concatenate([policy._fallback for policy in policies]).repeat(counts, 0)
+        schedules = [policy._schedule for policy in policies if policy._schedule is not None]
+        self._schedule = np.concatenate(schedules).repeat(counts, 0) if schedules else None
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The actions of all the rows."""
-        return follow(self._codec, observation, self._bids, self._fallback)
+        codec = fitted_codec(self._codec)
+        return follow(codec, observation, self._bids, self._fallback, self._schedule)
 
 
 def fitted_codec(codec: Codec | None) -> Codec:
@@ -126,13 +139,40 @@ def fitted_codec(codec: Codec | None) -> Codec:
     return codec
 
 
-def follow(codec: Codec, observation: ArrayLike, bids: Vectors, fallback: Floats) -> Vectors:
-    """The actions of a plan. `bids` and `fallback` have one row, or one for each observation."""
+def follow(
+    codec: Codec,
+    observation: ArrayLike,
+    bids: Vectors,
+    fallback: Floats,
+    schedule: Floats | None = None,
+) -> Vectors:
+    """The actions of a plan, whose arrays have one row, or one for each observation."""
     known = codec.checked(observation)
     batch, layout = known if known.ndim == 2 else known[None], codec.layout
     actions = layout.idle(len(batch))
     _follow(batch, layout.at, layout.subloads, bids, fallback, actions)
+    if schedule is not None:
+        keep_to(schedule, codec, batch, actions)
     return actions if known.ndim == 2 else actions[0]
+
+
+def has_a_shape(load: Load) -> Flags:
+    """(L,) the subloads that cannot simply fill their cheapest slots."""
+    shaped: Flags = load.runs | np.isfinite(load.column("ramp")) | (load.site_power < np.inf)
+    return shaped
+
+
+def keep_to(schedule: Floats, codec: Codec, observations: Vectors, actions: Vectors) -> None:
+    """Make each subload with a shape order what its awards lack of a (B, W) or (1, W) schedule."""
+    load, layout = codec.load, codec.layout
+    shares = schedule / np.maximum(load.energy, 1e-300)[load.subload_of]
+    lacking = shares - observations[:, layout.observation["awards"]]
+    now = (load.slot_of == layout.steps(observations)[:, None] - 1) & (lacking > 0)
+    orders = np.add.reduceat(lacking * now, load.window_start[:-1], axis=1)
+    orders = np.minimum(orders, observations[:, layout.observation["remaining"]])
+    np.copyto(actions[:, layout.action["order"]], 2 * orders - 1, where=has_a_shape(load))
+    if (proposal := actions[:, layout.action["schedule"]]).size:
+        proposal[:] = (2 * shares - 1).clip(-1, 1)
 
 
 @compiled

@@ -26,6 +26,9 @@ RULES = {
     "price_delay": {"price_delay": 2},
     "exclusive_bids": {"exclusive_bids": True},
     "auction_minutes": {"auction_minutes": 720, "sell_back": True},
+    "uninterruptible": {"max_power": 0.5, "uninterruptible": True},
+    "ramp": {"ramp": 0.08},
+    "site_power": {"site_power": 0.7},
     "price_cap": {"price_cap": 30.0},
 }
 LOAD = Load.of("1-4:5", "1-2:3", "2-3:4", "3-4:2")
@@ -59,7 +62,9 @@ DAYS |= {"adaptive": equal_days, "hedged": equal_days}
 
 def under(rule, prices, policy=None):
     settings = RULES[rule] | dict.fromkeys(getattr(policy, "needs", ()), True)
-    load = LOAD.limited_to(settings.pop("max_power")) if "max_power" in settings else LOAD
+    load = LOAD.limited_to(
+        **{s.key: settings.pop(s.key) for s in declared(Limits) if s.key in settings}
+    )
     if "auction_minutes" in settings:  # a period that a window only partly covers is partly sold
         load = Load.of("1-4:5", "1-2:3", "3-4:2")
     return Scenario(load, Days.of(*prices), Market(360, **settings))
@@ -111,7 +116,8 @@ def test_the_optimum_against_the_kernels_bill_on_fresh_days(charge):
 @pytest.mark.parametrize("rule", sorted(RULES.keys() - {None, "deviation_charge"}))
 def test_the_optimum_is_refused_under_a_rule_that_its_proof_lacks(rule):
     ruled, scenario = under(rule, linked_days()), scenarios.load("independent")
-    load = Load.of("17-22:5", "17-22:1").limited_to(2) if rule == "max_power" else LOAD
+    limits = {rule: 1} if rule in vars(Limits()) else {}
+    load = Load.of("17-22:5", "17-22:1").limited_to(**limits)
     market = Market(**vars(ruled.market) | {"slot_minutes": 60})
     with pytest.raises(InputError, match="no proven optimum"):
         policies.optimum(scenario.replace(load=load, market=market))

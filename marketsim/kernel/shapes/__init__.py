@@ -1,0 +1,1 @@
+"""Projection for loads with a shape: unbroken runs, ramps, and a limit on the whole site."""
