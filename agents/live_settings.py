@@ -15,6 +15,12 @@ from marketsim.settings import settings_of
 
 # A subclass may well keep records of its own under these names, such as a list.
 _EVERYDAY_WORDS = ("days", "history", "results", "rules", "lot")
+# These shape only a bid sheet, so whatever a subclass assigns to them is its own.
+_FOR_SHEETS = ("lot", "min_bid")
+# Subclasses are older than any other setting of the market, and may have taken its name.
+_FIRST_SETTINGS = (
+    *("slot_minutes", "day_start", "price_floor", "max_segments", "slope_da", "slope_rt"),
+)
 
 
 class LiveSettings:
@@ -24,7 +30,7 @@ class LiveSettings:
     _watched: frozenset[str] = frozenset()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _EVERYDAY_WORDS and not isinstance(value, numbers.Real | str):
+        if name in self._watched and self._is_its_own(name, value):
             self._watched -= {name}
         if name in self._watched:
             self._assign(name, value)
@@ -59,6 +65,20 @@ class LiveSettings:
             if name in self._watched and value is not missing and given.get(name) is None:
                 setattr(self, name, value)
         self._show({**fixed, **self._in_force()})
+
+    def _is_its_own(self, name: str, value: Any) -> bool:
+        """Whether an assignment makes an attribute of the user's, which the market then ignores."""
+        if name in _EVERYDAY_WORDS and not isinstance(value, numbers.Real | str):
+            return True
+        if name in _FIRST_SETTINGS or LiveSettings in type(self).__bases__:  # not a subclass
+            return False
+        try:
+            for each in settings_of(self.market):
+                if each.key == name:
+                    each.check(value)
+        except (InputError, ValueError):  # an array has no truth value
+            return True
+        return name in _FOR_SHEETS
 
     def _assign(self, name: str, value: Any) -> None:
         """As among the model's arguments, None stands for what the model began with."""

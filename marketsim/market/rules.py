@@ -1,8 +1,8 @@
 """The settings of a market: its clock, its bidding rules and how its prices answer demand."""
 
+import functools
 import inspect
 import itertools
-from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field
 from typing import Any, Self
 
@@ -27,6 +27,10 @@ def minute_of(time: str) -> int:
     return 60 * int(hours) + int(minutes)
 
 
+class _Inherited(dict[str, Any]):
+    """The settings of a market that nobody gave, with their values."""
+
+
 @dataclass(frozen=True)
 class Market:
     """The keys of a scenario's `[market]` table. docs/reference/settings.md lists them.
@@ -41,8 +45,8 @@ class Market:
     (True, 0)
     """
 
-    # The settings that nobody gave. It is for `replace`, which copies it: see `__new__`.
-    _inherited: InitVar[Mapping[str, Any] | None] = field(default=None, kw_only=True)
+    # It is for `replace`, which copies it: see `__new__`.
+    _inherited: InitVar[_Inherited | None] = field(default=_Inherited(), kw_only=True)
 
     slot_minutes: int = setting(
         60,
@@ -147,19 +151,48 @@ class Market:
         given = {each.key for each in settings_of(market)[: len(values)]}
         given.update(itertools.takewhile(lambda key: key != "_inherited", named))
         given.update(key for key in named if key not in inherited or named[key] != inherited[key])
-        vars(market)["_inherited"] = {
-            each.key: each.default for each in settings_of(market) if each.key not in given
-        }
+        vars(market)["_inherited"] = _Inherited(
+            (each.key, named.get(each.key, each.default))
+            for each in settings_of(market)
+            if each.key not in given
+        )
         return market
 
-    def __post_init__(self, _inherited: object) -> None:
-        inherited = vars(self)["_inherited"]
-        vars(self).update(inherited)
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Keep `_inherited` from a subclass's `__post_init__`, which finds the rules filled in."""
+        super().__init_subclass__(**options)
+        owner = next(each for each in cls.__mro__ if "__post_init__" in vars(each))
+        if owner is not cls and issubclass(owner, Market):
+            return
+        own = vars(owner)["__post_init__"]
+
+        @functools.wraps(own)
+        def post_init(self: Market, *values: Any, **named: Any) -> None:
+            if values and isinstance(values[0], _Inherited):
+                self._inherit()
+                values = values[1:]
+            own(self, *values, **named)
+
+        cls.__post_init__ = post_init  # type: ignore[method-assign]
+
+    def __post_init__(self, *inherited: _Inherited) -> None:
+        if inherited:  # it is not, when a subclass calls this
+            self._inherit()
         check(self)
-        ours = {} if self.rules == PAPER else rule_set(self.rules).settings(self.slot_minutes)
-        inherited.update({key: ours[key] for key in inherited.keys() & ours})
-        vars(self).update(inherited)
         self._check_together()
+
+    def _inherit(self) -> None:
+        """Give each setting that nobody gave its value under `rules`."""
+        expected, settings = vars(self)["_inherited"], {s.key: s for s in settings_of(self)}
+        # A subclass's `__init__` may have given some that `__new__` did not see.
+        left = [key for key in expected if getattr(self, key) == expected[key]]
+        inherited = _Inherited((key, settings[key].default) for key in left)
+        vars(self).update(inherited, _inherited=inherited)
+        if self.rules != PAPER:
+            check(self)
+            ours = rule_set(self.rules).settings(self.slot_minutes)
+            inherited.update({key: ours[key] for key in inherited.keys() & ours})
+            vars(self).update(inherited)
 
     def is_given(self, key: str) -> bool:
         """Whether a setting was given, and not left to `rules` or to its default."""

@@ -227,3 +227,27 @@ def test_batch_run_keeps_the_seeds_of_a_subclass(kind):
     assert kind(scenario=FLAT, agents=1, seed=7).seed == 7
     with pytest.raises(InputError, match="one of them"):
         kind(scenario=FLAT, agents=1, seed=7, rng=8)
+
+
+@pytest.mark.parametrize("first", [True, False], ids=["before init", "after init"])
+def test_a_subclass_keeps_a_value_that_a_newer_setting_could_not_have(first):
+    own = {"rules": "mine", "lot": 3, "gate": None, "sell_back": "often", "price_delay": 0.5}
+
+    class Keeper(MarketModel):
+        def __init__(self):
+            for name in own if first else ():
+                setattr(self, name, own[name])
+            super().__init__(FLAT, 1, history=1)
+            for name in () if first else own:
+                setattr(self, name, own[name])
+
+    model, plain = Keeper(), MarketModel(FLAT, 1, history=1)
+    model.deviation_charge = plain.deviation_charge = 2
+    model.step()
+    assert {name: getattr(model, name) for name in own} == own
+    model.rules = "pjm"  # the name stays its own
+    assert model.market == plain.market and model.market.deviation_charge == 2
+    with pytest.raises(InputError, match="slope_da"):
+        model.slope_da = -1
+    with pytest.raises(InputError, match="Give one of paper"):
+        plain.rules = "mine"
