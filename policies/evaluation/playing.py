@@ -28,23 +28,25 @@ class Bills:
     awarded:  (N,) MWh bought day-ahead.
     lines:    (N, lines) the cost, in `settlement.LINES`.
     balanced: (N,) whether it bid all its energy at any price, and used it as awarded.
+    deviated: (N,) MWh on which a deviation charge falls, whether or not there is one.
     notes:    what the policy says that a reader should know.
 
-    A population's mean bills have no `lines` and no `balanced`.
+    A population's mean bills have no `lines`, `balanced` or `deviated`.
     """
 
     cost: Floats
     awarded: Floats
     lines: Floats = field(default_factory=lambda: np.empty((0, len(LINES))))
     balanced: Flags = field(default_factory=lambda: np.empty(0, np.bool_))
+    deviated: Floats = field(default_factory=lambda: np.empty(0))
     notes: tuple[str, ...] = ()
 
     @classmethod
     def joined(cls, parts: Sequence["Bills"]) -> "Bills":
         """The days of all the parts, in order."""
-        columns = zip(*((p.cost, p.awarded, p.lines, p.balanced) for p in parts), strict=True)
-        cost, awarded, lines, balanced = map(np.concatenate, columns)
-        return cls(cost, awarded, lines, balanced)
+        rows = ((p.cost, p.awarded, p.lines, p.balanced, p.deviated) for p in parts)
+        cost, awarded, lines, balanced, deviated = map(np.concatenate, zip(*rows, strict=True))
+        return cls(cost, awarded, lines, balanced, deviated)
 
 
 def batch_days(codec: Codec) -> int:
@@ -81,7 +83,18 @@ def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days)
         except InputError as error:
             raise InputError(f'Policy "{name_of(turns[0][0])}": {error}') from None
         cost += batch.costs
-    return Bills(cost, batch.awards.sum(axis=1), batch.state.bills[:, 0], balanced(batch))
+    lines = batch.state.bills[:, 0]
+    return Bills(cost, batch.awards.sum(axis=1), lines, balanced(batch), deviated(batch))
+
+
+def deviated(batch: Batch) -> Floats:
+    """(B,) MWh by which each row's use differed from its award, netted in each slot of the day."""
+    market = batch.layout.market
+    if not market.sell_back:  # nothing is sold, so there is nothing to net
+        bought: Floats = batch.purchases.sum(axis=1)
+        return bought
+    volumes = map(batch.volumes, range(market.slots))
+    return sum((np.abs(used - awarded) for awarded, used in volumes), np.zeros(len(batch)))
 
 
 def balanced(batch: Batch) -> Flags:
