@@ -25,6 +25,16 @@ FILE_KEYS = {"da": "day_ahead", "rt": "real_time"}  # the settings that name one
 HOURLY = Market()
 
 
+@dataclass(frozen=True)
+class ColumnsRead:
+    """How some files were read: the columns `used`, by role; their stamps; the other columns."""
+
+    files: tuple[str, ...]
+    used: dict[str, str]
+    stamps: str
+    passed_over: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class PriceHistory:
     """What `read_prices` returns: day-ahead prices, real-time prices or both, and perhaps demand.
@@ -37,6 +47,7 @@ class PriceHistory:
     currency: its ISO code, if the files said.
     operator: whose market it is, if the files said: a North American operator, such as "PJM",
               or a European bidding zone, such as "NL", "DK2", "DE-LU" or "GB".
+    columns: how the files' columns were read.
     """
 
     _series: dict[str, Intervals] = field(repr=False)  # SERIES and "demand"; none is empty
@@ -48,6 +59,7 @@ class PriceHistory:
     notes: tuple[str, ...] = ()
     currency: str | None = None
     operator: str | None = None
+    columns: tuple[ColumnsRead, ...] = field(default=(), repr=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # nothing in it ever changes

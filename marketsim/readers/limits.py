@@ -11,6 +11,10 @@ ARCHIVE_DEPTH = 3
 PACKING_RATIO = 250  # prices pack about 10 to 1
 LINE_BYTES = 1 * MB
 SHEET_CELLS = 50_000_000
+DOCUMENT_BYTES = 256 * MB  # of JSON or XML; parsed, it takes about ten times its size
+NESTING = 32
+TAGS = 20_000_000  # in XML; a price takes six or eight
+FIELDS = 1000  # of JSON's records
 ROWS = 5_000_000  # of the chosen node: 47 years of 5-minute prices
 FIRST_YEAR, LAST_YEAR = 1970, 2099
 
@@ -25,9 +29,14 @@ def check_size(name: str, size: int, limit: int) -> None:
         )
 
 
+def is_overpacked(size: int, packed: int) -> bool:
+    """Whether a large file is packed more tightly than any table of prices can be."""
+    return size > 64 * MB and size > PACKING_RATIO * packed
+
+
 def check_packing(name: str, size: int, packed: int) -> None:
-    """Refuse a large file that is packed more tightly than any table of prices can be."""
-    if size > 64 * MB and size > PACKING_RATIO * packed:
+    """Refuse a file that `is_overpacked`."""
+    if is_overpacked(size, packed):
         raise InputError(
             f"{name} unpacks to {size / MB:,.0f} MB, over the limit of {PACKING_RATIO} times its "
             "packed size. If it does hold prices, unpack it first."

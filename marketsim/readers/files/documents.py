@@ -1,8 +1,10 @@
 """Files that are read whole, as nested values, within limits of size and nesting."""
 
+import io
 import json
 import re
-from typing import Any
+from typing import Any, cast
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -11,29 +13,19 @@ from marketsim.readers import limits
 from marketsim.readers.files.sources import Source
 from marketsim.readers.files.text import decoded, wide_encoding
 
-DOCUMENT_BYTES = 256 * limits.MB  # parsed, a document takes about ten times its size
-NESTING = 32
 JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+MARKET_DOCUMENT = re.compile(r"(?s)\s*(?=<).*?<[\w:]+_MarketDocument\b")
 
 
 def is_json(source: Source) -> bool:
     """Whether a file begins as a JSON object does, or a list of objects or of lists."""
-    with source.opened() as stream:
-        return bool(JSON_START.match(decoded(_narrowed(stream.read(4096)))))
+    return bool(JSON_START.match(_start(source)))
 
 
 def json_document(source: Source) -> Any:
     """The value in a JSON file. An error gives a place in it, and none of its text."""
-    limits.check_size(source.name, source.size, DOCUMENT_BYTES)
-    with source.opened() as stream:
-        data = stream.read(DOCUMENT_BYTES + 1)
-    limits.check_size(source.name, len(data), DOCUMENT_BYTES)
-    data = _narrowed(data)
-    if _nesting(data) > NESTING:
-        raise InputError(
-            f"{source.name}: its values are nested more than {NESTING} deep, the limit. "
-            "Check that it is the file you meant."
-        )
+    data = _whole(source)
+    _check_nesting(source.name, _nesting(data))
     try:
         return json.loads(decoded(data))
     except json.JSONDecodeError as error:
@@ -45,6 +37,63 @@ def json_document(source: Source) -> Any:
         raise InputError(
             f"{source.name} holds a number with thousands of digits. Download it again."
         ) from None
+
+
+def is_market_document(source: Source) -> bool:
+    """Whether a file begins as one of ENTSO-E's XML documents does."""
+    return bool(MARKET_DOCUMENT.match(_start(source)))
+
+
+def xml_document(source: Source) -> Element:
+    """The root of an XML file, with no namespaces in its tags. No entity is expanded."""
+    import defusedxml.ElementTree
+
+    data, depth = _whole(source), 0
+    if data.count(b"<") > limits.TAGS:
+        raise InputError(
+            f"{source.name} has more than {limits.TAGS:,} tags, the limit. Download fewer dates."
+        )
+    # The encoding that it declares may not be the one that it was last saved in.
+    text = io.StringIO(re.sub(r"^\s*<\?xml[^>]*>", "", decoded(data)))
+    try:
+        for event, element in defusedxml.ElementTree.iterparse(
+            text, ("start", "end"), forbid_dtd=True
+        ):
+            depth += 1 if event == "start" else -1
+            _check_nesting(source.name, depth)
+            element.tag = element.tag.rpartition("}")[2]
+    except defusedxml.DefusedXmlException:
+        raise InputError(
+            f"{source.name} declares a document type or entities, which are never read. "
+            "Remove its <!DOCTYPE>, or download it again."
+        ) from None
+    except defusedxml.ElementTree.ParseError as error:
+        raise InputError(
+            f"{source.name}, line {error.position[0]}: the XML is damaged or cut short. "
+            "Download it again."
+        ) from None
+    return cast(Element, element)
+
+
+def _start(source: Source) -> str:
+    with source.opened() as stream:
+        return decoded(_narrowed(stream.read(4096)))
+
+
+def _whole(source: Source) -> bytes:
+    limits.check_size(source.name, source.size, limits.DOCUMENT_BYTES)
+    with source.opened() as stream:
+        data = stream.read(limits.DOCUMENT_BYTES + 1)
+    limits.check_size(source.name, len(data), limits.DOCUMENT_BYTES)
+    return _narrowed(data)
+
+
+def _check_nesting(name: str, depth: int) -> None:
+    if depth > limits.NESTING:
+        raise InputError(
+            f"{name}: its values are nested more than {limits.NESTING} deep, the limit. "
+            "Check that it is the file you meant."
+        )
 
 
 def _narrowed(data: bytes) -> bytes:

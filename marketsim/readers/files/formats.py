@@ -1,13 +1,22 @@
 """Which format a file has, told from its first bytes and never from its name."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
+from marketsim.errors import InputError
 from marketsim.readers import limits
+from marketsim.readers.files.documents import (
+    is_json,
+    is_market_document,
+    json_document,
+    xml_document,
+)
 from marketsim.readers.files.sources import ZIP, Source, in_memory
 from marketsim.readers.tables.delimited import text_readings
 from marketsim.readers.tables.frames import frame_sheet, parquet_sheet
-from marketsim.readers.tables.sheets import Sheet
+from marketsim.readers.tables.market_documents import price_records
+from marketsim.readers.tables.records import record_sheet, records_in
+from marketsim.readers.tables.sheets import NoTable, Sheet
 from marketsim.readers.tables.workbooks import workbook_sheets
 
 XLS, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -20,6 +29,22 @@ def sheets_in(
 
     `advance` is told each share of the file that has been read.
     """
+    if is_market_document(source):
+        yield [record_sheet(source.name, price_records(source.name, xml_document(source)))]
+    elif is_json(source):
+        yield [record_sheet(source.name, list(records_in(_json_table(source))))]
+    else:
+        yield from _flat_sheets(source, advance)
+
+
+def _json_table(source: Source) -> Any:
+    try:
+        return json_document(source)
+    except InputError as error:  # one that was only found may be anything
+        raise NoTable(str(error)) from None
+
+
+def _flat_sheets(source: Source, advance: Callable[[float], None]) -> Iterator[list[Sheet]]:
     with source.opened() as stream:
         start = stream.read(4)
         stream.seek(0)

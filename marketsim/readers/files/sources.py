@@ -21,10 +21,12 @@ from marketsim.readers import limits
 from marketsim.readers.files.text import unreadable
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
-SUFFIXES |= {".zip", ".gz"}
+SUFFIXES |= {".zip", ".gz", ".xml", ".json"}
 ZIP, EMPTY_ZIP, GZIP = b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b"
 # Only a folder that is named for a market and nothing else says anything of the files in it.
-MARKET_FOLDER = re.compile(r"(?i)([\W\d_]|day|ahead|real|time|dam?|rt[md]?|lb?mps?|prices?)+")
+MARKET_FOLDER = re.compile(
+    r"(?i)([\W\d_]|day|ahead|real|time|dam?|rt[md]?|imbalance|lb?mps?|prices?)+"
+)
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, gzip.BadGzipFile, EOFError)
 
 
@@ -212,11 +214,16 @@ def _members(source: Source, stream: IO[bytes]) -> list[Source] | None:
 def _gunzipped(source: Source, stream: IO[bytes]) -> Source:
     packed = stream.seek(-4, os.SEEK_END) + 4
     size = int.from_bytes(stream.read(4), "little")
-    limits.check_packing(source.name, size, packed)
 
     def opener() -> IO[bytes]:
         stream.seek(0)
         return cast(IO[bytes], gzip.GzipFile(fileobj=stream))
 
+    if limits.is_overpacked(size, packed):  # a file that is cut short ends in no size at all
+        with opener() as content:
+            while content.read(4 * limits.MB):
+                if limits.is_overpacked(content.tell(), stream.tell()):
+                    limits.check_packing(source.name, size, packed)
+            size = content.tell()
     places = (source.places[0].removesuffix(".gz"), *source.places[1:])
     return Source(source.name, places, size, opener, source.named)

@@ -1,11 +1,11 @@
-"""What a layout says about a table: which column has which role, and on whose clock."""
+"""The roles that a table's columns may have, and what the user asks of a table."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from marketsim.readers.tables.sheets import Header, Rows, listed, words
+from marketsim.errors import InputError
+from marketsim.readers.tables.sheets import Header, key, listed
 
 ROLES = {
     "time": "the start of each interval: a date and time, or a time of day beside `date`",
@@ -20,6 +20,7 @@ ROLES = {
     "utc_offset": "the offset of each time from UTC",
     "da": "day-ahead prices",
     "rt": "real-time prices",
+    "rt_short": "another name for `rt`",
     "rt_long": "the real-time price for a surplus, where `rt` is that for being short",
     "currency": "the currency of each row, as an ISO code",
     "price": "prices of one market, or of the market that `market` gives",
@@ -30,19 +31,7 @@ ROLES = {
 PRICE_ROLES = ("da", "rt", "rt_long", "price")
 CLOCK_ROLES = ("time", "end", "hour", "hour_ending", "hour_beginning")
 TIME_ROLES = ("date", *CLOCK_ROLES, "interval")
-MARKET_WORDS = {
-    "da": re.compile(r"\b(day ?ahead|(lmp|price)?dam?(lb?mps?|lzhbspp|spnp|spp|prices?)?\b)"),
-    "rt": re.compile(
-        r"\b(real ?time|(lmp|price)?(rt[md]?|rtpd|rtbm|fmm|twi)(lb?mps?|lzhbspp|spp|prices?)?\b)"
-    ),
-}
-
-
-def market_in(text: str) -> str | None:
-    """The market, "da" or "rt", that a name or a title speaks of, if it speaks of just one."""
-    spaced = " ".join(words(text))
-    found = [market for market, pattern in MARKET_WORDS.items() if pattern.search(spaced)]
-    return found[0] if len(found) == 1 else None
+HOUR_ROLES = tuple(f"he{hour}" for hour in range(1, 26))  # where each hour has a column of prices
 
 
 class Notes:
@@ -66,54 +55,43 @@ class Notes:
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked of every table."""
+    """What the user asked of a table. `market` is the one that its file was given as."""
 
     node: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     date_order: str | None = None
+    zone: str | None = None
+    market: str | None = None
     notes: Notes = field(default_factory=Notes)
 
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read the rows below a header.
-
-    columns:   the place of each role: those of ROLES, `node_id`, `utc` (the same time as `time`,
-               in UTC) and any that `tidy` uses.
-    zone:      the operator's clock. An operator also writes the month before the day.
-    in_utc:    whether times without an offset are in UTC.
-    side:      "start" if `time` surely begins its interval. If not, times that look like ends get
-               a note ("likely start") or a refusal (None).
-    market:    the market of `price`, if the header or the title gives it.
-    if_hourly: the market of an hourly `price`, unless the user says otherwise.
-    if_finer:  the market of a `price` that is finer than hourly.
-    intervals: how many `interval`s an hour has, if that is fixed.
-    ragged:    whether finer stamps end intervals that began at the stamp before.
-    hour_25:   whether hour 25 is the repeated hour; if not, the long day is counted straight on.
-    node:      the node of every row, where no column gives it.
-    suffix:    what `tidy` may add to a node's name, in lower case.
-    values:    the roles that hold prices before `tidy`.
-    tidy:      turns the layout's own rows into rows of the usual roles.
-    """
-
-    layout: str
-    header: Header
-    columns: dict[str, int]
-    zone: str | None = None
-    in_utc: bool = False
-    side: str | None = "start"
-    market: str | None = None
-    if_hourly: str | None = None
-    if_finer: str | None = None
-    intervals: int | None = None
-    ragged: bool = False
-    hour_25: bool = False
-    node: str | None = None
-    suffix: str = ""
-    values: tuple[str, ...] = PRICE_ROLES
-    tidy: Callable[[Rows, Request], Rows] | None = None
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns that the user chose."""
+        return list(self.columns.values())
 
 
-def has_any(columns: dict[str, int], *roles: str) -> bool:
+def has_any(columns: Collection[str], *roles: str) -> bool:
     """Whether one of the roles has a column."""
     return any(role in columns for role in roles)
+
+
+def named_columns(header: Header, request: Request) -> dict[str, int]:
+    """The columns that the user named and this header has, by role."""
+    found = {}
+    for role, name in request.columns.items():
+        if name in header.names:
+            found[role] = header.names.index(name)
+        elif key(name):
+            found |= header.roles(**{role: key(name)})
+    return found
+
+
+def one_column(header: Header, role: str, candidates: list[int]) -> dict[str, int]:
+    """The role's column, if it has one. Among several, the user must choose."""
+    if len(candidates) > 1:
+        names = [header.names[column] for column in candidates]
+        raise InputError(
+            f"{header.sheet.name}: the columns {listed(names)} could each be `{role}`. "
+            f"Choose with `columns.{role} = 'NAME'`."
+        )
+    return {role: candidates[0]} if candidates else {}

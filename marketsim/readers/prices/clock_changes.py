@@ -68,7 +68,7 @@ def _renumber(
             # Hour 25 is the repeated hour if the layout says so, or if it stands in its place.
             after = np.flatnonzero(today & (wall >= change.end) & ~last)
             in_place = len(after) and (np.diff(hour[today & ~last]) >= 0).all()
-            if table.hour_25 or (in_place and np.flatnonzero(last)[0] < after[0]):
+            if table.layout.hour_25 or (in_place and np.flatnonzero(last)[0] < after[0]):
                 wall[last] += change.start - (date + 1) * DAY
                 marked |= last
             else:

@@ -1,119 +1,114 @@
 """Many tables into one history: one node, one clock, and one price for each moment of a market."""
 
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
 from marketsim.arrays import Ints
 from marketsim.errors import InputError
-from marketsim.prices.history import MARKETS, PriceHistory
+from marketsim.prices.history import MARKETS, SERIES, PriceHistory
 from marketsim.prices.intervals import HOUR, Intervals
-from marketsim.prices.zones import offset_text, time_text, zones_with
-from marketsim.readers.layouts.roles import Notes
-from marketsim.readers.prices.node_prices import NodePrices, several_nodes
+from marketsim.prices.zones import offset_text, time_text
+from marketsim.readers.layouts.europe.bidding_zones import bidding_zone
+from marketsim.readers.layouts.layout import several_nodes
+from marketsim.readers.layouts.roles import Notes, Request
+from marketsim.readers.prices.columns_read import columns_read
+from marketsim.readers.prices.labels import check_one_place, one_currency
+from marketsim.readers.prices.local_clock import local_clock
+from marketsim.readers.prices.node_prices import NodePrices, files_of
 from marketsim.readers.prices.placing import Placed, placed
-from marketsim.readers.tables.sheets import folded, listed
+from marketsim.readers.tables.sheets import folded, quoted
 
 SAME_PRICE = 0.00501  # one may be the other, rounded to cents
 SAME_MEAN = 0.05  # between an hourly price and the mean of finer ones, all rounded
 
 
-def merged(
-    tables: list[NodePrices], node: str | None, timezone: str | None, notes: Notes
-) -> PriceHistory:
+def merged(tables: list[NodePrices], request: Request) -> PriceHistory:
     """The history that the tables make together. Where they disagree, the user is asked."""
-    nodes = {folded(table.node): table.node for table in tables if table.node}
-    if len(nodes) > 1 and node is None:
-        raise several_nodes(_files(tables), list(nodes.values()))
-    zone, clock = (timezone, timezone) if timezone else _local_clock(tables, notes)
+    tables = _without_strays(tables, request.notes)
+    notes, node = request.notes, _one_node(tables, request.node)
+    labels = [(r, t.labels[r]) for t in tables for r in t.labels if not np.isnan(t.values[r]).all()]
+    check_one_place(labels)
+    currency = one_currency(label for _, label in labels)
+    operator = next((table.layout.name for table in tables if table.layout.currency == "USD"), None)
+    european = currency == "EUR" or any(table.layout.european for table in tables)
+    area = None if operator else bidding_zone(node, european)
+    if area and area.in_euros and not any(label.currencies for _, label in labels):
+        currency = "EUR"
+        notes.add(
+            tables[0].name, f"names no currency, and was taken to be in euros, as {area.name} is"
+        )
+    zone, clock = (request.zone,) * 2 if request.zone else local_clock(tables, area, notes)
+    has_offsets = clock is not None or tables[0].times.offset is not None
+    columns = _placed(tables, clock, notes)
+    return PriceHistory(
+        _series(columns, has_offsets, notes),
+        has_offsets,
+        node,
+        zone,
+        tuple(dict.fromkeys(table.file for table in tables)),
+        tuple(dict.fromkeys(table.layout.name for table in tables)),
+        notes.told(),
+        currency,
+        area.name if area else operator,
+        columns_read(tables, [part for parts in columns.values() for part in parts]),
+    )
+
+
+def _without_strays(tables: list[NodePrices], notes: Notes) -> list[NodePrices]:
+    """Where a folder gives both markets, a table in it that states none is of something else."""
+    if not MARKETS.keys() <= {role for table in tables for role in table.values}:
+        return tables
+    stray = [not t.named and t.layout.name == "table" and "price" in t.values for t in tables]
+    for table in compress(tables, stray):
+        notes.add(table.name, "skipped, as it does not say which market it is of")
+    return [table for table, skipped in zip(tables, stray, strict=True) if not skipped]
+
+
+def _one_node(tables: list[NodePrices], asked: str | None) -> str | None:
+    nodes = {}
+    for node in dict.fromkeys(table.node for table in tables if table.node):
+        zone = bidding_zone(node, european=False)
+        nodes[folded(zone.name if zone else node)] = node
+    if len(nodes) > 1 and asked is None:
+        raise several_nodes(files_of(tables), list(nodes.values()))
+    return next(iter(nodes.values()), asked)
+
+
+def _placed(tables: list[NodePrices], clock: str | None, notes: Notes) -> dict[str, list[Placed]]:
+    """The tables' columns on one clock, by role."""
     columns: dict[str, list[Placed]] = defaultdict(list)
     for table in tables:
         for name, column in placed(table, clock, notes).items():
             columns[name].append(column)
     if not columns.keys() - {"demand"}:
-        raise InputError(f"{_files(tables)}: every price is empty. Check the file.")
-    has_offsets = clock is not None or tables[0].times.offset is not None
-    unstated, inferred = columns.pop("price", []), defaultdict(list)
-    series = {name: _once(name, parts, has_offsets, notes) for name, parts in columns.items()}
-    for part in unstated:
-        if market := _by_elimination(part, series, notes):
-            inferred[market].append(part)
-        else:
-            tables = [table for table in tables if table is not part.table]
-    series |= {name: _once(name, parts, has_offsets, notes) for name, parts in inferred.items()}
-    return PriceHistory(
-        series,
-        has_offsets,
-        next(iter(nodes.values()), node),
-        zone,
-        tuple(dict.fromkeys(table.file for table in tables)),
-        tuple(dict.fromkeys(table.layout for table in tables)),
-        notes.told(),
-        next(filter(None, (table.currency for table in tables)), None),
-        next((table.layout for table in tables if table.clock), None),
-    )
-
-
-def _files(tables: list[NodePrices]) -> str:
-    return listed(dict.fromkeys(table.file for table in tables), 3, 200)
-
-
-def _local_clock(tables: list[NodePrices], notes: Notes) -> tuple[str | None, str | None]:
-    """The local zone if it is certain, and a zone that keeps the tables' clock if one is needed."""
-    zones = {table.zone: table.name for table in tables if table.zone}
-    if len(zones) > 1:
-        clocks = listed([f"{name} is in {zone}" for zone, name in zones.items()], 3, 200)
-        raise InputError(f"{clocks}. Give one market's files, or choose a clock with `timezone`.")
-    bare = [table for table in tables if table.times.offset is None and not table.clock]
-    known = next(iter(zones), None)
-    zone, clock = (known, known) if known else _clock_of_offsets(tables, needed=bool(bare))
-    for table in bare if clock else []:
-        notes.add(table.name, "times without an offset were taken on the other files' clock")
-    return zone, clock
-
-
-def _clock_of_offsets(tables: list[NodePrices], needed: bool) -> tuple[str | None, str | None]:
-    stamped = [(t, t.times.offset) for t in tables if t.times.offset is not None]
-    if not stamped:
-        return None, None
-    local = [(table, offset) for table, offset in stamped if offset.any()]
-    if not local:
+        raise InputError(f"{files_of(tables)}: every price is empty. Check the file.")
+    if "rt_long" in columns and "rt" not in columns:
+        long = columns["rt_long"][0].table.labels["rt_long"]
         raise InputError(
-            f"{stamped[0][0].name}: the times are in UTC, and slots are in local time. "
-            "Give the market's zone, as in `timezone = 'America/New_York'`, or `timezone = 'UTC'`."
+            f"{long} prices a surplus, and a buyer pays the price for a shortage. Add that or, "
+            f"if there is just one price, add `columns.rt = {quoted(long.name)}`."
         )
-    offset = np.concatenate([offset for _, offset in local])
-    instant = np.concatenate([table.times.wall for table, _ in local]) - offset
-    zones = zones_with(instant, offset)
-    if len(zones) == 1:
-        return zones[0], zones[0]
-    needed |= len(local) < len(stamped)
-    # Zones that agree on these dates will do for other tables only within these dates.
-    walls = [int(bound) for t in tables for bound in (t.times.wall.min(), t.times.wall.max())]
-    hours = np.arange(min(walls), max(walls) + HOUR, HOUR)
-    if zones and (
-        not needed or set(zones) <= set(zones_with(hours, offset[:1].repeat(len(hours))))
-    ):
-        return None, zones[0]
-    order = np.argsort(instant, kind="stable")
-    changes = instant[order][1:][np.diff(offset[order]) != 0]
-    if needed or (np.diff(changes) < 24 * HOUR).any():
-        raise InputError(
-            f"{_files(tables)}: the times are not all on one clock. "
-            "Give the market's zone, as in `timezone = 'America/New_York'`."
-        )
-    return None, None
+    if "rt_long" in columns:  # a table with one real-time price has it for both sides
+        columns["rt_long"] += [part for part in columns["rt"] if "rt_long" not in part.table.values]
+    return columns
 
 
-def _by_elimination(part: Placed, series: dict[str, Intervals], notes: Notes) -> str | None:
-    """The market of prices that state none: the missing one, if the other's prices differ.
+def _series(
+    columns: dict[str, list[Placed]], has_offsets: bool, notes: Notes
+) -> dict[str, Intervals]:
+    stated = {name: parts for name, parts in columns.items() if name != "price"}
+    series = {name: _once(name, parts, has_offsets, notes) for name, parts in stated.items()}
+    inferred = defaultdict(list)
+    for part in columns.get("price", []):
+        inferred[_by_elimination(part, series, notes)].append(part)
+    return series | {name: _once(name, p, has_offsets, notes) for name, p in inferred.items()}
 
-    None for a stray table in a folder that already gives both markets.
-    """
+
+def _by_elimination(part: Placed, series: dict[str, Intervals], notes: Notes) -> str:
+    """The market of prices that state none: the missing one, if the other's prices differ."""
     name, stated = part.table.name, [market for market in MARKETS if market in series]
-    if len(stated) == 2 and not part.table.named and part.table.layout == "table":
-        notes.add(name, "skipped, as it does not say which market it is of")
-        return None
     if len(stated) == 1:
         known = series[stated[0]].averaged(HOUR)
         _, first = np.unique(part.intervals.key, return_index=True)
@@ -150,7 +145,7 @@ def _once(name: str, parts: list[Placed], has_offsets: bool, notes: Notes) -> In
         where = where.rpartition(", ")[2] if first.name == second.name else where
         return InputError(
             f"{first.place(rows[one])} and {where} give different "
-            f"{MARKETS[name]} prices for {when}: {every.value[one]:g} and {value:g}. "
+            f"{SERIES[name]} prices for {when}: {every.value[one]:g} and {value:g}. "
             + _cure(first, second)
         )
 
@@ -158,19 +153,19 @@ def _once(name: str, parts: list[Placed], has_offsets: bool, notes: Notes) -> In
     again = np.append(False, (np.diff(line[order]) == 0) & (np.diff(every.length[order]) == 0))
     original = order[np.maximum.accumulate(np.where(again, 0, np.arange(len(order))))]
     clash = np.abs(every.value[order] - every.value[original]) > SAME_PRICE
-    if name in MARKETS and clash.any():
+    if name in SERIES and clash.any():
         at = clash.argmax()
         raise disagreement(original[at], order[at], every.value[order[at]])
-    said = f"dropped # repeated {MARKETS.get(name)} price(s)"
-    if name not in MARKETS:
+    said = f"dropped # repeated {SERIES.get(name)} price(s)"
+    if name not in SERIES:
         said = "kept the first of two figures for demand, # time(s)"
-    for part, count in enumerate(np.bincount(owner[order[again if name in MARKETS else clash]])):
+    for part, count in enumerate(np.bincount(owner[order[again if name in SERIES else clash]])):
         notes.add(parts[part].table.name, said, int(count))
     order = order[~again]
 
     covers = np.append((line + every.length)[order[:-1]] > line[order[1:]], False)
     coarse, fine = order[covers], order[~covers]
-    if name in MARKETS and len(coarse):
+    if name in SERIES and len(coarse):
         low, high = np.searchsorted(line[fine], [line[coarse], (line + every.length)[coarse]])
         seconds = np.append(0, np.cumsum(every.length[fine]))
         dollars = np.append(0, np.cumsum(every.length[fine] * every.value[fine]))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
@@ -10,31 +11,24 @@ from marketsim.market.rules import PRICE_LIMIT
 from marketsim.prices.intervals import HOUR
 from marketsim.prices.zones import zone_named
 from marketsim.readers import limits
-from marketsim.readers.layouts import LAYOUTS
-from marketsim.readers.layouts.own import named_columns
-from marketsim.readers.layouts.roles import (
-    CLOCK_ROLES,
-    PRICE_ROLES,
-    TIME_ROLES,
-    Reading,
-    Request,
-    has_any,
-    market_in,
-)
+from marketsim.readers.layouts.europe.bidding_zones import bidding_zone, zone_name
+from marketsim.readers.layouts.layout import Layout, Reading, several_nodes
+from marketsim.readers.layouts.names import market_in
+from marketsim.readers.layouts.roles import HOUR_ROLES, PRICE_ROLES, TIME_ROLES, Request
+from marketsim.readers.prices.labels import Label, label_of
 from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import (
-    Header,
     Needle,
     Rows,
     folded,
     listed,
     quoted,
     without_remarks,
-    words,
 )
 from marketsim.readers.times.columns import Times, times_of
 
 NODE_ROLES = ("node", "node_id")
+MISSING = r"(?i)^(-|\x{2013}|n[/.][ae]\.?|#N/A)$"  # how European publishers mark a missing price
 
 
 @dataclass(frozen=True)
@@ -43,70 +37,68 @@ class NodePrices:
 
     file, name: what messages call the file, and the table in it.
     values: by "da", "rt", "demand", or "price" while the market is unknown; NaN where empty.
-    market: the market of "price" if the content gives it, and `usual_market` if it suggests it.
+    labels: of the prices among them.
+    used:   the names of its other columns that were read, by role.
+    market: the market of "price", if the content gives it.
     clock:  the zone that times without an offset are in, and `zone` the one that is local.
     unit:   what messages call a row.
     """
 
     file: str
     name: str
-    layout: str
+    layout: Layout
     times: Times
     values: dict[str, Floats]
+    labels: dict[str, Label]
+    used: dict[str, str]
+    passed_over: tuple[str, ...]
     lines: Ints
     unit: str
     node: str | None
     market: str | None
-    usual_market: str | None
     clock: str | None
     zone: str | None
-    ragged: bool
-    hour_25: bool
-    currency: str | None
     named: bool = True  # or only found, in a folder or an archive
+
+    @property
+    def ragged(self) -> bool:
+        """Whether each stamp ends an interval that began at the stamp before."""
+        return self.layout.ragged and self.times.ends
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
         return f"{self.name}, {self.unit} {self.lines[row]}"
 
+    def with_prices(self, roles: dict[str, str]) -> "NodePrices":
+        """The table with only some of its prices: `roles` gives their new roles by their old."""
+        values = {roles.get(r, r): v for r, v in self.values.items() if r in roles or r == "demand"}
+        labels = {roles[r]: label for r, label in self.labels.items() if r in roles}
+        left = tuple(label.name for r, label in self.labels.items() if r not in roles)
+        return replace(self, values=values, labels=labels, passed_over=self.passed_over + left)
 
-def reading_of(header: Header, request: Request) -> Reading | None:
-    """The reading of the first layout that knows a header, with the user's columns put over it."""
-    reading = next(filter(None, (layout(header, request) for layout in LAYOUTS)), None)
-    if reading is None:
-        return None
-    named = named_columns(header, request)
-    if named.items() - reading.columns.items():
-        dropped = ["node_id"] if "node" in named else []
-        dropped += ["price", "market"] if has_any(named, "da", "rt") else []
-        dropped += ["da", "rt"] if "price" in named else []
-        clock = [column for role, column in named.items() if role in CLOCK_ROLES]
-        dropped += [*CLOCK_ROLES, "utc"] if clock else []
-        columns = {r: c for r, c in reading.columns.items() if r not in dropped} | named
-        in_utc = (
-            bool({"utc", "gmt"} & set(words(header.names[clock[0]]))) if clock else reading.in_utc
-        )
-        reading = replace(reading, columns=columns, in_utc=in_utc)
-    tabs = [folded(tab) for tab in header.sheet.tabs]
-    if request.node and folded(request.node) in tabs and not reading.node:
-        reading = replace(reading, node=header.sheet.tab.strip())
-    return reading if "node" not in reading.columns else replace(reading, node=None)
+
+def files_of(tables: list[NodePrices]) -> str:
+    """The tables' files, for a message."""
+    return listed(dict.fromkeys(table.file for table in tables), 3, 200)
 
 
 def node_prices_in(reading: Reading, request: Request) -> list[NodePrices]:
     """The table's prices for the node asked for, or for its only node; none if it has none."""
-    if reading.node and request.node and folded(reading.node) != folded(request.node):
+    if reading.node and not reading.layout.is_asked(reading.node, request):
         return []
     rows = _node_rows(reading, request)
     if rows is None or not len(rows):
         return []
-    node = _only_node(rows, request) or reading.node
+    node = _only_node(rows, reading, request) or reading.node
+    node = zone_name(node) if node and reading.layout.european else node
     if "market" not in rows or "price" not in rows:
         return [_node_prices(rows, reading, request, node, reading.market)]
     labels, which = rows.distinct("market")
     markets = [market_in(label) for label in labels]
     if not any(markets) and len(labels) == 1:
-        return [_node_prices(rows, reading, request, node, None, labelled=bool(reading.zone))]
+        return [
+            _node_prices(rows, reading, request, node, None, labelled=bool(reading.layout.clock))
+        ]
     rows.refuse(
         "market",
         np.array([market is None for market in markets])[which],
@@ -122,46 +114,52 @@ def node_prices_in(reading: Reading, request: Request) -> list[NodePrices]:
 def nodes_in(reading: Reading) -> list[str]:
     """The nodes that a table begins with: enough to offer, without reading it all."""
     if "node" not in reading.columns:
-        return [reading.node] if reading.node else []
+        return list(reading.nodes or filter(None, [reading.node]))
     rows = next(reading.header.rows(reading.columns), None)
-    return _data(rows, reading).distinct("node")[0] if rows else []
+    return _node_names(_data(rows, reading), reading) if rows else []
 
 
-def several_nodes(where: str, nodes: list[str]) -> InputError:
-    """The refusal to choose among nodes."""
-    return InputError(f"{where}: there are several nodes. Choose one with `node`: {listed(nodes)}.")
+def _node_names(rows: Rows, reading: Reading) -> list[str]:
+    names = rows.distinct("node")[0]
+    return list(map(zone_name, names)) if reading.layout.european else names
 
 
 def _data(rows: Rows, reading: Reading) -> Rows:
-    values = [role for role in reading.values if role in rows]
+    values = [role for role in (*PRICE_ROLES, *HOUR_ROLES) if role in rows]
+    for role in values if reading.layout.european else []:
+        cells = pc.replace_substring_regex(rows.cells[role], MISSING, "")
+        rows = replace(rows, cells=rows.cells | {role: cells})
     anchor = next((role for role in TIME_ROLES if role in rows), values[0])
     return without_remarks(rows, anchor, values)
 
 
 def _node_rows(reading: Reading, request: Request) -> Rows | None:
-    roles = [role for role in NODE_ROLES if role in reading.columns]
+    layout, roles = reading.layout, [role for role in NODE_ROLES if role in reading.columns]
     wanted = folded(request.node) if request.node and roles else ""
-    stem = wanted.removesuffix(reading.suffix) or wanted
-    needle = (
-        Needle(max(stem.split(), key=len), [reading.columns[r] for r in roles]) if stem else None
-    )
+    stem = wanted.removesuffix(layout.suffix) or wanted
+    needle = None
+    if stem and not layout.european:  # a bidding zone has too many names to search for
+        needle = Needle(max(stem.split(), key=len), [reading.columns[role] for role in roles])
     parts, count = [], 0
     for rows in reading.header.rows(reading.columns, needle):
         if wanted:
-            names = (wanted, stem, f"{wanted}.0")
+            names = [wanted, stem, f"{wanted}.0"]
+            if layout.european:
+                names += [
+                    folded(n) for n in rows.distinct("node")[0] if layout.is_asked(n, request)
+                ]
             rows = rows.where(np.logical_or.reduce([rows.among(role, *names) for role in roles]))
         rows = _data(rows, reading)
         if not wanted:
-            _only_node(rows, request)  # so that a large file is refused at its first block
+            _only_node(rows, reading, request)  # so that a large file is refused at its first block
         parts.append(rows)
         count += len(rows)
         check_rows(reading.header.sheet.name, count)
     if not count:
         return None
     rows = Rows.joined(parts)
-    rows = reading.tidy(rows, request) if reading.tidy else rows
-    if wanted != stem:
-        rows = rows.where(rows.among("node", wanted))
+    for step in layout.tidy:
+        rows = step(rows, request)
     return rows
 
 
@@ -174,11 +172,11 @@ def check_rows(name: str, count: int) -> None:
         )
 
 
-def _only_node(rows: Rows, request: Request) -> str | None:
+def _only_node(rows: Rows, reading: Reading, request: Request) -> str | None:
     if "node" not in rows:
         return None
     where = rows.header.sheet.name
-    nodes = list({folded(name): name for name in rows.distinct("node")[0][::-1]}.values())[::-1]
+    nodes = list({folded(name): name for name in _node_names(rows, reading)[::-1]}.values())[::-1]
     if len(nodes) > 1 and not request.node:  # a node that is asked for by number may be renamed
         raise several_nodes(where, [node or "(empty)" for node in nodes])
     ids = set(rows.distinct("node_id")[0]) if "node_id" in rows else set()
@@ -201,36 +199,42 @@ def _node_prices(
     """`labelled` rows name a market that is neither of ours, such as CAISO's HASP."""
     sheet = rows.header.sheet
     times = times_of(rows, reading, request)
-    values = {role: _prices(rows, role) for role in PRICE_ROLES if role in rows}
+    labels = {role: label_of(rows, role, reading, request) for role in PRICE_ROLES if role in rows}
+    values = {role: _prices(rows, role) for role in labels}
     if "demand" in rows:
         values["demand"] = numbers(rows, "demand", "Leave the cell empty if demand is unknown.")
     finer = (times.wall % HOUR).any() if times.length is None else (times.length < HOUR).any()
+    read = set(reading.columns.values())
     return NodePrices(
         sheet.file,
         sheet.name,
         reading.layout,
         times,
         values,
+        labels,
+        {role: name for role, name in rows.names.items() if role not in labels},
+        tuple(name for c, name in enumerate(rows.header.names) if name and c not in read),
         rows.lines,
         "line" if sheet.delimiter else "row",
         node,
-        market or (reading.if_finer if finer and not labelled else None),
-        reading.if_hourly,
-        reading.zone,
-        reading.zone or (zone_named(sheet.zone) if sheet.zone else None),
-        reading.ragged and times.ends,
-        reading.hour_25,
-        rows.distinct("currency")[0][0].upper() or None if "currency" in rows else None,
+        market or (reading.layout.if_finer if finer and not labelled else None),
+        None if reading.clock == "UTC" else reading.clock,
+        _local_zone(reading, node),
     )
 
 
+def _local_zone(reading: Reading, node: str | None) -> str | None:
+    if reading.layout.european and (zone := bidding_zone(node)):
+        return zone.clock
+    clocks = [
+        clock for clock in (reading.layout.clock, reading.clock) if clock not in (None, "UTC")
+    ]
+    typed = reading.header.sheet.zone
+    return clocks[0] if clocks else zone_named(typed) if typed else None
+
+
 def _prices(rows: Rows, role: str) -> Floats:
-    if "kwh" in words(rows.names[role]):
-        raise InputError(
-            f"{rows.header.sheet.name}: column {quoted(rows.names[role])} is per kWh. "
-            "Give prices per MWh."
-        )
     prices = numbers(rows, role, "Leave the cell empty if the price is missing.")
     beyond = np.abs(prices) > PRICE_LIMIT
-    rows.refuse(role, beyond, f"is beyond ±{PRICE_LIMIT:,.0f} $/MWh", "Mend it or leave it empty.")
+    rows.refuse(role, beyond, f"is beyond ±{PRICE_LIMIT:,.0f} a MWh", "Mend it or leave it empty.")
     return prices

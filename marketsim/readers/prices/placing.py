@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.arrays import Ints
+from marketsim.arrays import Flags, Floats, Ints
 from marketsim.prices.intervals import DAY, HOUR, Intervals
 from marketsim.prices.zones import offsets_at, offsets_on_wall, zones_with
 from marketsim.readers.layouts.roles import Notes
@@ -13,6 +13,7 @@ from marketsim.readers.prices.node_prices import NodePrices
 
 DISPATCH = 300  # seconds between runs of a real-time market
 LONGEST_DISPATCH = 1800  # a longer wait between stamps is a gap in the file
+LOOK_AHEAD = 900  # seconds between the advisory prices that follow the latest dispatch
 STEADY_RUN = 12  # so many equal steps in a row are a resolution, and not gaps
 
 
@@ -44,8 +45,10 @@ def placed(table: NodePrices, zone: str | None, notes: Notes) -> dict[str, Place
         if not len(rows):
             continue
         if times.length is not None:
-            start, length = _trimmed(line[rows], times.length[rows])
+            length = times.length[rows]
+            start, length = _trimmed(line[rows] - length * times.ends, length)
         elif table.ragged:
+            rows = rows[_dispatched(line[rows], values[rows], table.name, notes)]
             length = _since_previous(line[rows], table.name, notes)
             start = line[rows] - length
         else:
@@ -64,6 +67,25 @@ def _trimmed(start: Ints, length: Ints) -> tuple[Ints, Ints]:
     starts, which = np.unique(start, return_inverse=True)
     trimmed = np.minimum(np.diff(starts, prepend=starts[0] - DISPATCH), DISPATCH)[which]
     return start + DISPATCH - trimmed, trimmed
+
+
+def _dispatched(end: Ints, prices: Floats, name: str, notes: Notes) -> Flags:
+    """Which rows are prices, and not the advisory ones for quarter hours at the end of a file."""
+    ends, first = np.unique(end, return_index=True)
+    waits = np.diff(ends)
+    ahead = (waits > DISPATCH) & (waits <= LOOK_AHEAD) & (ends[1:] % LOOK_AHEAD == 0)
+    last = int(np.flatnonzero(~ahead).max(initial=-1)) + 1  # the last stamp that follows closely
+    if last == 0 or waits[last - 1] > DISPATCH or len(ends) - last < 3:
+        return np.ones(len(end), np.bool_)
+    if ends[last] % LOOK_AHEAD == 0:  # its time fits both kinds, so only its price can tell
+        before, own, after = prices[first[last - 1 : last + 2]]
+        last -= int(abs(own - after) < abs(own - before))
+    kept: Flags = end <= ends[last]
+    note = (
+        "dropped # look-ahead row(s) at the end, which are advisory prices for coming quarter hours"
+    )
+    notes.add(name, note, int((~kept).sum()))
+    return kept
 
 
 def _since_previous(end: Ints, name: str, notes: Notes) -> Ints:

@@ -36,7 +36,7 @@ def read_prices(
 
     sources:    paths, folders, globs, zip archives, DataFrames, or lists of them.
     day_ahead, real_time: more sources, to be read as that market alone.
-    node:       the node's name or number, where there are several.
+    node:       the node's name or number, or the bidding zone, where there are several.
     timezone:   the local zone, such as "America/Chicago". Times with an offset, and operators'
                 times, are moved to it; other times are taken to be in it.
     columns:    column names by role, such as {"da": "Price A", "hour_ending": "HE"}.
@@ -45,8 +45,7 @@ def read_prices(
 
     Raises InputError, naming the place and the cure, rather than guess.
     """
-    request = _request(node, columns, date_order)
-    zone = zone_named(timezone) if timezone else None
+    request = _request(node, columns, date_order, timezone)
     given = [
         (item, market)
         for market, group in ((None, sources), ("da", day_ahead), ("rt", real_time))
@@ -67,10 +66,12 @@ def read_prices(
             name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
             walk.add(partial(sheets_of_frame, name, item), (), market)
     meter.move_to(meter.total)
-    return merged(walk.finished(), request.node, zone, request.notes)
+    return merged(walk.finished(), request)
 
 
-def _request(node: str | None, columns: Mapping[str, str] | None, order: str | None) -> Request:
+def _request(
+    node: str | None, columns: Mapping[str, str] | None, order: str | None, zone: str | None
+) -> Request:
     named = {
         role.strip().lower().replace("-", "_"): str(name).strip()
         for role, name in (columns or {}).items()
@@ -79,9 +80,9 @@ def _request(node: str | None, columns: Mapping[str, str] | None, order: str | N
         raise InputError(f"`columns`: {quoted(role)} is not a role. {suggest(role, ROLES)}")
     if order and order.lower() not in ("dmy", "mdy"):
         raise InputError(f"`date_order` is {quoted(order)}. Give dmy or mdy.")
-    return Request(
-        None if node is None else str(node).strip() or None, named, order and order.lower()
-    )
+    named = {role.removesuffix("_short"): name for role, name in named.items()}
+    node = None if node is None else str(node).strip() or None
+    return Request(node, named, order and order.lower(), zone_named(zone) if zone else None)
 
 
 def _each(given: Any) -> Iterator[Any]:

@@ -9,14 +9,17 @@ from marketsim.errors import InputError, suggest
 from marketsim.prices.history import FILE_KEYS, MARKETS
 from marketsim.readers.files.formats import sheets_in
 from marketsim.readers.files.sources import Allowance, Source, unpacked
-from marketsim.readers.layouts.own import named_columns
-from marketsim.readers.layouts.roles import Reading, Request, market_in
+from marketsim.readers.layouts import reading_of
+from marketsim.readers.layouts.layout import Reading
+from marketsim.readers.layouts.names import market_in
+from marketsim.readers.layouts.own.price_columns import is_price, objection
+from marketsim.readers.layouts.own.time_columns import hours_across
+from marketsim.readers.layouts.roles import Request, named_columns
 from marketsim.readers.prices.node_prices import (
     NodePrices,
     check_rows,
     node_prices_in,
     nodes_in,
-    reading_of,
 )
 from marketsim.readers.tables.sheets import (
     NoTable,
@@ -72,7 +75,9 @@ class Walk:
 
             try:
                 if not file.may_be_table:
-                    raise NoTable(f"{file.name} is not CSV, xlsx, xls, Parquet or zip. Give those.")
+                    raise NoTable(
+                        f"{file.name} is not CSV, a workbook, Parquet, XML or JSON. Give those."
+                    )
                 with file.refusing_damage():
                     self.add(partial(sheets_in, file, advance), file.places, market, file.named)
             except NoTable as refusal:
@@ -89,6 +94,7 @@ class Walk:
     ) -> None:
         """Read the tables of one file. `places` are its name and those of what it is in."""
         found, unknown, planned = [], [], []
+        self.request = replace(self.request, market=market)
         with contextlib.closing(opener()) as sheets:
             for readings in sheets:
                 reading = find_header(readings, lambda header: reading_of(header, self.request))
@@ -165,18 +171,18 @@ class Walk:
 
         A `flagged` table gives only that market's prices: None if it has none.
         """
-        values = dict(table.values)
-        if "price" in values:
+        roles = {role: role for role in table.labels}
+        if "price" in roles:
             hint = next(filter(None, map(market_in, names)), None)
-            market = table.market or flagged or table.usual_market or hint
+            market = table.market or flagged or table.layout.if_hourly or hint
             if market and hint and hint != market and not flagged:
                 note = f"read as {MARKETS[market]} by its content, though its name says otherwise"
                 self.request.notes.add(table.name, note)
-            if market:
-                values.setdefault(market, values.pop("price"))
-        if flagged:
-            values = {name: v for name, v in values.items() if name.startswith((flagged, "demand"))}
-        return replace(table, values=values) if not flagged or flagged in values else None
+            roles["price"] = market or "price"
+            if market in table.labels:
+                del roles["price"]
+        roles = {old: new for old, new in roles.items() if new.startswith(flagged or "")}
+        return table.with_prices(roles) if not flagged or flagged in roles.values() else None
 
     def _collect_nodes(self, opener: Opener) -> None:
         with contextlib.closing(opener()) as sheets:
@@ -194,8 +200,24 @@ class Walk:
         header = likely_header(sheet)
         for role in self.request.columns.keys() - named_columns(header, self.request):
             return NoTable(_no_column(role, self.request.columns[role], sheet.name, header.names))
-        if header.names and header.names[0].lstrip().startswith(("<", "{", "[")):
-            return NoTable(f"{sheet.name} is XML, JSON or a web page. Download the CSV form.")
+        if header.names and header.names[0].lstrip().startswith("<"):
+            return NoTable(
+                f"{sheet.name} is a web page, or XML that is not ENTSO-E's. Download the CSV form."
+            )
+        if hours_across(header):
+            return NoTable(
+                f"{sheet.name} has a column for each hour. If they hold prices, see that it has a "
+                "column of dates, and give it with `day_ahead` or `real_time`."
+            )
+        priced = {c: name for c, name in enumerate(header.names) if is_price(name)}
+        against = [objection(header, column, self.request) for column in priced]
+        if priced and all(against):
+            name = next(iter(priced.values()))
+            return NoTable(
+                f"{sheet.name}: no column is the price of energy at a node; {quoted(name)} is "
+                f"passed over for the word {quoted(against[0] or '')}. If it is the price you "
+                f"mean, add `columns.{market_in(name) or 'price'} = {quoted(name)}`."
+            )
         return NoTable(
             f"{sheet.name}: no time and price were found among the columns "
             f"{listed(filter(None, header.names), 12)}. Head them time,da,rt, or name them with "

@@ -228,7 +228,7 @@ def _irregular(
 ) -> Chunk:
     texts = io.StringIO(block.decode(), newline=None).readlines()
     reader = csv.reader(texts, delimiter=mark, skipinitialspace=True)
-    rows, numbers, start = [], [], 0
+    rows, numbers, start, before = [], [], 0, width
     try:
         for row in reader:
             span, line, start = texts[start : reader.line_num], lines[start], reader.line_num
@@ -241,9 +241,10 @@ def _irregular(
             if len(row) != width:
                 if not row or row[0].startswith("#"):
                     continue
-                _check_ragged(f"{name}, line {line}", row, width, ended=span[-1].endswith("\n"))
-                row += [""] * (width - len(row))
-            rows.append(row)
+                ended = span[-1].endswith("\n") or len(row) == before
+                _check_ragged(f"{name}, line {line}", row, width, ended=ended)
+            before = len(row)
+            rows.append(row + [""] * (width - len(row)))
             numbers.append(line)
     except csv.Error:
         raise InputError(

@@ -17,6 +17,7 @@ from marketsim.phrases import first_of
 
 HEAD_ROWS = 60  # a header is looked for this far down
 PADDING = " \t\r\n\"'\xa0\u202f\u200b\ufeff\x1a"
+SIGNS = {"+": " positive ", "-": " negative "}
 Texts = Any  # an Arrow array of strings, with no nulls
 T = TypeVar("T")
 
@@ -48,6 +49,7 @@ class Sheet:
     delimiter: empty unless it is a text file.
     tab, tabs: in a workbook, the name of this sheet and of all its sheets.
     zone:      the time zone that its typed times carry.
+    nested:    whether it was made from JSON or XML.
     """
 
     file: str
@@ -57,6 +59,7 @@ class Sheet:
     tab: str = ""
     tabs: tuple[str, ...] = ()
     zone: str | None = None
+    nested: bool = False
 
     @property
     def name(self) -> str:
@@ -70,7 +73,13 @@ class Sheet:
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    """The words and numbers of a name, in lower case: `LMP_DayAhead` is lmp, day, ahead."""
+    """The words and numbers of a name, in lower case: `LMP_DayAhead` is lmp, day, ahead.
+
+    A sign that stands alone at either end, or before the unit, is "positive" or "negative".
+    """
+    name = re.sub(
+        r"^\s*([+-])\s|\s([+-])\s*(?=[(\[]|$)", lambda sign: SIGNS[sign[1] or sign[2]], name
+    )
     text = re.sub(r"(?i)([kmg]) ?wh", r" \1wh ", unicodedata.normalize("NFKC", name))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     return tuple(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
@@ -121,18 +130,24 @@ class Header:
         cells = (cell.strip(PADDING) for row in self.sheet.head[: self.row] for cell in row)
         return [cell for cell in cells if cell]
 
+    def matching(self, patterns: str) -> tuple[int, ...]:
+        """The columns whose whole key fits a pattern (they are apart by spaces), in their order."""
+        return _matching(self._joined_keys, patterns)
+
     def roles(self, **choices: str) -> dict[str, int]:
-        """For each role, the column with the first of its keys (apart by spaces) that is there."""
-        found = {}
-        for role, keys in choices.items():
-            if there := [name for name in keys.split() if name in self.keys]:
-                if self.keys.count(there[0]) > 1:
-                    raise InputError(
-                        f"{self.sheet.name}: two columns are named "
-                        f"{quoted(self.names[self.keys.index(there[0])])}. Remove or rename one."
-                    )
-                found[role] = self.keys.index(there[0])
+        """For each role, the first column that is `matching` its patterns."""
+        found = {role: there[0] for role, keys in choices.items() if (there := self.matching(keys))}
+        for column in found.values():
+            if self.keys[column] and self.keys.count(self.keys[column]) > 1:
+                raise InputError(
+                    f"{self.sheet.name}: two columns are named {quoted(self.names[column])}. "
+                    "Remove or rename one."
+                )
         return found
+
+    @cached_property
+    def _joined_keys(self) -> str:
+        return "\n".join(self.keys)
 
     def sample(self, column: int) -> str:
         """The first cell with a digit below the header, if the head has one."""
@@ -147,6 +162,12 @@ class Header:
             texts = [pc.utf8_trim(pc.fill_null(cells, ""), PADDING) for cells in chunk.columns]
             cells = {role: texts[wanted.index(column)] for role, column in columns.items()}
             yield Rows(self, cells, names, chunk.lines)
+
+
+@lru_cache(maxsize=1024)
+def _matching(keys: str, patterns: str) -> tuple[int, ...]:
+    found = (re.finditer(f"(?m)^(?:{pattern})$", keys) for pattern in patterns.split())
+    return tuple(dict.fromkeys(keys.count("\n", 0, m.start()) for each in found for m in each))
 
 
 def find_header(readings: Sequence[Sheet], recognise: Callable[[Header], T | None]) -> T | None:
@@ -190,6 +211,10 @@ class Rows:
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
+
+    def without_column(self, role: str) -> "Rows":
+        """These rows without a column's cells."""
+        return replace(self, cells={r: texts for r, texts in self.cells.items() if r != role})
 
     def where(self, kept: Flags) -> "Rows":
         """The rows that are `kept`."""

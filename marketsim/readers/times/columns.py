@@ -3,17 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from marketsim.arrays import Flags, Ints
 from marketsim.errors import InputError
 from marketsim.prices.intervals import DAY, HOUR
-from marketsim.readers.layouts.roles import CLOCK_ROLES, Reading, Request
+from marketsim.prices.zones import offsets_at, offsets_on_wall
+from marketsim.readers.layouts.layout import Reading
+from marketsim.readers.layouts.roles import CLOCK_ROLES, Request
 from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import Rows, quoted
 from marketsim.readers.times.dates import DateOrder
+from marketsim.readers.times.sides import are_ends
 from marketsim.readers.times.stamps import Clocks, Stamps, clocks, offsets, stamps
 
 YES, NO = ("y", "yes", "true", "t", "1", "wahr", "vrai"), ("n", "no", "false", "f", "0", "")
+FROM_MIDNIGHT = "intervals are numbered from midnight"
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Times:
     offset:   seconds ahead of UTC, where the table says.
     repeated: which rows are the second pass of a repeated hour, where the table says.
     day:      for hours given by number, their date: hour 25 lies beyond it.
+    numbering: how the table numbers its hours or intervals, if it does.
     """
 
     wall: Ints
@@ -34,12 +40,18 @@ class Times:
     offset: Ints | None = None
     repeated: Flags | None = None
     day: Ints | None = None
+    numbering: str = ""
+
+    @property
+    def told(self) -> str:
+        """How the times were read, for the user."""
+        return self.numbering or f"times {'end' if self.ends else 'begin'} their intervals"
 
 
 def times_of(rows: Rows, reading: Reading, request: Request) -> Times:
     """The rows' times. What could be misread by an hour is refused."""
-    usual = "mdy" if reading.zone else None
-    order = DateOrder(request.date_order, usual, rows.header.sheet.file.rpartition("/")[2])
+    file = rows.header.sheet.file.rpartition("/")[2]
+    order = DateOrder(request.date_order, reading.layout.date_order, file)
     role = next((role for role in CLOCK_ROLES if role in rows), None)
     if "date" in rows and (role or "interval" in rows):
         dates = stamps(rows, "date", order)
@@ -49,6 +61,8 @@ def times_of(rows: Rows, reading: Reading, request: Request) -> Times:
     else:
         times = _stamped(rows, role or "date", order, reading, request)
     if "minutes" in rows:
+        minutes = pc.replace_substring_regex(rows.cells["minutes"], r"(?i)^PT(\d+)M$", r"\1")
+        rows = replace(rows, cells=rows.cells | {"minutes": minutes})
         length = np.round(60 * numbers(rows, "minutes", "Give the interval's length."))
         bad = ~((length > 0) & (length <= DAY))
         rows.refuse("minutes", bad, "is not a length up to a day", "Give minutes above 0.")
@@ -66,7 +80,7 @@ def times_of(rows: Rows, reading: Reading, request: Request) -> Times:
         bad = (np.abs(offset) > 14 * HOUR) | (offset % 900 != 0)
         rows.refuse("utc", bad, "is not the row's local time in UTC", "Mend or remove the column.")
         return replace(times, offset=offset)
-    return replace(times, offset=np.zeros_like(times.wall)) if reading.in_utc else times
+    return replace(times, offset=np.zeros_like(times.wall)) if reading.clock == "UTC" else times
 
 
 def _stamped(rows: Rows, role: str, order: DateOrder, reading: Reading, request: Request) -> Times:
@@ -85,7 +99,10 @@ def _stamped(rows: Rows, role: str, order: DateOrder, reading: Reading, request:
         if len(rows) > 1 and not ((given.second + short) % 300).any():  # 00:59:59, or 00:59
             request.notes.add(rows.header.sheet.name, "times like 00:59 were read as ends")
             return Times(given.wall + short, ends=True, offset=given.offset)
-    ends = role in ("end", "hour_ending") or _end_intervals(rows, role, given, reading, request)
+    ends = role in ("end", "hour_ending") or are_ends(rows, role, given, reading, request)
+    period = reading.layout.period
+    if period and ends and ((given.second % HOUR).any() or given.wall.min() == given.wall.max()):
+        return Times(given.wall, ends, np.full_like(given.day, period), given.offset)
     return Times(given.wall, ends, offset=given.offset)
 
 
@@ -95,34 +112,6 @@ def _closing(day: Ints, second: Ints) -> Ints:
     back = [(np.diff(day * DAY + times) < -HOUR).any() for times in (second, closing)]
     follows = (second[1:] == 0) & (second[:-1] >= DAY - HOUR) & (day[1:] == day[:-1])
     return closing if back == [True, False] and follows.any() else second
-
-
-def _end_intervals(
-    rows: Rows, role: str, given: Stamps, reading: Reading, request: Request
-) -> bool:
-    """Whether stamps end their intervals, where the column's name does not say."""
-    if reading.ragged:
-        return bool((given.second % HOUR).any())
-    if reading.side == "start" or role == "hour_beginning":
-        return False
-    if (given.second == DAY).any() and given.second.all():
-        request.notes.add(rows.header.sheet.name, "days run to 24:00, so times were read as ends")
-        return True
-    wall = given.wall
-    first, last = int(wall.min()), int(wall.max())
-    if last % DAY == 0 and 0 < first % DAY <= HOUR and first + first % DAY in wall:
-        name = quoted(rows.names[role])
-        doubt = (
-            "the times run from just after midnight to midnight, as if they ended their intervals"
-        )
-        if reading.side is None:
-            raise InputError(
-                f"{rows.header.sheet.name}: {doubt}. Add `columns.end = {name}` if they do, "
-                f"or `columns.time = {name}` if they begin them."
-            )
-        note = f"{doubt}. They were read as starts; if they are ends, add `columns.end = {name}`"
-        request.notes.add(rows.header.sheet.name, note)
-    return False
 
 
 def _between(rows: Rows, start: Stamps, end: Stamps) -> Times:
@@ -140,10 +129,13 @@ def _between(rows: Rows, start: Stamps, end: Stamps) -> Times:
 
 def _dated(rows: Rows, role: str | None, day: Ints, reading: Reading, request: Request) -> Times:
     """Times from a column of dates and one of hours, times of day or intervals."""
+    if role is None and reading.layout.period and reading.layout.clock:
+        return _periods(rows, day, reading.layout.period, reading.layout.clock)
     if role is None:
         count = _intervals(rows, (24, 25, 48, 50, 96, 100, 288, 300), None)
         length = HOUR // (count[1] // 24)
-        return Times(day * DAY + (count[0] - 1) * length, length=np.full_like(day, length), day=day)
+        wall = day * DAY + (count[0] - 1) * length
+        return Times(wall, length=np.full_like(day, length), day=day, numbering=FROM_MIDNIGHT)
     clock = clocks(rows, role)
     starts = role == "hour_beginning" or (role == "time" and reading.side == "start")
     if not (clock.numbered or clock.ranges or starts):
@@ -165,9 +157,18 @@ def _dated(rows: Rows, role: str | None, day: Ints, reading: Reading, request: R
     if role in ("end", "hour_ending"):
         return Times(day * DAY + second, ends=True)
     given = Stamps(day, second)
-    return Times(
-        given.wall, not clock.ranges and _end_intervals(rows, role, given, reading, request)
-    )
+    return Times(given.wall, not clock.ranges and are_ends(rows, role, given, reading, request))
+
+
+def _periods(rows: Rows, day: Ints, length: int, zone: str) -> Times:
+    """Times from intervals that are counted from local midnight, straight through any change."""
+    cure = f"Number them from 1, for each {length // 60} minutes."
+    number = numbers(rows, "interval", cure)
+    rows.refuse("interval", ~np.isin(number, np.arange(1, 2 * DAY // length)), "is no period", cure)
+    start = day * DAY - offsets_on_wall(zone, day * DAY) + (number.astype(np.int64) - 1) * length
+    offset = offsets_at(zone, start)
+    rows.refuse("interval", (start + offset) // DAY != day, "is past the end of its day", cure)
+    return Times(start + offset, False, np.full_like(day, length), offset, numbering=FROM_MIDNIGHT)
 
 
 def _numbered(rows: Rows, role: str, day: Ints, clock: Clocks, reading: Reading) -> Times:
@@ -190,11 +191,12 @@ def _numbered(rows: Rows, role: str, day: Ints, clock: Clocks, reading: Reading)
     rows.refuse(role, hour == (0 if ending else 25), "is not an hour of the day", cure)
     wall, length = day * DAY + (hour - ending) * HOUR, HOUR
     if "interval" in rows and not rows.among("interval", "0").all():
-        interval, count = _intervals(rows, (1, 2, 4, 6, 12), reading.intervals)
+        interval, count = _intervals(rows, (1, 2, 4, 6, 12), reading.layout.intervals)
         length = HOUR // count
         wall += (interval - 1) * length
     repeated = clock.repeated if clock.repeated.any() else None
-    return Times(wall, length=np.full_like(day, length), repeated=repeated, day=day)
+    told = f"hours are numbered by their {'end' if ending else 'start'}"
+    return Times(wall, False, np.full_like(day, length), None, repeated, day, told)
 
 
 def _intervals(rows: Rows, counts: tuple[int, ...], fixed: int | None) -> tuple[Ints, int]:

@@ -123,7 +123,7 @@ def _choose(
     gaps = {name: (np.diff(np.unique(days)) > 1).sum() for name, days in readings.items()}
     other = "dmy" if order.usual == "mdy" else "mdy"
     if gaps[order.usual] == gaps[other]:
-        return None if delimiter == ";" else order.usual
+        return None if delimiter == ";" and order.usual == "mdy" else order.usual
     return order.usual if gaps[order.usual] < gaps[other] else None
 
 

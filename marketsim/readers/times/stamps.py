@@ -16,6 +16,7 @@ from marketsim.readers.times.dates import NO_DAY, DateOrder, Spelling, days_of, 
 
 ABBREVIATIONS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 ABBREVIATIONS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "cet": 1, "cest": 2, "bst": 1}
+ABBREVIATIONS |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 DATE_THEN_TIME = (
     r"(?is)^(?P<date>.*?)(?:[\s\x{a0}T_:,]+(?P<time>\d\d?:\d\d.*|\d\d?\s?[ap]m)|T(?P<bare>\d.*))?$"
 )
@@ -52,6 +53,10 @@ def stamps(rows: Rows, role: str, order: DateOrder) -> Stamps:
     texts = rows.cells[role]
     if (quick := _iso_stamps(texts)) is not None:
         return quick
+    undated = rows.matching(role, r"^\d\d?:\d\d(:\d\d)?( ?[ap]m)?$")
+    rows.refuse(
+        role, undated, "is a time of day, and its date is missing", "Add a column of dates."
+    )
     parts = pc.extract_regex(texts, DATE_THEN_TIME)
     dates, which = distinct(parts.field("date"))
     clock_texts = pc.binary_join_element_wise(parts.field("time"), parts.field("bare"), "")

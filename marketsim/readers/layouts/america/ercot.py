@@ -5,39 +5,20 @@ autumn hour is flagged, or else the long day runs straight on to hour 25. Real-t
 load zone twice: its price, and the price weighted by energy (types LZEW and LZ_DCEW).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from marketsim.prices.zones import CENTRAL
-from marketsim.readers.layouts.roles import Reading, Request
-from marketsim.readers.tables.sheets import Header, Rows
+from marketsim.readers.layouts.layout import Layout, Reading
+from marketsim.readers.layouts.roles import Request
+from marketsim.readers.tables.sheets import Rows
 
 WEIGHTED = "_ew"
 
 
-def recognise(header: Header, request: Request) -> Reading | None:
-    """How to read a table of settlement point prices."""
-    columns = header.roles(
-        date="deliverydate",
-        hour_ending="deliveryhour hourending",
-        interval="deliveryinterval",
-        repeated="repeatedhourflag repeathourflag dstflag",
-        price="settlementpointprice" + " lmp" * ("busname" in header.keys),
-        node="settlementpointname settlementpoint busname",
-        kind="settlementpointtype",
-    )
-    if not {"date", "hour_ending", "price"} <= set(columns):
-        return None
-    return Reading(
-        "ERCOT",
-        header,
-        columns,
-        CENTRAL,
-        market="rt" if "interval" in columns else None,
-        if_hourly="da",
-        intervals=4,
-        suffix=WEIGHTED,
-        tidy=_one_weighting,
-    )
+def _by_interval(reading: Reading, request: Request) -> Reading:
+    return replace(reading, market="rt" if "interval" in reading.columns else None)
 
 
 def _one_weighting(rows: Rows, request: Request) -> Rows:
@@ -53,3 +34,29 @@ def _one_weighting(rows: Rows, request: Request) -> Rows:
     note = "left the energy-weighted prices aside; add _EW to the node's name to read those"
     request.notes.add(rows.header.sheet.name, note, int(weighted.sum()))
     return rows.where(~weighted)
+
+
+ROLES = {
+    "date": "deliverydate",
+    "hour_ending": "deliveryhour hourending",
+    "interval": "deliveryinterval",
+    "repeated": "repeatedhourflag repeathourflag dstflag",
+    "price": "settlementpointprice lmp",
+    "node": "settlementpointname settlementpoint busname",
+    "kind": "settlementpointtype",
+}
+LAYOUTS = [
+    Layout(
+        "ERCOT",
+        ROLES,
+        needs="date hour_ending price",
+        marks="(settlementpointprice|busname)",
+        clock=CENTRAL,
+        currency="USD",
+        if_hourly="da",
+        intervals=4,
+        suffix=WEIGHTED,
+        complete=_by_interval,
+        tidy=(_one_weighting,),
+    )
+]

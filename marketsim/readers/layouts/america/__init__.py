@@ -1,0 +1,1 @@
+"""The North American operators, and the gridstatus library."""

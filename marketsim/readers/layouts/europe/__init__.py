@@ -1,0 +1,1 @@
+"""The European publishers of day-ahead and imbalance prices."""

@@ -1,0 +1,1 @@
+"""Users' own tables, whose columns are known by the words in their names."""
