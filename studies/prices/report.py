@@ -11,7 +11,8 @@ import pandas as pd
 
 from marketsim.market.rules import Market
 from marketsim.phrases import counted, first_of
-from marketsim.prices.history import MARKETS
+from marketsim.prices.history import MARKETS, PriceHistory
+from marketsim.readers.tables.sheets import quoted
 from marketsim.studies.output.charts import (
     DAY_AHEAD,
     GREY,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BAND_WORDS = "The band runs from the 5th to the 95th percentile, so it holds 90% of the prices."
-_MOST_FILES = 5
+_MOST_FILES, _MOST_COLUMNS = 5, 20
 _COLOURS = {"da": DAY_AHEAD, "rt": REAL_TIME}
 _FEW_DAYS = 14  # up to here, every price is drawn rather than each day's mean
 
@@ -36,6 +37,7 @@ def prices_document(summary: PriceSummary) -> Document:
     """What was read, the mean day, and the days left out."""
     history = [Chart(partial(_history_plot, summary))] * (len(summary.rows) > 0)
     sections = [Section("What was read", [*history, _market_table(summary)])]
+    sections.append(Section("How it was read", _columns_read(summary.history)))
     if len(slots := summary.by_slot):
         bands = Chart(partial(bands_plot, slots, summary.market), BAND_WORDS)
         legend = f"Prices are in {PER_MWH}; 90% of them lie between the 5% and 95% columns."
@@ -64,6 +66,11 @@ def _finding(summary: PriceSummary) -> list[str]:
         f"{with_currency(mean)} {where}" for where, mean in means.items() if mean is not None
     ]:
         lines.append(f"The mean price of a MWh is {' and '.join(known)}.")
+    if history.two_prices and history.mean_rt_long is not None:
+        lines.append(
+            "Real time has two prices: a buyer pays that one, and a seller gets a mean of "
+            f"{with_currency(history.mean_rt_long)}."
+        )
     for market, words in MARKETS.items():
         if market not in history.markets:
             lines.append(f"There are no {words} prices. To compare or bid, add --{words} FILE.")
@@ -80,6 +87,19 @@ def _origin(summary: PriceSummary) -> str:
     files = first_of(history.sources, _MOST_FILES)
     clock = f"in {history.zone}" if history.zone else "as given; --timezone names their zone"
     return f"Read from {files} (layout: {', '.join(history.layouts)}). Times are local, {clock}."
+
+
+def _columns_read(history: PriceHistory) -> list[str]:
+    """For each kind of file: the columns used, the meaning of the times, and the other columns."""
+    lines = []
+    for read in history.columns:
+        used = (f"{quoted(name) if name else 'the index'} as {r}" for r, name in read.used.items())
+        others = first_of(map(quoted, read.passed_over), _MOST_COLUMNS) or "no column"
+        lines.append(
+            f"{first_of(read.files, _MOST_FILES)}: used {', '.join(used)}. "
+            f"The {read.stamps}. Passed over {others}."
+        )
+    return lines
 
 
 def _market_table(summary: PriceSummary) -> Table:

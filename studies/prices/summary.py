@@ -1,7 +1,7 @@
 """What a history of prices holds, and the statistics of the paper's Fig. 2."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -79,8 +79,11 @@ class PriceSummary:
             "version": JSON_VERSION,
             "node": history.node,
             "timezone": history.zone,
+            "currency": history.currency,
+            "operator": history.operator,
             "files": history.sources,
             "layouts": history.layouts,
+            "columns": [asdict(read) for read in history.columns],
             "from": self.span[0],
             "to": self.span[1],
             "hours": history.hours,
@@ -89,6 +92,7 @@ class PriceSummary:
             "left_out_reasons": self.left_out,
             "mean_da": history.mean_da,
             "mean_rt": history.mean_rt,
+            "mean_rt_long": history.mean_rt_long if history.two_prices else None,
             "markets": {name: self.by_market.get(name) for name in MARKETS},
             "slots": self.by_slot.reset_index().to_dict("records"),
             "notes": history.notes,

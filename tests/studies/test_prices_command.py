@@ -92,3 +92,17 @@ def test_refusals_name_the_cure_and_write_nothing(cli, prices_csv):
     later = cli("prices", "--prices", prices_csv, "--from", "2030-01-01", "--out", "plain.csv")
     assert "--from" in later.refusal
     assert not list(Path().iterdir())
+
+
+def test_it_says_how_it_read_the_columns_and_in_which_currency(cli):
+    columns = {"DA (EUR/MWh)": 30.0, "rt_short": 40.0, "rt_long": 20.0, "Wind": 1.0}
+    path = write("own.csv", hours(48), **columns)
+    [read] = cli("prices", "--prices", path, "--json", "--out", "plain.csv").json
+    [account] = read["columns"]
+    assert (account["used"]["da"], account["passed_over"]) == ("DA (EUR/MWh)", ["Wind"])
+    [again] = cli("prices", "--prices", "plain.csv", "--json").json
+    for summary in (read, again):
+        assert (summary["currency"], summary["mean_rt"], summary["mean_rt_long"]) == ("EUR", 40, 20)
+    shown = " ".join(cli("prices", "--prices", path).out.split())
+    assert '"DA (EUR/MWh)" as da' in shown and 'Passed over "Wind"' in shown
+    assert "times begin their intervals" in shown

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from marketsim.errors import InputError
 from marketsim.readers.layouts.layout import Reading
 from marketsim.readers.layouts.names import DOLLARS, currencies_in, market_in
-from marketsim.readers.layouts.own.price_columns import place_in, same_place
+from marketsim.readers.layouts.own.price_columns import NODAL, place_in, same_place
 from marketsim.readers.layouts.roles import Request
 from marketsim.readers.tables.sheets import Rows, quoted, words
 
@@ -52,6 +52,8 @@ def label_of(rows: Rows, role: str, reading: Reading, request: Request) -> Label
     place = (
         place_in(name) if by_name and not request.node and (market_in(name) or not chosen) else ""
     )
+    if place and not chosen and not NODAL & set(words(name)):
+        request.notes.add(header.sheet.name, f"took column {quoted(name)} for a price of energy")
     return Label(header.sheet.name, name, frozenset(currencies), place, chosen)
 
 

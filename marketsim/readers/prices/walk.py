@@ -14,7 +14,7 @@ from marketsim.readers.layouts.layout import Reading
 from marketsim.readers.layouts.names import market_in
 from marketsim.readers.layouts.own.price_columns import is_price, objection
 from marketsim.readers.layouts.own.time_columns import hours_across
-from marketsim.readers.layouts.roles import Request, named_columns
+from marketsim.readers.layouts.roles import PRICE_ROLES, Request, named_columns
 from marketsim.readers.prices.node_prices import (
     NodePrices,
     check_rows,
@@ -58,6 +58,7 @@ class Walk:
     roles_found: set[str] = field(default_factory=set)
     last_header: list[str] = field(default_factory=list)
     other_nodes: dict[str, None] = field(default_factory=dict)
+    other_columns: str = ""  # how to take the columns of another node all the same
     without_node: list[str] = field(default_factory=list)
     refusals: list[NoTable] = field(default_factory=list)
 
@@ -142,6 +143,7 @@ class Walk:
             raise InputError(
                 f"{listed(self.without_node, 3, 200)}: there is no node {quoted(node)}. "
                 + (offer if self.other_nodes else "Check that the file has rows.")
+                + self.other_columns
             )
         if not self.tables:
             raise self.refusals[0]
@@ -192,6 +194,8 @@ class Walk:
                 )
                 if reading:
                     self.other_nodes |= dict.fromkeys(filter(None, nodes_in(reading)))
+                    if reading.nodes and not reading.layout.roles:
+                        self.other_columns = _naming(reading)
                     if "node" in reading.columns:
                         return
 
@@ -223,6 +227,12 @@ class Walk:
             f"{listed(filter(None, header.names), 12)}. Head them time,da,rt, or name them with "
             "`columns.time = 'NAME'` `columns.da = 'NAME'` `columns.rt = 'NAME'`."
         )
+
+
+def _naming(reading: Reading) -> str:
+    prices = {r: reading.header.names[c] for r, c in reading.columns.items() if r in PRICE_ROLES}
+    settings = " ".join(f"`columns.{role} = {quoted(name)}`" for role, name in prices.items())
+    return f" Its columns name that node; if they are of yours all the same, add {settings}."
 
 
 def _is_large(sheet: Sheet) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import re
 import zoneinfo
 from typing import NamedTuple
 
@@ -100,3 +101,16 @@ def refusal():
         return as_flags(str(caught.value))
 
     return message
+
+
+@pytest.fixture(scope="session")
+def advised():
+    """The `columns` that a refusal offers: one for each of its choices."""
+
+    def choices(*sources, **options):
+        with pytest.raises(InputError) as caught:
+            read_prices(*sources, **options)
+        groups = re.findall(r'(?:`columns\.\w+ = "[^"]*"` ?)+', str(caught.value))
+        return [dict(re.findall(r'columns\.(\w+) = "([^"]*)"', group)) for group in groups]
+
+    return choices

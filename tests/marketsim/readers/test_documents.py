@@ -34,6 +34,6 @@ def test_a_table_with_bracketed_names_is_not_json(tmp_path):
     ids=["deep", "cut", "digits", "large"],
 )
 def test_bad_json_is_refused(tmp_path, monkeypatch, text, said):
-    monkeypatch.setattr(documents, "DOCUMENT_BYTES", 2**20)
+    monkeypatch.setattr(documents.limits, "DOCUMENT_BYTES", 2**20)
     with pytest.raises(InputError, match=said):
         documents.json_document(source_of(tmp_path, text))

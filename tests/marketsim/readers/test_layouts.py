@@ -270,3 +270,17 @@ def test_gridstatus_export_in_utc_needs_a_zone(save, truth, refusal):
     path = save("interval_start_utc,interval_end_utc,location,spp", rows)
     assert "--timezone" in refusal(path)
     prices.check(read_prices(path, timezone="us/central"), ["rt"])
+
+
+@pytest.mark.parametrize(("minutes", "market"), [(60, "da"), (5, "rt")])
+def test_spp_stamps_end_their_intervals_also_alone(save, truth, minutes, market):
+    prices, header = truth(CENTRAL, minutes), "Interval,GMTIntervalEnd,Settlement Location,LMP,MEC"
+    rows = [
+        [f"{r.end:%m/%d/%Y %T}", f"{r.end.astimezone(datetime.UTC):%m/%d/%Y %T}", "HUB", price, 1]
+        for r in prices
+        for price in [getattr(r, market)]
+    ]
+    prices.check(history := read_prices(save(header, rows)), [market])
+    assert (history.operator, history.currency, history.zone) == ("SPP", "USD", CENTRAL)
+    alone = read_prices(save(header, rows[60 // minutes - 1 :][:1])).table(5)
+    assert alone.time.tolist() == [pd.Timestamp("2023-03-11 00:55")]

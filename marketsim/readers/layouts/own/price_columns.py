@@ -54,7 +54,9 @@ def price_columns(header: Header, named: dict[str, int], request: Request) -> di
     found = {role: named[role] for role in PRICE_ROLES if role in named}
     if "price" in found:
         return found
-    free = [c for c in range(len(header.names)) if c not in named.values()]
+    if header.matching("rtlong") and not header.matching("rt(short)?") and "rt" not in named:
+        found |= header.roles(rt_long="rtlong")
+    free = [c for c in range(len(header.names)) if c not in (named | found).values()]
     said = {c: set(words(header.names[c])) for c in free if not objection(header, c, request)}
     of_node = _of_node(header, list(said), request.node)
     priced = [c for c in said if said[c] & PRICE or currencies_in(header.names[c])]

@@ -67,11 +67,8 @@ def own_reading(header: Header, request: Request) -> Reading | None:
         return None
     free = {c: words(name) for c, name in enumerate(header.names) if c not in named.values()}
     calendar = header.roles(year="year", month="month", date="day")
-    if (
-        has_any(named, "date", "time", "end")
-        or len(calendar) < 3
-        or any(is_dated(header.sample(column)) for column in free)
-    ):
+    timed = has_any(named, "date", "time", "end")
+    if timed or len(calendar) < 3 or any(is_dated(header.sample(column)) for column in free):
         calendar = {}
     times = time_columns(header, free, named | calendar)
     prices = price_columns(header, times | named, request) if times else {}
