@@ -25,19 +25,19 @@ QUARTER_HOURS_FROM = datetime.datetime(2025, 9, 30, 22, tzinfo=datetime.UTC)
 
 
 class Period(NamedTuple):
-    """`count` intervals of `minutes`, their series' fields, and prices by category and place."""
+    """`size` intervals of `minutes`, their series' fields, and prices by category and place."""
 
     fields: dict[str, str]
     start: datetime.datetime
     minutes: int
-    count: int
+    size: int
     points: dict[str, dict[int, str]]
     held: bool
 
     @property
     def hours(self) -> set[tuple[str, str, datetime.datetime]]:
         """The hours that it covers, each with its area and its kind of contract."""
-        hours = (datetime.timedelta(hours=h) for h in range(self.count * self.minutes // 60))
+        hours = (datetime.timedelta(hours=h) for h in range(self.size * self.minutes // 60))
         return {(self.fields["Domain.mRID"], self.fields[CONTRACT], self.start + h) for h in hours}
 
 
@@ -58,7 +58,7 @@ def price_records(name: str, document: Element) -> list[Record]:
     ]
     if not periods:
         raise NoTable(f"{name} has no prices. Check the dates of the download.")
-    if sum(period.count * len(period.points) for period in periods) > limits.ROWS:
+    if sum(period.size * len(period.points) for period in periods) > limits.ROWS:
         raise InputError(
             f"{name} spans more than {limits.ROWS:,} intervals, the limit. Download fewer dates."
         )
@@ -122,7 +122,7 @@ def _records(period: Period, price: str, sides: tuple[str, ...]) -> Iterator[Rec
         # A point with no category has the one price of both sides.
         columns = [f"{price} {side}" for side in sides if category in (side, "")] or [price]
         amount = ""
-        for place in range(period.count if category in ("", *CATEGORIES) else 0):
+        for place in range(period.size if category in ("", *CATEGORIES) else 0):
             if amount := points.get(place, amount if period.held else ""):
                 time = period.start + datetime.timedelta(minutes=place * period.minutes)
                 cells = {"timeInterval": time.isoformat(), **dict.fromkeys(columns, amount)}

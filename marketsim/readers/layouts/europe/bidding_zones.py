@@ -128,7 +128,7 @@ def _key(name: str) -> str:
 
 @cache
 def _by_name() -> dict[str, BiddingZone]:
-    zones = {}
+    zones: dict[str, BiddingZone] = {}
     for line in ZONES.strip().splitlines():
         name, city, codes, others = map(str.strip, line.split(";"))
         zone = BiddingZone(name, city if "/" in city else f"Europe/{city}")
