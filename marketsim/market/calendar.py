@@ -72,6 +72,21 @@ def slots_out(market: Market, step: int) -> int:
     return min(max(step - market.price_delay, 0), market.slots) if step else 0
 
 
+def gate_slot(market: Market) -> int:
+    """Where time runs on: the slot of the day before, from 0, that a day's bids precede."""
+    return minute_of(market.gate) // market.slot_minutes
+
+
+def results_slot(market: Market) -> int:
+    """And the first slot of that day to begin with the results out; T if none does."""
+    return -(-minute_of(market.results) // market.slot_minutes)
+
+
+def bidding_delay(market: Market) -> int:
+    """`price_delay` for a bid. It knows no slot's price before that slot has ended."""
+    return max(market.price_delay, 1)
+
+
 def _wait(market: Market) -> int:
     """Minutes from the end of a slot until its price is out."""
     return (market.price_delay - 1) * market.slot_minutes

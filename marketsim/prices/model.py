@@ -124,10 +124,10 @@ class PriceModel:
 
     def _fill(self, out: Floats, rng: np.random.Generator, rows: Ints) -> None:
         seed, scores = int(rng.bit_generator.random_raw()) >> 1, np.empty((2, out.shape[2] + 1))
-        _fill_paths(out.reshape(-1, out.shape[1] * out.shape[2]), seed, rows, scores, *self._arrays)
+        fill_paths(out.reshape(-1, out.shape[1] * out.shape[2]), seed, rows, scores, *self.arrays)
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, tuple[float, ...], Floats]:
+    def arrays(self) -> tuple[Floats, tuple[float, ...], Floats]:
         """The curves as (intercept, slope) from each knot on, each mix's weights, and the noise."""
         curves = np.stack([self.day_ahead, self.real_time])
         rises = np.diff(curves, append=curves[..., -1:])
@@ -148,7 +148,7 @@ class PriceModel:
 
 
 @inner
-def _bits(counter: int) -> np.uint64:
+def random_bits(counter: int) -> np.uint64:
     """64 random bits for each value of a counter: the SplitMix64 generator."""
     z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -157,13 +157,13 @@ def _bits(counter: int) -> np.uint64:
 
 
 @inner
-def _pick(bits: np.uint64, field: int) -> np.uint64:
+def pick(bits: np.uint64, field: int) -> np.uint64:
     """One of the five independent picks of noise that 64 bits hold."""
     return (bits >> np.uint64(_BITS * field)) & np.uint64(2**_BITS - 1)
 
 
 @compiled
-def _fill_paths(
+def fill_paths(
     out: Floats,
     seed: int,
     rows: Ints,
@@ -183,16 +183,16 @@ def _fill_paths(
     for i in range(len(out)):
         for day in range(len(rows)):
             seed += 1
-            bits = _bits(seed)
-            wiggle, surprise, shock = noise[_pick(bits, 0)], noise[_pick(bits, 1)], _pick(bits, 2)
+            bits = random_bits(seed)
+            wiggle, surprise, shock = noise[pick(bits, 0)], noise[pick(bits, 1)], pick(bits, 2)
             level = old_level * level + new_level * noise[shock] if day else noise[shock]
             for pair in range((slots + 1) // 2):
                 seed += 1
-                bits = _bits(seed)
-                shocks = noise[_pick(bits, 0)], noise[_pick(bits, 1)]
+                bits = random_bits(seed)
+                shocks = noise[pick(bits, 0)], noise[pick(bits, 1)]
                 scores[0, 2 * pair] = wiggle
                 scores[0, 2 * pair + 1], wiggle = _two_steps(wiggle, old_wiggle, new_wiggle, shocks)
-                shocks = noise[_pick(bits, 2)], noise[_pick(bits, 3)]
+                shocks = noise[pick(bits, 2)], noise[pick(bits, 3)]
                 scores[1, 2 * pair] = surprise
                 scores[1, 2 * pair + 1], surprise = _two_steps(
                     surprise, old_surprise, new_surprise, shocks

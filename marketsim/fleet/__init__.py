@@ -1,0 +1,1 @@
+"""A fleet: one bidder whose charging sessions come and go, while time runs on across midnight."""

@@ -1,0 +1,111 @@
+"""The only writer of a fleet's observations. `market.calendar` says when each thing is due.
+
+An observation reads prices and awards from `state.shown` alone, which gets each as it comes out.
+"""
+
+import numpy as np
+
+from marketsim.arrays import Vectors
+from marketsim.fleet.codec import ENERGY_LIMIT
+from marketsim.fleet.kernel.cars import survey, total_must, use_range
+from marketsim.fleet.kernel.state import (
+    AWARD,
+    SHOWN_AWARD,
+    SHOWN_DAY_AHEAD,
+    SHOWN_REAL_TIME,
+    State,
+)
+from marketsim.fleet.timeline import DAY_AHEAD, LONG, SHORT
+from marketsim.jit import inner
+from marketsim.kernel.units import PRICE_UNIT
+from marketsim.market.rules import PRICE_LIMIT
+
+
+@inner
+def publish_auctions(b: int, stop: int, state: State) -> None:
+    """The day-ahead prices and awards of the slots before `stop`."""
+    row, shown = state.rows[b], state.shown[b]
+    for v in range(np.uint64(row["cleared"] - row["origin"]), np.uint64(stop - row["origin"])):
+        shown[SHOWN_DAY_AHEAD, v] = _price(state.prices[b, DAY_AHEAD, v])
+        shown[SHOWN_AWARD, v] = _energy(state.book[b, v, AWARD], state.rules[0]["per_energy"])
+    row["cleared"] = stop
+
+
+@inner
+def publish_real_time(b: int, state: State) -> None:
+    """The real-time prices that are out before the coming step."""
+    row, rules = state.rows[b], state.rules[0]
+    delay = rules["bidding_delay"] if row["bidding"] or row["over"] else rules["price_delay"]
+    while row["out"] <= row["now"] - delay:
+        v = np.uint64(row["out"] - row["origin"])
+        state.shown[b, SHOWN_REAL_TIME, v] = _price(state.prices[b, SHORT, v])
+        row["out"] += 1
+
+
+@inner
+def observe(b: int, seen: Vectors, state: State) -> None:
+    """Write a row's observation."""
+    row, at, shown = state.rows[b], state.rules[0], state.shown[b]
+    slots, now, out = at["slots"], row["now"] - row["origin"], row["out"] - row["origin"]
+    _show_time(b, seen, state)
+    seen[at["long"]] = _price(state.prices[b, LONG, out - 1])
+    _copy(shown[SHOWN_DAY_AHEAD], now - slots, seen, at["day_ahead"], 2 * slots)
+    _copy(shown[SHOWN_REAL_TIME], out - slots, seen, at["real_time"], slots)
+    _copy(shown[SHOWN_AWARD], now, seen, at["awards"], slots)
+    _show_cars(b, seen, state)
+
+
+@inner
+def _show_time(b: int, seen: Vectors, state: State) -> None:
+    row, at, days = state.rows[b], state.rules[0], state.days
+    now, day, slots = row["now"], days[row["day"]], at["slots"]
+    first, stop = days[row["first_day"]]["start"], days[row["stop_day"]]["start"]
+    if now < first:
+        slot, weekday = at["gate_slot"], (day["weekday"] + 6) % 7
+    elif now == days[row["day"] + 1]["start"]:  # an episode has ended at midnight
+        slot, weekday = 0, (day["weekday"] + 1) % 7
+    else:
+        slot, weekday = state.wall[now], day["weekday"]
+    seen[at["bidding"]], seen[at["slot"]] = row["bidding"], slot / slots
+    seen[at["weekday"]] = weekday / 6
+    seen[at["left"]] = min(max((stop - now) / (stop - first), 0.0), 1.0)
+    seen[at["ahead"]] = min(row["cleared"] - now, slots) / slots
+
+
+@inner
+def _show_cars(b: int, seen: Vectors, state: State) -> None:
+    at, steps = state.rules[0], state.steps
+    waiting, unit, last = survey(b, state), at["per_energy"], at["slots"] - 1
+    must = total_must(b, state)
+    for k in range(state.needs.shape[2]):
+        least, most = use_range(b, k, must, state)
+        seen[at["least"] + k], seen[at["most"] + k] = _energy(least, unit), _energy(most, unit)
+    due, soonest = seen[at["due"] :], seen[at["soonest"] :]
+    if not waiting:
+        for t in range(np.uint64(last + 1)):
+            due[t] = soonest[t] = 0.0
+        return
+    late = early = late_sum = early_sum = 0.0
+    for t in range(np.uint64(last)):
+        late, early = late + steps[0, t], early + steps[1, t]
+        late_sum, early_sum = late_sum + late, early_sum + early
+        due[t], soonest[t] = _energy(late, unit), _energy(early, unit)
+    due[last], soonest[last] = _energy(waiting - late_sum, unit), _energy(waiting - early_sum, unit)
+    for t in range(steps.shape[1]):
+        steps[0, t] = steps[1, t] = 0.0
+
+
+@inner
+def _copy(source: Vectors, start: int, target: Vectors, at: int, count: int) -> None:
+    for i in range(np.uint64(count)):
+        target[np.uint64(at) + i] = source[np.uint64(start) + i]
+
+
+@inner
+def _price(price: float) -> float:
+    return min(max(price, -PRICE_LIMIT), PRICE_LIMIT) * (1 / PRICE_UNIT)
+
+
+@inner
+def _energy(energy: float, per_unit: float) -> float:
+    return min(max(energy * per_unit, 0.0), ENERGY_LIMIT)
