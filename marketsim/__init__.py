@@ -1,7 +1,7 @@
 """Two-settlement electricity markets for loads that can shift in time.
 
-Importing the package registers `marketsim/TwoSettlement-v0` with Gymnasium. Everything
-heavier is loaded when it is first named.
+Importing the package registers `marketsim/TwoSettlement-v0` and `marketsim/Fleet-v0` with
+Gymnasium. Everything heavier is loaded when it is first named.
 """
 
 import pkgutil
@@ -14,6 +14,9 @@ from marketsim.lazy import lazy_names
 if TYPE_CHECKING:
     from marketsim.envs.codec import Codec, Observation
     from marketsim.errors import InputError
+    from marketsim.fleet.codec import FleetCodec, FleetObservation
+    from marketsim.fleet.draws import DayPattern, RandomSessions
+    from marketsim.fleet.site import Site
     from marketsim.loads.subloads import Load
     from marketsim.market.rules import Market
     from marketsim.prices.days import Days
@@ -26,23 +29,33 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 __all__ = [
     "Codec",
+    "DayPattern",
     "Days",
+    "FleetCodec",
+    "FleetObservation",
     "InputError",
     "Load",
     "Market",
     "Observation",
     "PriceHistory",
+    "RandomSessions",
+    "Site",
     "read_prices",
 ]
 
 _MODULES = {
     "Codec": "envs.codec",
+    "DayPattern": "fleet.draws",
     "Days": "prices.days",
+    "FleetCodec": "fleet.codec",
+    "FleetObservation": "fleet.codec",
     "InputError": "errors",
     "Load": "loads.subloads",
     "Market": "market.rules",
     "Observation": "envs.codec",
     "PriceHistory": "prices.history",
+    "RandomSessions": "fleet.draws",
+    "Site": "fleet.site",
     "read_prices": "readers",
 }
 __getattr__ = lazy_names(__name__, _MODULES)
@@ -51,4 +64,9 @@ gymnasium.register(
     id="marketsim/TwoSettlement-v0",
     entry_point="marketsim.scenarios.environments:ScenarioEnv",
     vector_entry_point="marketsim.scenarios.environments:ScenarioVectorEnv",
+)
+gymnasium.register(
+    id="marketsim/Fleet-v0",
+    entry_point="marketsim.scenarios.fleet.environments:FleetScenarioEnv",
+    vector_entry_point="marketsim.scenarios.fleet.environments:FleetScenarioVectorEnv",
 )

@@ -27,6 +27,7 @@ from marketsim.scenarios.schema import ScenarioFile, validated
 from marketsim.settings import declared
 
 DEFAULT = "single-load"
+FLEETS = ("depot", "workplace")  # the built-ins that `load_fleet` takes
 _FOLDER = Path(__file__).parent
 PRICE_FILES = ("files", "day_ahead", "real_time")
 _DRAWN = ("random", "sessions")
@@ -64,11 +65,13 @@ def read_toml(path: Path) -> dict[str, Any]:
 def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] = ()) -> Settings:
     """What a scenario file sets. No file that it names is opened yet, so flags can replace it."""
     path = _FOLDER / f"{source}.toml" if source in names() else folder / source
+    path = _FOLDER / "fleet" / f"{source}.toml" if source in FLEETS else path
     if not os.path.isfile(path):  # noqa: PTH113 - unlike Path's, it allows an over-long name
         where = f"{seen[-1]}: " if seen else ""
         if path.suffix:
             raise InputError(f'{where}there is no scenario file "{path}". Check its path.')
-        raise InputError(f'{where}there is no scenario "{source}". {suggest(str(source), names())}')
+        hint = suggest(str(source), [*names(), *FLEETS])
+        raise InputError(f'{where}there is no scenario "{source}". {hint}')
     if path.resolve() in seen:
         raise InputError(f"{path} extends itself. Remove an `extends`.")
     settings = validated(ScenarioFile, read_toml(path), path)
@@ -78,6 +81,8 @@ def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] 
         raise InputError(f"{path}: [load] has both file and subloads. Keep one.")
     if set(_DRAWN) <= settings.get("population", {}).keys():
         raise InputError(f"{path}: [population] has both random and sessions. Keep one.")
+    if {"sessions", "weekday"} <= settings.get("fleet", {}).keys():
+        raise InputError(f"{path}: [fleet] has both sessions and weekday. Keep one.")
     if "extends" not in settings:
         return settings
     parent = read_settings(settings.pop("extends"), path.parent, (*seen, path.resolve()))
@@ -86,7 +91,7 @@ def read_settings(source: Source, folder: Path = Path(), seen: tuple[Path, ...] 
 
 def sets_a_load(source: Source | None, folder: Path = Path()) -> bool:
     """Whether a sound scenario's load is the user's own, and not that of a built-in."""
-    if source is None or source in names():
+    if source is None or source in (*names(), *FLEETS):
         return False
     path = folder / source
     own = read_toml(path)
@@ -116,6 +121,11 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
             merged.get("population", {}).pop(key, None)
         for key in ("file", "subloads"):
             merged.get("load", {}).pop(key, None)
+    if changes.get("fleet", {}).keys() & {"sessions", "weekday"}:
+        merged.pop("description", None)
+        merged.pop("population", None)
+        for key in ("file", "subloads", "sessions", "weekday", "weekend", *LOG_KEYS):
+            merged.get("load" if key in ("file", "subloads") else "fleet", {}).pop(key, None)
     for key, value in changes.items():
         merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
     return merged
@@ -131,20 +141,25 @@ def build(
 
     history: its price files, if they have been read already.
     """
+    if "fleet" in settings:
+        raise InputError(
+            f"{source} is a fleet, which only `marketsim compare`, `marketsim bid`, "
+            "scenarios.load_fleet and marketsim/Fleet-v0 take. Use one of those, or a daily load."
+        )
     prices = dict(settings.get("prices", {}))
     try:
         start, end = (prices.pop(key, None) for key in ("start", "end"))
         market = Market(**settings.get("market", {}))
         logged = "sessions" in settings.get("population", {})
         if logged and history is None:  # first, since the prices may give the log its time zone
-            history = _history(prices, progress)
+            history = price_history(prices, progress)
         seed, population = settings.get("seed", 0), _population(settings, history)
         wanted, market = _load(settings, population, market)
         start, end = start and to_date(start, "from"), end and to_date(end, "to")
-        history = _history(prices, progress) if history is None else history
+        history = price_history(prices, progress) if history is None else history
         if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
             raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")
-        origin = _model(settings.get("model", {})) if history is None else history
+        origin = price_model(settings.get("model", {})) if history is None else history
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
         return Scenario(wanted, origin, market, name, about, start, end, seed, population)
     except InputError as error:
@@ -166,7 +181,10 @@ def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
     return [overnight] * bool(moved) + [kilowatts] * bool(enough_as_kw)
 
 
-def _history(table: Settings, progress: Callable[[int, int], None] | None) -> PriceHistory | None:
+def price_history(
+    table: Settings, progress: Callable[[int, int], None] | None
+) -> PriceHistory | None:
+    """The history that a `[prices]` table names, if it names any file."""
     if not table.keys() & PRICE_FILES:
         return None
     options = {key: value for key, value in table.items() if key != "files"}
@@ -222,7 +240,8 @@ def _population(settings: Settings, history: PriceHistory | None) -> Population:
     return Population(section.get("agents", counts), mix, loads, section.get("feedback", False))
 
 
-def _model(section: Settings) -> PriceModel:
+def price_model(section: Settings) -> PriceModel:
+    """The model of a `[model]` table."""
     if not {"day_ahead", "real_time"} <= section.keys():
         raise InputError(
             'there are no prices. Add [prices] with files, or extends = "single-load" for its '

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from marketsim.errors import InputError, suggest
+from marketsim.fleet.site import Site
 from marketsim.loads.spoken import HOURS_OR_SLOTS, amount_in
 from marketsim.loads.subloads import COLUMNS, Limits
 from marketsim.market.rules import Market
@@ -207,6 +208,18 @@ class PopulationSection(ReadingSection):
     max_power: _Power | None = None
 
 
+class PatternSection(RandomSection):
+    sessions: float
+    spread: float | None = None
+
+
+class FleetSection(section(Site), ReadingSection):  # type: ignore[misc]
+    sessions: FilePath | None = None
+    weekday: PatternSection | None = None
+    weekend: PatternSection | None = None
+    deadlines: list[float] | None = None
+
+
 class ScenarioFile(Section):
     version: int
     extends: str | None = None
@@ -217,6 +230,7 @@ class ScenarioFile(Section):
     prices: PricesSection | None = None
     model: ModelSection | None = None
     population: PopulationSection | None = None
+    fleet: FleetSection | None = None
 
 
 def validated(

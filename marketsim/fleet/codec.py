@@ -1,4 +1,4 @@
-"""A fleet's observations and actions: where each number sits, and its meaning in dollars and MWh."""
+"""A fleet's observations and actions: where each number sits, and what it means."""
 
 from dataclasses import dataclass
 from typing import Any

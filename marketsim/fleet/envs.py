@@ -71,13 +71,17 @@ class FleetEnv(gymnasium.Env[Vectors, Vectors]):
     metadata = METADATA
     currency: str | None = None
 
-    def __init__(self, codec: FleetCodec, episodes: Episodes, render_mode: str | None = None) -> None:
+    def __init__(
+        self, codec: FleetCodec, episodes: Episodes, render_mode: str | None = None
+    ) -> None:
         self.codec, self.batch = codec, FleetBatch(episodes, codec, 1)
         self.render_mode = checked_mode(render_mode)
         self.action_space, self.observation_space = codec.action_space(), codec.observation_space()
         self._seeder: np.random.Generator | None = None
 
-    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Vectors, Info]:
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Vectors, Info]:
         """Open an episode. `info["date"]` names its first day, unless everything is drawn."""
         super().reset(seed=seed)
         batch, row, seen = self.batch, np.zeros(1, np.int64), self.batch.blank()
@@ -95,7 +99,9 @@ class FleetEnv(gymnasium.Env[Vectors, Vectors]):
             raise ResetNeeded(_NOT_OPEN)
         action = np.asarray(action, np.float32)
         if action.shape != self.action_space.shape:
-            raise InputError(f"The action has shape {action.shape}; give {self.action_space.shape}.")
+            raise InputError(
+                f"The action has shape {action.shape}; give {self.action_space.shape}."
+            )
         seen, cost, paid, unserved, ended, projected = self.batch.step(action[None])
         info = {"cost": paid.item(), "unserved": unserved.item(), "projected": projected.item()}
         return seen[0], 0.0 - cost.item(), ended.item(), False, info

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from marketsim.arrays import Dates, Floats, Ints
+from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
 from marketsim.fleet.site import Site
 from marketsim.fleet.stays import Stays
@@ -39,6 +39,15 @@ class PlacedLog(NamedTuple):
     left_out: int
     cut: Floats
 
+    def table(self, timeline: Timeline) -> "pd.DataFrame":
+        """The sessions as `read_sessions` gives them, moved and cut."""
+        import pandas as pd
+
+        stays, hours = self.stays, timeline.market.slot_hours
+        arrival, departure = timeline.times(stays.arrives), timeline.times(stays.leaves)
+        times = {"arrival": arrival, "departure": departure}
+        return pd.DataFrame(times | {"energy": stays.energy, "max_power": stays.cap / hours})
+
 
 def log_times(log: "pd.DataFrame") -> Ints:
     """(2, sessions) arrivals and departures, in seconds on the wall clock."""
@@ -63,20 +72,24 @@ def log_dates(log: "pd.DataFrame") -> tuple[np.datetime64, np.datetime64]:
     return days.min(), days.max()
 
 
-def place_log(log: "pd.DataFrame", timeline: Timeline, site: Site, wanted: Dates) -> PlacedLog:
-    """The log by this module's rules. It is moved, if need be, towards the `wanted` dates."""
-    times = log_times(log)
-    weeks = _weeks_to_move(times[0] // DAY, wanted.astype(np.int64))
+def place_log(log: "pd.DataFrame", timeline: Timeline, site: Site) -> PlacedLog:
+    """The log by this module's rules."""
+    times, dates = log_times(log), timeline.dates.astype(np.int64)
+    weeks = _weeks_to_move(times[0] // DAY, dates)
     times = np.maximum(times, times[0]) + weeks * 7 * DAY
     cap = _max_power(log, site) * timeline.market.slot_hours
     last_moment = np.maximum(times[1] - 1, times[0])
     first, last = timeline.day_at(times[0]), timeline.day_at(last_moment)
     kept = np.flatnonzero((first >= 0) & (last >= 0) & (last < timeline.runs[1, first]))
+    if not len(kept):
+        raise InputError(
+            "Every session touches a gap in the prices, or their edge. Give prices for the whole "
+            "of the log's days; `marketsim prices` lists what is missing."
+        )
     kept = kept[np.argsort(times[0, kept], kind="stable")]
     arrives, leaves = timeline.positions(times[:, kept])
     asked = log["energy"].to_numpy(np.float64)[kept]
     energy = np.minimum(asked, cap[kept] * (leaves - arrives))
-    dates = timeline.dates.astype(np.int64)
     covered = np.searchsorted(dates, [times[0].min() // DAY, last_moment.max() // DAY + 1])
     stays = Stays(arrives, leaves, energy, cap[kept])
     return PlacedLog(stays, range(*covered), weeks, len(log) - len(kept), asked - energy)

@@ -81,7 +81,7 @@ def _view(batch: FleetBatch, b: int, sign: str) -> _View:
 
 
 def _text(view: _View) -> str:
-    lines = [view.title, f"   time  day-ahead  real-time   awarded      used  unserved"]
+    lines = [view.title, "   time  day-ahead  real-time   awarded      used  unserved"]
     for i, slot in enumerate(view.wall.tolist()):
         prices = view.day_ahead[i], view.real_time[i]
         energies = view.awards[i], view.use[i], view.unserved[i]

@@ -1,5 +1,6 @@
 """A charging site's settings, and which of a market's settings a fleet can trade under."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -67,7 +68,7 @@ class Site:
             if power is not None and not 0 < power <= MAX_ENERGY:
                 raise InputError(f"`{key}` is {power}. Give MW above 0, up to {MAX_ENERGY:,.0f}.")
         hours = (0, *self.deadlines, math.inf)
-        rising = all(early < late for early, late in zip(hours, hours[1:], strict=False))
+        rising = all(early < late for early, late in itertools.pairwise(hours))
         if not rising or hours[-2] > 24 or self.classes > MAX_CLASSES:
             raise InputError(
                 f"`deadlines` is {list(self.deadlines)}. Give up to {MAX_CLASSES - 1} rising "

@@ -14,7 +14,7 @@ import numpy as np
 from marketsim.arrays import Dates, Flags, Floats, Ints
 from marketsim.market.calendar import gate_slot, results_slot
 from marketsim.market.rules import Market
-from marketsim.prices.days import Days
+from marketsim.prices.days import SHORT_LESS_LONG, Days
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.intervals import DAY, HOUR
 from marketsim.prices.zones import clock_changes
@@ -36,7 +36,8 @@ class Timeline:
     def of_days(cls, days: Days, market: Market) -> Self:
         """Days that all have T slots."""
         tables = [days.day_ahead, days.real_time, days.long]
-        prices = np.array(tables[: 2 + (days.prices.shape[1] > 4)]).reshape(-1, tables[0].size)
+        two = days.prices.shape[1] > SHORT_LESS_LONG
+        prices = np.array(tables[: 2 + two]).reshape(2 + two, tables[0].size)
         return replace(cls.unpriced(days.dates, market), prices=prices)
 
     @classmethod
@@ -121,6 +122,13 @@ class Timeline:
         share = (times - self.clock[slot]) / (60 * self.market.slot_minutes)
         positions: Floats = slot + share.clip(0, 1)
         return positions
+
+    def times(self, positions: Floats) -> Dates:
+        """The wall-clock times of positions, to the second."""
+        slot = positions.astype(np.int64).clip(max=len(self) - 1)
+        seconds = self.clock[slot] + np.rint((positions - slot) * 60 * self.market.slot_minutes)
+        times: Dates = seconds.astype(np.int64).astype("datetime64[s]")
+        return times
 
     def day_at(self, times: Ints) -> Ints:
         """The days of seconds on the wall clock; -1 where the timeline lacks them."""

@@ -55,7 +55,9 @@ class FleetBatch:
     def seed(self, which: Ints, seeds: list[int]) -> None:
         """Fix the episodes that some rows will draw. Equal seeds give equal episodes."""
         # Streams count upwards, so seeds that are close must start far apart.
-        self.state.rows["stream"][which] = [seed * 0x9E3779B97F4A7C15 % (2**62 - 57) for seed in seeds]
+        self.state.rows["stream"][which] = [
+            seed * 0x9E3779B97F4A7C15 % (2**62 - 57) for seed in seeds
+        ]
 
     def limit_bids(self, bounds: BidBounds) -> None:
         """Read the bids from now on against these bounds."""

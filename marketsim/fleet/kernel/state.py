@@ -140,7 +140,11 @@ def _days(episodes: Episodes, arrivals: Floats) -> Records:
     days: Any = np.zeros(len(timeline.start), _DAY)
     days["start"], days["first_session"] = timeline.start, np.searchsorted(arrivals, timeline.start)
     real = days[:-1]
-    real["gate"], real["results"], real["stop_day"] = timeline.gates, timeline.results, episodes.stops
+    real["gate"], real["results"], real["stop_day"] = (
+        timeline.gates,
+        timeline.results,
+        episodes.stops,
+    )
     real["weekday"] = weekdays(timeline.dates)
     real["kind"] = is_weekend(real["weekday"])
     real["run_start"], real["run_stop"] = timeline.start[timeline.runs]

@@ -85,7 +85,9 @@ def open_episodes(which: Ints, seen: Vectors, arrays: Arrays) -> None:
 
 
 @compiled
-def take_step(actions: Vectors, seen: Vectors, amounts: Floats, flags: Flags, arrays: Arrays) -> int:
+def take_step(
+    actions: Vectors, seen: Vectors, amounts: Floats, flags: Flags, arrays: Arrays
+) -> int:
     """Step each row whose episode is not over. Returns how many end, or -1 if an action has NaN."""
     state, ended = State(*arrays), 0
     if has_nan(actions.flat):  # type: ignore[arg-type]
@@ -95,7 +97,9 @@ def take_step(actions: Vectors, seen: Vectors, amounts: Floats, flags: Flags, ar
         if row["over"]:
             continue
         before = row["paid"]
-        flags[PROJECTED, b] = _bid(b, actions[b], state) if row["bidding"] else _use(b, actions[b], state)
+        flags[PROJECTED, b] = (
+            _bid(b, actions[b], state) if row["bidding"] else _use(b, actions[b], state)
+        )
         _move_on(b, state)
         observe(b, seen[b], state)
         amounts[COST, b], amounts[PAID, b] = row["paid"] - before, row["paid"]

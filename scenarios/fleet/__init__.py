@@ -1,0 +1,1 @@
+"""A fleet's scenario: its sessions, its site, a market, and where the prices come from."""

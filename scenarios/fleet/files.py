@@ -1,0 +1,99 @@
+"""From a built-in name, or a TOML file with a `[fleet]` table, to a fleet's scenario."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from marketsim.errors import InputError
+from marketsim.fleet.draws import DayPattern, RandomSessions
+from marketsim.fleet.site import Site
+from marketsim.market.rules import Market
+from marketsim.prices.days import to_date
+from marketsim.prices.history import PriceHistory
+from marketsim.scenarios.files import (
+    FLEETS,
+    Settings,
+    Source,
+    names,
+    price_history,
+    price_model,
+    read_settings,
+)
+from marketsim.scenarios.fleet.scenario import FleetScenario
+from marketsim.scenarios.logs import LOG_KEYS, log_table
+
+DEFAULT = "workplace"
+_LIMITS = ("max_power", "site_power")
+_PATTERNS = ("weekday", "weekend")
+
+
+def load_fleet(source: Source | FleetScenario = DEFAULT) -> FleetScenario:
+    """The fleet that "workplace", "depot" or the path of a TOML file gives."""
+    if isinstance(source, FleetScenario):
+        return source
+    if not isinstance(source, str | Path) or "fleet" not in (settings := read_settings(source)):
+        raise InputError(
+            f"{getattr(source, 'name', source)} has no fleet. Give {' or '.join(FLEETS)}, or a "
+            "file with a [fleet] table."
+        )
+    return build_fleet(settings, source)
+
+
+def build_fleet(
+    settings: Settings,
+    source: Source,
+    progress: Callable[[int, int], None] | None = None,
+    history: PriceHistory | None = None,
+) -> FleetScenario:
+    """`files.build`, for settings that have a fleet."""
+    prices, section = dict(settings.get("prices", {})), settings["fleet"]
+    try:
+        start, end = (prices.pop(key, None) for key in ("start", "end"))
+        start, end = start and to_date(start, "from"), end and to_date(end, "to")
+        market = Market(**{"sell_back": True} | settings.get("market", {}))
+        site, logged = _site(settings), "sessions" in section
+        patterns = None if logged else _patterns(section)
+        history = price_history(prices, progress) if history is None else history
+        if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
+            raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")
+        origin = price_model(settings.get("model", {})) if history is None else history
+        zone = None if history is None else history.zone
+        sessions = patterns or log_table(settings, "fleet", zone)
+        name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
+        seed = settings.get("seed", 0)
+        return FleetScenario(sessions, origin, site, market, name, about, start, end, seed)
+    except InputError as error:
+        if source in (*names(), *FLEETS):  # then the fault is in what was laid over it
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def _site(settings: Settings) -> Site:
+    limits = settings.get("load", {})
+    if limits.keys() & {"file", "subloads"}:
+        raise InputError("A fleet's load is its sessions. Leave out the subloads, or the fleet.")
+    if stray := [key for key, value in limits.items() if key not in _LIMITS and value]:
+        raise InputError(
+            f"A fleet's cars may pause and change power at will. Leave out `{stray[0]}`."
+        )
+    if settings.get("population"):
+        raise InputError("A fleet is one bidder. Leave out [population], or the fleet.")
+    others = ("sessions", *LOG_KEYS, *_PATTERNS)
+    keys = {key: value for key, value in settings["fleet"].items() if key not in others}
+    keys["deadlines"] = tuple(keys.get("deadlines", ()))
+    return Site(**{key: limits[key] for key in _LIMITS if key in limits}, **keys)
+
+
+def _patterns(section: Settings) -> RandomSessions:
+    if "weekday" not in section:
+        raise InputError(
+            "The fleet has no sessions. Give a log with `sessions`, or [fleet.weekday]."
+        )
+    if stray := sorted(section.keys() & LOG_KEYS):
+        raise InputError(f"fleet.{stray[0]} is for a log. Add sessions, or remove it.")
+    patterns = {}
+    for key in section.keys() & _PATTERNS:
+        try:
+            patterns[key] = DayPattern(**section[key])
+        except InputError as error:
+            raise InputError(f"fleet.{key}.{error}") from None
+    return RandomSessions(**patterns)
