@@ -46,6 +46,7 @@ nav:
           - reference/policies.md
           - reference/adaptive.md
           - reference/scoring.md
+          - reference/fleets.md
       - Inputs:
           - reference/settings.md
           - reference/scenarios.md
@@ -64,6 +65,7 @@ nav:
       - Python:
           - api.md
           - reference/environment.md
+          - reference/fleet-environment.md
           - reference/wrappers.md
           - reference/agents.md
           - reference/equilibria.md
