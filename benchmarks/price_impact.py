@@ -54,6 +54,18 @@ def strategies(runs: list[dict[str, float | str]]) -> Rows:
         yield [f"`{name}`", *(cells[name, size] for size in SIZES)]
 
 
+def exclusive_bids(file: Path, runs: list[dict[str, float | str]]) -> Rows:
+    """`exclusive` by size: its cost, and how far that is above each other strategy's."""
+    yield ["Agents", *(f"{size:,}" for size in SIZES)]
+    asked = *flags(file), "--exclusive-bids", "--policy", "exclusive", "--agents"
+    found = (results.command("population", *asked, size)["policies"] for size in SIZES)
+    costs = dict(zip(SIZES, (each["exclusive"]["cost"] for each in found), strict=True))
+    yield ["Cost of `exclusive`", *(f"{cost:,.2f}" for cost in costs.values())]
+    theirs = {(run["policy"], run["agents"]): run["cost"] for run in runs}
+    for name in ("even-spread", "design-2", "equilibrium", "planner"):
+        yield [f"Above `{name}`", *(f"{costs[n] / theirs[name, n] - 1:+.1%}" for n in SIZES)]
+
+
 def excess(days: Backtest, agents: int) -> float:
     """`price-aware`'s cost over the better rival's, less 1."""
     ours, *theirs = (
@@ -82,6 +94,8 @@ def main() -> None:
     limit = results.command("limit", *flags(file), *plot)
     results.publish(PAGE, "crossings", list(crossings(limit["policies"])), rewrite)
     results.publish(PAGE, "strategies", list(strategies(limit["strategies"])), rewrite)
+    crowd = exclusive_bids(file, limit["strategies"])
+    results.publish(PAGE, "exclusive", list(crowd), rewrite)
     others = [file for file in files if not (rewrite and file.stem == LEFT_OUT)]
     results.publish(PAGE, "price-aware", list(against_rivals(others)), rewrite)
 

@@ -15,12 +15,22 @@ from marketsim.kernel.clearing import add_volumes
 from marketsim.kernel.exclusive import enter_exclusive, place_exclusive
 from marketsim.kernel.layout import Layout
 from marketsim.kernel.periods import flatten_bids, traded_by_slot
+from marketsim.kernel.placing import placed
 from marketsim.kernel.projection import project_orders, project_use
 from marketsim.kernel.segments import by_period, cap_prices, limit_segments
 from marketsim.kernel.shapes.driver import Shapes
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
 from marketsim.market.calendar import Auction, auctions, late_at_gate
-from marketsim.market.supply import TAKER, Bids, Day, StraightLine, Supply, supply_of
+from marketsim.market.supply import (
+    TAKER,
+    Bids,
+    Day,
+    ExclusiveBids,
+    StraightLine,
+    Supply,
+    check_supply,
+    supply_of,
+)
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_REAL_TIME, average_periods
 
 MAX_WINDOW_SLOTS = 100_000_000  # rows times (W + T): about 4 GB
@@ -48,7 +58,7 @@ class Batch:
         self.state = state = State.empty(layout, rows, sizes)
         self._arrays, self._taker = tuple(state), self.supply == TAKER
         if not self._taker:
-            market.check_price_impact()
+            check_supply(self.supply, market)
         self._fused = self.supply == StraightLine(market.slope_da, market.slope_rt)
         project = project_use if market.sell_back else project_orders
         self._order = steps.slot_steps(project, False).order
@@ -172,7 +182,7 @@ class Batch:
         if self.shapes:
             self.shapes.fit_bids(actions, self._arrays)
             if not taker:
-                self.shapes.refuse_priced_blocks()
+                self.shapes.refuse_priced_blocks(self.exclusive)
             apart = np.tile(self.shapes.runs, (len(self), 1)) | (apart if apart.size else False)
         if self._period > 1:
             flatten_bids(self._period, subloads, book, self.projected)
@@ -209,9 +219,18 @@ class Batch:
         part = slice(start[auction.start], start[auction.stop])
         bidding, shares, flat = by_slot[part], shares[part], self._period > 1
         start = start.clip(start[auction.start], start[auction.stop]) - start[auction.start]
-        energy = self.book[:, BID_ENERGY, bidding]
-        bids = Bids(start, self.book[:, BID_PRICE, bidding], energy * shares if flat else energy)
-        awards, prices = self.supply.clear(self._day, bids)
+
+        def bids() -> Bids:
+            energy = self.book[:, BID_ENERGY, bidding]
+            return Bids(
+                start, self.book[:, BID_PRICE, bidding], energy * shares if flat else energy
+            )
+
+        def place(exclusive: ExclusiveBids) -> Floats:
+            return self.supply.place(self._day, bids(), exclusive)  # type: ignore[attr-defined, no-any-return]
+
+        with placed(auction, [self], None, place):
+            awards, prices = self.supply.clear(self._day, bids())
         self.book[:, AWARD, bidding] = awards / shares if flat else awards
         slots = slice(auction.start, auction.stop)
         self.prices[:, DAY_AHEAD, slots] = prices[:, slots]

@@ -14,9 +14,10 @@ from marketsim.kernel.clearing import (
     mark_lacking,
     return_awards,
 )
+from marketsim.kernel.placing import placed
 from marketsim.market.calendar import Auction, auctions
 from marketsim.market.rules import Market
-from marketsim.market.supply import TAKER, Bids, Day, Supply, supply_of
+from marketsim.market.supply import TAKER, Bids, Day, ExclusiveBids, Supply, check_supply, supply_of
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, average_periods
 
 
@@ -38,7 +39,7 @@ class SharedMarket:
     ) -> None:
         self.market, self.supply = market, supply or supply_of(market)
         if self.supply != TAKER:
-            market.check_price_impact()
+            check_supply(self.supply, market)
         self.batches = tuple(batches)
         self.copies = copies or [np.ones(len(batch.layout.load)) for batch in batches]
         self.prices = np.zeros((4, market.slots))
@@ -98,9 +99,14 @@ class SharedMarket:
         self.next_step += 1
 
     def _clear(self, auction: Auction) -> None:
-        for batch in self.batches if self.supply == TAKER else ():
+        def place(exclusive: ExclusiveBids) -> Floats:
+            return self.supply.place(self._day, self._gathered(auction), exclusive)  # type: ignore[attr-defined, no-any-return]
+
+        taker, slots = self.supply == TAKER, slice(auction.start, auction.stop)
+        for batch in self.batches if taker else ():
             batch.place_bids(auction)
-        slots, bids = slice(auction.start, auction.stop), self._gathered(auction)
+        with placed(auction, () if taker else self.batches, self.copies, place):
+            bids = self._gathered(auction)
         awards, prices = self.supply.clear(self._day, bids)
         self.prices[DAY_AHEAD, slots] = prices[0, slots]
         for t in range(auction.start, auction.stop):

@@ -233,10 +233,10 @@ class Market:
                 "`price_delay` is 0, but a price that orders move is not known before them. "
                 "Give 1 or more."
             )
-        if self.exclusive_bids:
+        if self.exclusive_bids and self.period > 1:
             raise self._refusal(
-                "`exclusive_bids` are for price takers. Set `exclusive_bids = false`, or leave out "
-                "the slopes."
+                "Where prices move, `exclusive_bids` are placed slot by slot, and "
+                "`auction_minutes` is longer. Set `exclusive_bids = false`, or use longer slots."
             )
 
     def _check_auction(self) -> None:

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from marketsim.arrays import Dates, Floats, Ints
+from marketsim.errors import InputError
 from marketsim.jit import compiled, inner
+from marketsim.market.levelling import level
 from marketsim.market.rules import Market
 
 
@@ -33,8 +35,25 @@ class Bids(NamedTuple):
     energy: Floats
 
 
+class ExclusiveBids(NamedTuple):
+    """G bids in each market, which may each be served in any of the slots `first` up to `stop`.
+
+    first, stop:        (G,)
+    price, energy, cap: (M, G). `cap` is the most MWh in a slot, and an energy of 0 is no bid.
+    """
+
+    first: Ints
+    stop: Ints
+    price: Floats
+    energy: Floats
+    cap: Floats
+
+
 class Supply(Protocol):
-    """What the bidders buy from. Slots are counted from 0."""
+    """What the bidders buy from. Slots are counted from 0.
+
+    To take exclusive bids it also needs a method `place`, like `StraightLine`'s.
+    """
 
     def clear(self, day: Day, bids: Bids) -> tuple[Floats, Floats]:
         """The day-ahead auction: (M, N) MWh awarded to each bid, and (M, T) prices."""
@@ -64,6 +83,13 @@ class StraightLine:
         _clear(float(self.slope_da), bids.start, offers, energies, awards, prices, scratch)
         return awards, prices
 
+    def place(self, day: Day, bids: Bids, exclusive: ExclusiveBids) -> Floats:
+        """(M, G, T) MWh for the exclusive bids: where, beside the others, supply costs least.
+
+        `clear` then gets these as bids at any price.
+        """
+        return level(float(self.slope_da), day.day_ahead, bids, exclusive)
+
     def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
         """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
         return on_line(day.real_time[:, slot], self.slope_da, self.slope_rt, awarded, used)
@@ -76,6 +102,16 @@ def on_line(unmoved: Any, slope_da: float, slope_rt: float, awarded: Any, used: 
 
 
 TAKER = StraightLine(0.0, 0.0)  # prices that nobody moves: the kernel has a faster path for it
+
+
+def check_supply(supply: Supply, market: Market) -> None:
+    """Refuse the rules that a supply whose prices move cannot keep."""
+    market.check_price_impact()
+    if market.exclusive_bids and not hasattr(supply, "place"):
+        raise InputError(
+            f"{type(supply).__name__} cannot place `exclusive_bids`. Give it a method place, or "
+            "set `exclusive_bids = false`."
+        )
 
 
 def supply_of(market: Market) -> Supply:

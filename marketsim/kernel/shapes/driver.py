@@ -14,8 +14,8 @@ from marketsim.loads.schedules import feasible_schedule
 from marketsim.market.calendar import Auction, midnight
 
 PRICED_BLOCK = (
-    "An `uninterruptible` subload's bid names a price, but where prices move, such a block may "
-    "have no fair result. Bid it at any price, or leave out the slopes."
+    "An `uninterruptible` subload's bid names a price or is exclusive, but where prices move, such "
+    "a block may have no fair result. Bid it at any price in one place, or leave out the slopes."
 )
 
 
@@ -33,6 +33,7 @@ class Shapes:
         self._first = feasible_schedule(load, market) if self._site < np.inf else 0.0
         self._schedules = np.zeros((len(state.book), layout.window_slots))
         self.runs, self._in_a_run = load.runs, load.runs[load.subload_of]
+        self._subload_of = load.subload_of
 
     def fit_bids(self, actions: Vectors, arrays: Arrays) -> None:
         """Shape the bids that are in the book."""
@@ -49,10 +50,11 @@ class Shapes:
         if self.runs.any():
             clear_blocks(*auction[:2], state.subloads, state.prices, exclusive, state.book)
 
-    def refuse_priced_blocks(self) -> None:
+    def refuse_priced_blocks(self, exclusive: Flags) -> None:
         """For a market whose prices move: only a block at any price is sure to clear whole."""
         book = self._state.book
-        priced = self._in_a_run & (book[:, BID_ENERGY] > 0) & (book[:, BID_PRICE] < np.inf)
+        free = exclusive[:, self._subload_of] if exclusive.size else False
+        priced = self._in_a_run & (book[:, BID_ENERGY] > 0) & (free | (book[:, BID_PRICE] < np.inf))
         if priced.any() and not self.drops_priced_blocks:
             raise InputError(PRICED_BLOCK)
         book[:, BID_ENERGY][priced] = 0.0

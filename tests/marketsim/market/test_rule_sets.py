@@ -56,7 +56,10 @@ def test_the_signature_shows_the_settings():
     ("settings", "said"),
     [
         ({"rules": "PJM"}, "one of paper, belgium"),
-        ({"rules": "germany", "slope_da": 1}, "'germany'` sets `exclusive_bids`"),
+        (
+            {"rules": "germany", "slope_da": 1, "slot_minutes": 5},
+            "'germany'` sets .*`exclusive_bids`",
+        ),
         ({"rules": "pjm", "slot_minutes": 15, "sell_back": False}, "sets `auction_minutes`"),
     ],
 )
