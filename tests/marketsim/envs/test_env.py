@@ -45,6 +45,8 @@ def episode(env, **how):
 def test_gymnasiums_checker_passes_with_no_warning(scenario):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # Matplotlib 3.8, when imported, calls pyparsing by its old names.
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")
         check_env(
             gym.make(ID, scenario=scenario).unwrapped, skip_render_check=scenario != "ten-loads"
         )
