@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Dates, Flags, Floats, Vectors
+from marketsim.arrays import Dates, Flags, Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
-from marketsim.policies.adaptive.curve import Curve, fit_curve
+from marketsim.market.calendar import slots_out
+from marketsim.policies.adaptive.curve import fit_curve
 from marketsim.policies.adaptive.forecast import fit_forecaster
-from marketsim.policies.adaptive.placing import Periods
-from marketsim.policies.adaptive.stopping import depths
+from marketsim.policies.adaptive.gap import fit_gap
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.policies.planned.plan import fitted_codec
 from marketsim.policies.rules import FIXED_PLAN, check_rules
@@ -47,7 +47,7 @@ class ForecastingBidder(ABC):
     _codec: Codec | None = None
 
     @abstractmethod
-    def fit_bids(self, days: Days, curve: Curve, timing: Timing) -> DayAheadBids:
+    def fit_bids(self, days: Days, timing: Timing) -> DayAheadBids:
         """The bids to make, given the real-time rule that will follow them."""
 
     def fit(self, scenario: Scenario) -> Self:
@@ -55,15 +55,8 @@ class ForecastingBidder(ABC):
         check_rules(self, scenario)
         days, codec = scenario.days, scenario.codec
         forecaster = fit_forecaster(days, codec.market.price_delay)
-        needs = depths(codec.subloads, days.slots)
-        gap = np.maximum((days.real_time - days.long).mean(axis=0), 0)
-        self._timing = Timing(codec, Periods(codec), needs, forecaster, gap, self.margin)
-        self._curve = fit_curve(days)
-        self._bids = self.fit_bids(days, self._curve, self._timing)
-        self._mean, self._latest = (
-            days.mean,
-            (days.day_ahead[-1:].copy(), days.dates[-1:] + ONE_DAY),
-        )
+        self._timing = Timing(codec, forecaster, fit_gap(days), self.margin)
+        self._days, self._bids = days, self.fit_bids(days, self._timing)
         self._codec = codec
         return self
 
@@ -78,9 +71,8 @@ class ForecastingBidder(ABC):
         codec = fitted_codec(self._codec)
         known = codec.checked(observation)
         batch, layout = np.atleast_2d(known), codec.layout
-        actions, steps = layout.idle(len(batch)), layout.steps(batch)
-        for step in set(steps.tolist()):
-            rows = steps == step
+        actions = layout.idle(len(batch))
+        for step, rows in _by_step(layout.steps(batch)):
             if step == 0:
                 gate = codec.decode_observation(batch[rows])
                 price, energy, exclusive = self._bids.after(gate.day_ahead, gate.date)
@@ -97,15 +89,16 @@ class ForecastingBidder(ABC):
         """
         codec = fitted_codec(self._codec)
         known = codec.checked(observation)
-        batch = np.atleast_2d(known)
-        prices, steps = np.empty((len(batch), codec.market.slots)), codec.layout.steps(batch)
-        for step in set(steps.tolist()):
-            rows = steps == step
+        batch, layout = np.atleast_2d(known), codec.layout
+        prices = np.empty((len(batch), codec.market.slots))
+        for step, rows in _by_step(layout.steps(batch)):
             if step:
-                prices[rows] = self._timing.forecast(step, batch[rows])
+                prices[rows] = self._timing.forecasts(batch[rows]).after(
+                    slots_out(codec.market, step)
+                )
             else:
                 gate = codec.decode_observation(batch[rows])
-                curve = self._curve.after(gate.day_ahead, gate.date)
+                curve = fit_curve(self._days).after(gate.day_ahead, gate.date)
                 prices[rows] = self._timing.forecaster.forecasts(curve, curve).opening
         return prices if known.ndim == 2 else prices[0]
 
@@ -114,5 +107,12 @@ class ForecastingBidder(ABC):
 
         `price` and `energy` are the bids that follow the last day of the fit.
         """
-        load = fitted_codec(self._codec).load
-        return window_table(load, self._mean, self._bids.columns(*self._latest))
+        load, days = fitted_codec(self._codec).load, self._days
+        columns = self._bids.columns(days.day_ahead[-1:], days.dates[-1:] + ONE_DAY)
+        return window_table(load, days.mean, columns)
+
+
+def _by_step(steps: Ints) -> list[tuple[int, slice | Flags]]:
+    """Each step that a batch holds, with its rows. Commonly there is one, and nothing is copied."""
+    distinct = set(steps.tolist())
+    return [(step, steps == step if len(distinct) > 1 else slice(None)) for step in distinct]

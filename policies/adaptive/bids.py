@@ -59,7 +59,7 @@ class PeggedBids:
 
     def after(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, None]:
         """(B, W) prices and energies, after the (B, T) day-ahead prices `recent`."""
-        price = self.offset + self.peg * _level(recent, self.usual_level)[:, None]
+        price = self.offset + self.peg * level_of(recent, self.usual_level)[:, None]
         energy = np.where(price >= self.floor, self.energy, 0.0)
         return np.where(price < np.inf, price.clip(self.floor, self.cap), price), energy, None
 
@@ -87,7 +87,7 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     """The bids of a load, given the forecasts for the history's own days."""
     subloads, slots, floor = codec.subloads, days.slots, float(codec.market.price_floor)
     usual_level = float(np.median(days.day_ahead))
-    level = _level(days.prices[:, RECENT_DAY_AHEAD], usual_level)
+    level = level_of(days.prices[:, RECENT_DAY_AHEAD], usual_level)
     # A price below the floor is not bid, so a day clears only once the price reaches both.
     offsets = np.maximum(days.day_ahead.T, floor) - PEGS[:, None, None] * level
     highest = np.inf if codec.market.price_cap is None else codec.market.price_cap
@@ -121,7 +121,8 @@ def fit_bids(days: Days, forecasts: Forecasts, codec: Codec, depths: Ints) -> Pe
     return PeggedBids(energy, offset, peg, gain, usual_level, floor, highest, cost)
 
 
-def _level(recent: Floats, usual: float) -> Floats:
+def level_of(recent: Floats, usual: float) -> Floats:
+    """(B,) the median of each of the latest day-ahead curves, or `usual` where none is known."""
     return np.where(recent.any(axis=1), np.median(recent, axis=1), usual)
 
 

@@ -1,35 +1,101 @@
 """A forecast of the day-ahead curve, made at the gate.
 
-With u[s] the usual curve, in which recent days weigh more, and r[s] the latest curve that is out,
+What matters is which slots will be cheap, so it forecasts the curve's *shape*: the prices less
+their mean, over how much they vary. With m the history's mean shape, day d's is forecast as
 
-    a[s] is forecast as  u[s] + CARRY (r[s] - u[s])
+    m + trust ((u[d] - m) + CARRY (r - u[d - 1]))
+
+r      the shape of the latest curve that is out.
+u[d]   a fading mean of earlier shapes, in which days of d's type, weekday or weekend, weigh more.
+       It fades in its turn, towards m, as the fit grows old.
+trust  1, unless the history shows that one day says little about the next.
+
+The level and the size of the curve are taken to be the latest one's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.arrays import Dates, Floats
-from marketsim.prices.days import Days
+from marketsim.arrays import Dates, Floats, Ints
+from marketsim.jit import compiled
+from marketsim.prices.days import ONE_DAY, RECENT_DAY_AHEAD, Days
 
-HALF_LIFE = 14.0  # days
-CARRY = 0.3
+HALF_LIFE = 5.0  # days, of a shape's weight in u
+OTHER_TYPE = 0.2  # the weight in u of a day of the other type
+CARRY = 0.35
+STALE_AFTER = 60.0  # days, in which u loses half of its say
+FULL_TRUST = 0.5  # the share of the forecast changes that must have come true, for a trust of 1
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """usual: (T,) $/MWh."""
+    """A fitted forecast.
 
+    dates:  (N,) of the history.
+    usual:  (T,) mean prices, $/MWh, which stand in where no earlier day is known.
+    size:   $/MWh by which a slot commonly differs from its day's mean.
+    mean:   (T,) m.
+    fading: (2, N + 1, T) u - m, for a weekday and a weekend, after so many days of the history.
+    """
+
+    dates: Dates
     usual: Floats
+    size: float
+    mean: Floats
+    fading: Floats
+    trust: float
 
     def after(self, recent: Floats, dates: Dates) -> Floats:
         """(B, T) the forecast for these dates, after the (B, T) day-ahead prices `recent`."""
-        known = recent.any(axis=1, keepdims=True)
-        curve: Floats = self.usual + CARRY * known * (recent - self.usual)
-        return curve
+        level, size, change = self.parts(recent, dates)
+        return level + size * (self.mean + self.trust * change)
+
+    def parts(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, Floats]:
+        """The (B, 1) level and size of the latest curves, and (B, T) what `trust` multiplies."""
+        recent = np.where(recent.any(axis=1, keepdims=True), recent, self.usual)
+        level, size, shape = _split(recent, self.size)
+        dates = np.where(np.isnat(dates), self.dates[-1] + 2 * ONE_DAY, dates)
+        seen = np.searchsorted(self.dates, dates - ONE_DAY)  # the days before r's
+        age = np.abs(dates - self.dates[seen - 1]).astype(np.float64)
+        say = 0.5 ** (age[:, None] / STALE_AFTER)
+        today, before = (say * self.fading[_type(day), seen] for day in (dates, dates - ONE_DAY))
+        return level, size, today + CARRY * (shape - self.mean - before)
 
 
 def fit_curve(days: Days) -> Curve:
     """The forecast that a history of one day or more supports."""
-    weights = 0.5 ** ((days.dates[-1] - days.dates).astype(np.float64) / HALF_LIFE)
-    return Curve(weights @ days.day_ahead / weights.sum())
+    prices = days.day_ahead
+    sizes = np.abs(prices - prices.mean(axis=1, keepdims=True)).mean(axis=1)
+    size = max(float(np.median(sizes)), 1e-3 * float(np.abs(prices).mean()), 1e-9)
+    shapes = _split(prices, size)[2]
+    mean, fading = shapes.mean(axis=0), np.zeros((2, len(days) + 1, days.slots))
+    _fade(shapes - mean, _type(days.dates), fading)
+    curve = Curve(days.dates, days.mean[0], size, mean, fading, 1.0)
+    change = curve.parts(days.prices[:, RECENT_DAY_AHEAD], days.dates)[2]
+    come_true = (change * (shapes - mean)).sum() / max((change * change).sum(), 1e-9)
+    return replace(curve, trust=float(np.clip(come_true / FULL_TRUST, 0, 1)))
+
+
+def _split(prices: Floats, usual_size: float) -> tuple[Floats, Floats, Floats]:
+    """Each day's level, size and shape. `usual_size` keeps a flat day's shape small."""
+    level = prices.mean(axis=1, keepdims=True)
+    size = np.abs(prices - level).mean(axis=1, keepdims=True) + usual_size
+    return level, size, (prices - level) / size
+
+
+def _type(dates: Dates) -> Ints:
+    """0 for a weekday and 1 for a weekend. Day 0 was a Thursday."""
+    return ((dates.astype(np.int64) + 3) % 7 // 5).astype(np.int64)
+
+
+@compiled
+def _fade(shapes: Floats, types: Ints, fading: Floats) -> None:
+    for wanted in range(2):
+        total = 0.0
+        for day in range(len(shapes)):
+            weight = 1.0 if types[day] == wanted else OTHER_TYPE
+            total = total * 0.5 ** (1 / HALF_LIFE) + weight
+            for s in range(shapes.shape[1]):
+                before = fading[wanted, day, s]
+                fading[wanted, day + 1, s] = before + weight / total * (shapes[day, s] - before)

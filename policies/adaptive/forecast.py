@@ -34,7 +34,6 @@ PERSISTENCE_RIDGE = 10.0
 BIAS_HURDLE = 2.0  # times the variance that noise alone would give the slots' biases
 MEMORY = 0.85  # the weight that a surprise keeps in the fading mean after an hour
 NEWS = 0.25  # the share of a forecast's variation that an hour's wait can turn to account
-NEWS_WITHOUT_DELAY = 0.5  # and of the surprises' own, where a slot's price is out before its order
 
 _TINY = 1e-9
 
@@ -59,7 +58,7 @@ class Baseline:
     def scale(self, day_ahead: Floats) -> Floats:
         """(N, T) S."""
         size = np.abs(day_ahead)
-        scale: Floats = (size + size.mean(axis=1, keepdims=True) + self.typical) * (self.unrest / 3)
+        scale: Floats = (size + (_day_means(size) + self.typical)) * (self.unrest / 3)
         return scale
 
     def terms(self, day_ahead: Floats, scale: Floats) -> Floats:
@@ -67,12 +66,14 @@ class Baseline:
         excess = day_ahead - self.usual
         terms = np.ones((*scale.shape, 3))
         terms[..., 1] = excess / scale
-        terms[..., 2] = excess.mean(axis=1, keepdims=True) / scale
+        terms[..., 2] = _day_means(excess) / scale
         return terms
 
     def spread(self, day_ahead: Floats, scale: Floats) -> Floats:
-        """(N, T) m."""
-        return self.terms(day_ahead, scale) @ self.weights + self.bias
+        """(N, T) S m, in $/MWh."""
+        constant, of_slot, of_day = self.weights.tolist()
+        excess = day_ahead - self.usual
+        return scale * (constant + self.bias) + of_slot * excess + of_day * _day_means(excess)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ class Forecasts:
     news:        (N, T) $/MWh, the standard deviation of what may yet be learned about a slot.
     real_time:   (N, T) $/MWh, of which only those that are out may be read.
     surprises:   (N, T) damped.
-    persistence: (T, 3) k.
+    persistence: (3, 2T) T zeros, for the slots that are past, and then k.
     """
 
     opening: Floats
@@ -97,11 +98,10 @@ class Forecasts:
     def after(self, out: int) -> Floats:
         """(N, T) f, once the first `out` real-time prices are out. It reads no later one."""
         slots = self.opening.shape[1]
-        forecast = self.opening.copy()
+        signals = self.surprises[:, :out] @ _lags(slots)[out % slots, :out]
+        carried = signals @ self.persistence[:, slots - out : 2 * slots - out]
+        forecast: Floats = self.opening + self.scale * carried
         forecast[:, :out] = self.real_time[:, :out]
-        if out < slots:
-            signals = self.surprises[:, :out] @ _lags(slots)[out, :out]
-            forecast[:, out:] += self.scale[:, out:] * (signals @ self.persistence[: slots - out].T)
         return forecast
 
 
@@ -117,7 +117,7 @@ class Forecaster:
     def forecasts(self, day_ahead: Floats, real_time: Floats) -> Forecasts:
         """The forecasts for days with these (N, T) prices."""
         scale = self.baseline.scale(day_ahead)
-        opening = day_ahead + scale * self.baseline.spread(day_ahead, scale)
+        opening = day_ahead + self.baseline.spread(day_ahead, scale)
         surprises = _damped((real_time - opening) / scale, self.noise)
         return Forecasts(opening, scale, self.news * scale, real_time, surprises, self.persistence)
 
@@ -138,15 +138,28 @@ def fit_forecaster(days: Days, delay: int = 1) -> Forecaster:
 
     weights, bias = _fit_spread(baseline.terms(day_ahead, scale), spread, noise, cap)
     baseline = replace(baseline, weights=weights, bias=bias)
-    surprises = spread - baseline.spread(day_ahead, scale)
+    surprises = spread - baseline.spread(day_ahead, scale) / scale
     signals = _damped(surprises, noise) @ _lags(days.slots)
     persistence = _fit_persistence(signals, surprises.clip(-cap, cap), noise)
     if delay:
         learned = signals @ persistence[min(delay, days.slots) - 1] * (delay < days.slots)
-        news = NEWS * (24 / days.slots) ** 0.5 * float(learned.std())
     else:
-        news = NEWS_WITHOUT_DELAY * float(_damped(surprises, noise).std())
-    return Forecaster(baseline, noise, persistence, news)
+        learned = _damped(surprises, noise)
+    news = NEWS * (24 / days.slots) ** 0.5 * float(learned.std())
+    return Forecaster(baseline, noise, np.hstack([np.zeros((3, days.slots)), persistence.T]), news)
+
+
+def smoothed(values: Floats) -> Floats:
+    """(T,) each slot's value, averaged with those of the neighbouring hours."""
+    hours = np.arange(len(values)) * 24 / len(values)
+    nearness = 0.5 ** np.abs(np.subtract.outer(hours, hours))
+    means: Floats = nearness @ values / nearness.sum(axis=1)
+    return means
+
+
+def _day_means(prices: Floats) -> Floats:
+    means: Floats = np.add.reduce(prices, 1, keepdims=True) / prices.shape[1]  # `mean` is slower
+    return means
 
 
 def _deviations(spread: Floats) -> Floats:
@@ -171,9 +184,7 @@ def _unrest(spread: Floats) -> Floats:
     """(T,) the root of how much each slot's spread varies, smoothed over neighbouring hours."""
     deviations = _deviations(spread)
     size = np.minimum(deviations, 5 * deviations.mean()).mean(axis=0)
-    hours = np.arange(len(size)) * 24 / len(size)
-    nearness = 0.5 ** np.abs(np.subtract.outer(hours, hours))
-    smooth = nearness @ size / nearness.sum(axis=1)
+    smooth = smoothed(size)
     unrest: Floats = np.sqrt(smooth / smooth.mean())
     return unrest
 

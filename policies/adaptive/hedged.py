@@ -8,12 +8,12 @@ It holds all its energy, so only the difference between two real-time prices can
 """
 
 from marketsim.policies.adaptive.bidder import DayAheadBids, ForecastingBidder
-from marketsim.policies.adaptive.curve import Curve
-from marketsim.policies.adaptive.placing import FirmBids
+from marketsim.policies.adaptive.curve import fit_curve
+from marketsim.policies.adaptive.placed import PlacedBids
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.prices.days import Days
 
-MARGIN = 0.03  # of the price level, on each side of a move
+MARGIN = 0.01  # of the price level, on each side of a move
 
 
 class Hedged(ForecastingBidder):
@@ -27,6 +27,6 @@ class Hedged(ForecastingBidder):
         "and buying in another slot of the window gains more than both charges and a margin."
     )
 
-    def fit_bids(self, days: Days, curve: Curve, timing: Timing) -> DayAheadBids:
+    def fit_bids(self, days: Days, timing: Timing) -> DayAheadBids:
         """All of the energy, at any price."""
-        return FirmBids(days, curve, timing)
+        return PlacedBids(days, fit_curve(days), timing)

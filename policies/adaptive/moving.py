@@ -11,7 +11,7 @@ keeps back what fits in that many of the cheapest, and uses the rest in the comi
 more can be learned, that fills the cheapest tiers, which is the best plan.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,71 +21,76 @@ from marketsim.kernel.units import ROUNDING
 from marketsim.loads.limits import Subloads
 from marketsim.policies.adaptive.stopping import add_choice
 
+WITHIN, BEYOND, NEWS = range(3)  # the rows of `tiers`
 _NOISE = 5 * ROUNDING  # of a sum of observed shares
 
 
-class Tiers(NamedTuple):
-    """(B, T) $/MWh: what use costs within an award and beyond it, and `Forecasts.news`."""
+def use_shares(t: int, tiers: Floats, subloads: Subloads, unused: Floats, awards: Floats) -> Floats:
+    """(R, B, L) shares of each subload's energy to use in slot `t`, counted from 0.
 
-    within: Floats
-    beyond: Floats
-    news: Floats
-
-
-def use_shares(t: int, tiers: Tiers, subloads: Subloads, unused: Floats, awards: Floats) -> Floats:
-    """(B, L) shares of each subload's energy to use in slot `t`, counted from 0.
-
-    `unused` (B, L) and `awards` (B, W) are shares too.
+    tiers:  (3, B, T) $/MWh: what use costs within an award and beyond it, and `Forecasts.news`.
+    unused, awards: (R, B, L) and (R, B, W) shares, for R positions that meet the same B days.
     """
-    shares, most = np.zeros(unused.shape), 2 * tiers.news.shape[1] + 1
-    tables = map(np.ascontiguousarray, (*tiers, unused, awards))
-    _use(t, subloads, *tables, np.empty((3, most)), shares)
+    shares = np.zeros(unused.shape)
+    _use(t, tiers, subloads, unused, awards, np.empty((3, 2 * tiers.shape[2] + 1)), shares)
     return shares
 
 
 @compiled
 def _use(
     t: int,
+    tiers: Floats,
     subloads: Subloads,
-    within: Floats,
-    beyond: Floats,
-    news: Floats,
     unused: Floats,
     awards: Floats,
     space: Floats,
     shares: Floats,
 ) -> None:
-    prices, amounts, costs = space[0], space[1], space[2]
     for k in range(len(subloads)):
         subload = subloads[k]
-        if not (subload["first"] <= t <= subload["last"] and subload["energy"] > 0):
-            continue
-        cap, offset = min(subload["cap"] / subload["energy"], 1.0), subload["offset"]
-        for row in range(len(shares)):
-            left, count = unused[row, k], 0
-            if left <= 0:
-                continue
-            for s in range(t + 1, subload["last"] + 1):
-                for tier in range(2):
-                    held = min(awards[row, offset + s], cap)
-                    price, amount = (beyond[row, s], cap - held) if tier else (within[row, s], held)
-                    if amount > _NOISE:
-                        count = _insert(price, amount, left, prices, amounts, count)
-            for i in range(count):
-                costs[i] = np.inf
-            for s in range(subload["last"], t, -1):
-                for tier in range(2):
-                    held = min(awards[row, offset + s], cap)
-                    price, amount = (beyond[row, s], cap - held) if tier else (within[row, s], held)
-                    if amount > _NOISE:
-                        add_choice(price, news[row, s], costs[:count])
-            held, spare, extra = min(awards[row, offset + t], cap), left, left
-            for i in range(count):
-                spare -= amounts[i] * (costs[i] < within[row, t])
-                extra -= amounts[i] * (costs[i] <= beyond[row, t])
-            use = max(min(spare, held), min(extra, cap))
-            use = held if abs(use - held) <= _NOISE else use if use > _NOISE else 0.0
-            shares[row, k] = min(use, left)
+        if subload["first"] <= t <= subload["last"] and subload["energy"] > 0:
+            for position in range(len(shares)):
+                for day in range(shares.shape[1]):
+                    left, held = unused[position, day, k], awards[position, day]
+                    if left > 0:
+                        shares[position, day, k] = _share(t, tiers, day, subload, left, held, space)
+
+
+@inner
+def _share(
+    t: int, tiers: Floats, day: int, subload: Any, left: float, awards: Floats, space: Floats
+) -> float:
+    prices, amounts, costs = space[0], space[1], space[2]
+    cap, offset = min(subload["cap"] / subload["energy"], 1.0), subload["offset"]
+    count, held = 0, min(awards[offset + t], cap)
+    for s in range(t + 1, subload["last"] + 1):
+        for tier in range(NEWS):
+            amount = _amount(tier, awards[offset + s], cap)
+            if amount > _NOISE:
+                count = _insert(tiers[tier, day, s], amount, left, prices, amounts, count)
+    least_now = tiers[WITHIN if held else BEYOND, day, t]
+    if count == 1 and amounts[0] >= left - _NOISE and prices[0] < least_now:
+        return 0.0  # waiting costs no more than the cheapest later tier
+    for i in range(count):
+        costs[i] = np.inf
+    for s in range(subload["last"], t, -1):
+        for tier in range(NEWS):
+            if _amount(tier, awards[offset + s], cap) > _NOISE:
+                add_choice(tiers[tier, day, s], tiers[NEWS, day, s], costs[:count])
+    # What is not worth keeping back, at each of this slot's prices. A tie leaves the awards alone.
+    within = beyond = left
+    for i in range(count):
+        within -= amounts[i] * (costs[i] < tiers[WITHIN, day, t])
+        beyond -= amounts[i] * (costs[i] <= tiers[BEYOND, day, t])
+    use = max(min(within, held), min(beyond, cap))
+    if abs(use - held) <= _NOISE:
+        use = held
+    return min(use, left) if use > _NOISE else 0.0
+
+
+@inner
+def _amount(tier: int, award: float, cap: float) -> float:
+    return min(award, cap) if tier == WITHIN else cap - award
 
 
 @inner
@@ -100,6 +105,6 @@ def _insert(
     prices[at], amounts[at] = price, amount
     for i in range(count):
         needed -= amounts[i]
-        if needed <= 0:
+        if needed <= _NOISE:
             return i + 1
     return count + 1

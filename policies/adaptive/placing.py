@@ -1,99 +1,77 @@
 """Where a subload's energy is bid: in the auction periods of its window that look cheapest."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from marketsim.arrays import Dates, Flags, Floats
+from marketsim.arrays import Floats, Ints
 from marketsim.envs.codec import Codec
+from marketsim.jit import compiled
 from marketsim.kernel.units import ROUNDING
-from marketsim.policies.adaptive.curve import Curve
-from marketsim.prices.days import RECENT_DAY_AHEAD, Days
-
-if TYPE_CHECKING:
-    from marketsim.policies.adaptive.timing import Timing
+from marketsim.market.calendar import auctions
 
 
 class Periods:
-    """The P auction periods that the subloads' windows touch, subload after subload.
+    """The auction periods that the subloads' windows touch. Commonly a period is a slot.
 
-    subload: (P,) whose each is.
-    slot:    (P,) its first slot inside the window.
-    room:    (P,) the share of the subload's energy that fits in it.
-    of:      (W,) the period of each window slot.
-    inside:  (W,) the share of that period which lies in the window. The rest of an award is sold.
+    inside: (W,) the share of each window slot's period that lies in the window. The rest of an
+            award there can only be sold.
     """
 
     def __init__(self, codec: Codec) -> None:
-        load, period = codec.load, codec.market.period
-        opens = load.slot_of % period == 0
-        opens[load.window_start[:-1]] = True
-        self.subload, self.slot = load.subload_of[opens], load.slot_of[opens]
-        self.of = opens.cumsum() - 1
-        self._slots = np.bincount(self.of)
-        self.inside: Floats = self._slots[self.of] / period
-        cap = codec.subloads["cap"] / np.maximum(load.energy, 1e-100)
-        self.room = np.minimum(cap[self.subload] * self._slots, 1.0)
-        self._length, self._slot_of = period, load.slot_of
-        self._opens = np.flatnonzero(opens)
-        self._first = self.of[load.window_start[self.subload]]
+        load, self._market = codec.load, codec.market
+        self._slot_of, self._starts = load.slot_of, load.window_start
+        self._caps = codec.subloads["cap"] / np.maximum(load.energy, 1e-100)
+        length = self._market.period
+        opens = load.slot_of // length * length
+        first = np.maximum(opens, load.first[load.subload_of] - 1)
+        self._counts = np.minimum(opens + length, load.last[load.subload_of]) - first
+        self.inside: Floats = self._counts / length
 
-    def outside(self, prices: Floats) -> Floats:
-        """(B, W) the mean of (B, T) `prices` over the rest of each period, beyond the window."""
-        whole = prices.reshape(len(prices), -1, self._length).sum(axis=2)[
-            :, self.slot // self._length
-        ]
-        within = np.add.reduceat(prices[:, self._slot_of], self._opens, axis=1)
-        means: Floats = ((whole - within) / np.maximum(self._length - self._slots, 1))[:, self.of]
-        return means
+    def means(self, prices: Floats) -> Floats:
+        """(B, W) the mean of (B, T) `prices` over the whole of each window slot's period."""
+        length = self._market.period
+        means = prices.reshape(len(prices), -1, length).mean(axis=2) if length > 1 else prices
+        return means[:, self._slot_of // length]
 
-    def fill(self, costs: Floats, shares: Floats | float = 1.0) -> Floats:
-        """(B, W) the (B, L) `shares` of each subload, put where the (B, W) `costs` are least."""
-        costs = costs[:, self._opens]
-        order = np.lexsort((costs, np.broadcast_to(self.subload, costs.shape)))
-        room = self.room[order]
-        before = room.cumsum(axis=1) - room
-        wanted = shares[:, self.subload] if isinstance(shares, np.ndarray) else shares
-        left = wanted - (before - before[:, self._first])
-        filled = np.empty(costs.shape)
-        np.put_along_axis(filled, order, np.minimum(left, room) * (left > ROUNDING), axis=1)
-        spread: Floats = (filled / self._slots)[:, self.of]
-        return spread
+    def totals(self, values: Floats) -> Floats:
+        """(B, L) the sum of (B, W) `values` over each window."""
+        return np.add.reduceat(values, self._starts[:-1], axis=1)
+
+    def fill(self, costs: Floats, shares: Floats | None = None) -> Floats:
+        """(B, W) each subload, or (B, L) `shares` of it, where the (B, W) `costs` are least.
+
+        A period's cost is that of its first slot in the window. An infinite one takes nothing.
+        """
+        wanted = np.ones((len(costs), len(self._caps))) if shares is None else shares
+        tables = np.ascontiguousarray(costs, np.float64), np.ascontiguousarray(wanted)
+        filled = np.zeros(costs.shape)
+        _fill(self._starts, self._counts, self._caps, *tables, filled)
+        return filled
+
+    def fill_again(self, shares: Floats, costs: Floats) -> Floats:
+        """(B, W) `shares`, each moved within its auction to where the (B, W) `costs` are least."""
+        moved = np.zeros(shares.shape)
+        for auction in auctions(self._market):
+            within = (auction.start <= self._slot_of) & (self._slot_of < auction.stop)
+            moved += self.fill(np.where(within, costs, np.inf), self.totals(shares * within))
+        return moved
 
 
-@dataclass(frozen=True, eq=False)
-class FirmBids:
-    """All of the energy at any price, where the forecast curve is least."""
-
-    days: Days
-    curve: Curve
-    timing: "Timing"
-
-    def after(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, Flags | None]:
-        """(B, W) prices and energies, and (B, L) which bids are exclusive, if any are."""
-        codec, periods = self.timing.codec, self.timing.periods
-        load, market = codec.load, codec.market
-        costs = self.curve.after(recent, dates)[:, load.slot_of]
-        costs += (1 - periods.inside) * (
-            2 * market.deviation_charge + self.timing.gap[load.slot_of]
-        )
-        energy = periods.fill(costs) * load.energy[load.subload_of]
-        exclusive = np.full((len(recent), len(load)), True) if market.exclusive_bids else None
-        return np.full(energy.shape, np.inf), energy, exclusive
-
-    def columns(self, recent: Floats, dates: Dates) -> dict[str, Floats]:
-        """(W,) columns that show how one day's bids came about."""
-        price, energy, _ = self.after(recent, dates)
-        curve = self.curve.after(recent, dates)[0, self.timing.codec.load.slot_of]
-        return {"forecast_da": curve, "price": price[0], "energy": energy[0]}
-
-    @property
-    def cost(self) -> float:
-        """The mean daily bill to expect over the days of the fit, in dollars."""
-        load = self.timing.codec.load
-        _, energy, exclusive = self.after(self.days.prices[:, RECENT_DAY_AHEAD], self.days.dates)
-        prices = self.days.day_ahead[:, load.slot_of]
-        if exclusive is not None:
-            energy = self.timing.periods.fill(prices) * load.energy[load.subload_of]
-        return self.timing.mean_bill(self.days, energy)
+@compiled
+def _fill(
+    starts: Ints, counts: Ints, caps: Floats, costs: Floats, shares: Floats, filled: Floats
+) -> None:
+    for row in range(len(costs)):
+        for k in range(len(caps)):
+            left = shares[row, k]
+            while left > ROUNDING:
+                best, least, w = -1, np.inf, starts[k]
+                while w < starts[k + 1]:
+                    if costs[row, w] < least and filled[row, w] == 0:
+                        best, least = w, costs[row, w]
+                    w += counts[w]
+                if best < 0:
+                    break
+                each = min(left / counts[best], caps[k])
+                for w in range(best, best + counts[best]):
+                    filled[row, w] = each
+                left -= each * counts[best]

@@ -13,8 +13,8 @@ of b[s] just before slot t, and c[t + 1] what it expects to pay if it waits:
 
 from marketsim.policies.adaptive.bidder import DayAheadBids, ForecastingBidder
 from marketsim.policies.adaptive.bids import fit_bids
-from marketsim.policies.adaptive.curve import Curve
-from marketsim.policies.adaptive.placing import FirmBids
+from marketsim.policies.adaptive.curve import fit_curve
+from marketsim.policies.adaptive.placed import with_limits
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.prices.days import Days
 
@@ -41,9 +41,10 @@ class Adaptive(ForecastingBidder):
         """How it trades in real time, in the market of its fit."""
         return _MOVING if self._codec and self._codec.market.sell_back else _BUYING
 
-    def fit_bids(self, days: Days, curve: Curve, timing: Timing) -> DayAheadBids:
+    def fit_bids(self, days: Days, timing: Timing) -> DayAheadBids:
         """The bids that do best against its own real-time rule."""
-        if timing.codec.market.sell_back:
-            return FirmBids(days, curve, timing)
+        market = timing.codec.market
+        if market.sell_back or market.exclusive_bids:
+            return with_limits(days, fit_curve(days), timing)
         forecasts = timing.forecaster.forecasts(days.day_ahead, days.real_time)
         return fit_bids(days, forecasts, timing.codec, timing.depths)
