@@ -1,37 +1,51 @@
-"""What `marketsim compare` runs if no policy is named: the paper's policies, and adaptive."""
+"""What a comparison runs if no policy is named, and what it leaves out."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
-from marketsim.errors import InputError
 from marketsim.policies.adaptive.stopping import slots_needed
 from marketsim.policies.evaluation.backtest import Backtest
-from marketsim.policies.evaluation.scoring import score
-from marketsim.policies.registry import PAPER
-from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.comparison.study import labelled, scorecard
+from marketsim.policies.registry import PAPER, built_in
+from marketsim.policies.rules import missing_rules, unknown_rules
+from marketsim.scenarios import Scenario
 
-ADAPTIVE = "adaptive"
-DEFAULTS = (*PAPER, ADAPTIVE)
+_FORECASTING = ("hedged", "adaptive")
 _MOST_WORK = 3e9  # about half a minute, where the paper's policies take under a second
 
 
-def default_scorecard(backtest: Backtest, progress: Callable[[int], None]) -> Scorecard:
-    """Score `DEFAULTS`. Where adaptive cannot run, or would be slow, a note says so instead."""
-    card = scorecard(backtest, labelled(PAPER), progress)
-    why = f"It would be slow on this load; --policy {ADAPTIVE} runs it all the same."
-    try:
-        if _work(backtest) <= _MOST_WORK:
-            bills = score(ADAPTIVE, backtest, progress)
-            notes = (*card.notes, *(f"{ADAPTIVE}: {text}" for text in bills.notes))
-            return replace(card, bills=card.bills | {ADAPTIVE: bills}, notes=notes)
-    except InputError as error:
-        why = str(error)
-    except MemoryError:
-        why = "There is too little memory for it."
-    return replace(card, notes=(*card.notes, f"{ADAPTIVE} is left out. {why}"))
+def command_defaults(backtest: Backtest) -> tuple[list[str], list[str]]:
+    """The paper's policies, adaptive, and those made for the rules in force; and notes."""
+    scenario = backtest.scenario
+    wanted = (*PAPER, "exclusive", *_FORECASTING)
+    suited = [name for name in wanted if not missing_rules(built_in(name), scenario)]
+    names, notes = runnable(suited, scenario)
+    slow = [name for name in names if name in _FORECASTING and _work(backtest) > _MOST_WORK]
+    for name in slow:
+        why = f"It would be slow on this load; --policy {name} runs it all the same."
+        notes.append(left_out(name, why))
+    return [name for name in names if name not in slow], notes
+
+
+def runnable(names: Iterable[str], scenario: Scenario) -> tuple[list[str], list[str]]:
+    """The built-in policies among these that know the scenario's rules, and notes on the rest."""
+    lacking = defaultdict(list)
+    for name in names:
+        unknown = sorted(unknown_rules(built_in(name), scenario))
+        lacking[" or ".join(f"`{key}`" for key in unknown)].append(name)
+    able = lacking.pop("", [])
+    return able, [
+        left_out(first, f"It does not allow for {rules}.")
+        if not more
+        else f"{', '.join([first, *more])} are left out. They do not allow for {rules}."
+        for rules, (first, *more) in lacking.items()
+    ]
+
+
+def left_out(name: str, why: str) -> str:
+    """The note on a default policy that was not scored."""
+    return f"{name} is left out. {why}"
 
 
 def _work(backtest: Backtest) -> float:

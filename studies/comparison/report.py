@@ -14,6 +14,8 @@ from marketsim.policies.protocol import fitted
 from marketsim.policies.registry import BASELINE, description, resolved
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.comparison.trades import has_settlement
+from marketsim.studies.comparison.trades_report import lead_line, trade_sections
 from marketsim.studies.output.charts import INK, colour, date_axis, new_figure, percent_axis
 from marketsim.studies.output.currency import in_currency
 from marketsim.studies.output.document import Chart, Command, Document, Section, Table, joined
@@ -54,9 +56,10 @@ def _scenario_document(
     sections = [
         Section(
             f"Cost, and saving against {BASELINE}",
-            [savings, tables.summary_table(card), _bound([*card.bills])],
+            [savings, tables.summary_table(card), _bound([card])],
             page_only=among_several,
         ),
+        *trade_sections(card, page_only=not (workings or has_settlement(scenario.market))),
         Section("Cost over time", [Chart(partial(costs_plot, card))]),
         *(_workings(card) if workings else ()),
         Section("What was simulated", tables.setting_lines(scenario), page_only=True),
@@ -68,7 +71,7 @@ def _scenario_document(
     )
     return Document(
         scenario.name,
-        [_verdict(card)],
+        _verdict(card),
         sections,
         scope=[tables.heading(card), load_line(scenario)],
         notes=[*card.notes, *tables.left_out_lines(scenario)],
@@ -77,16 +80,25 @@ def _scenario_document(
     )
 
 
-def _verdict(card: Scorecard) -> str:
-    """Which policy was cheapest, and whether the days can tell it from the next."""
+def _verdict(card: Scorecard) -> list[str]:
+    """Which policy was cheapest, whether the days can tell it from the next, and its lead."""
     best, *others = tables.ranked(card).index
     close = [name for name in others if not card.saving(best, name)[1] > 0]
     doubt = f" These days cannot tell it from {', '.join(close)}." * bool(close)
-    return tables.cheapest(card, "a day") + doubt
+    lines = [tables.cheapest(card, "a day") + doubt]
+    if best in card.not_allowed:
+        return ["None of these bidders is allowed under the market's rules.", *lines]
+    return lines if best in card.bounds else [*lines, lead_line(card, best)]
 
 
-def _bound(names: Sequence[str]) -> str:
-    return "hindsight sees the future: it is a bound, not a bidder." * ("hindsight" in names)
+def _bound(cards: Sequence[Scorecard]) -> str:
+    markets = [card.backtest.scenario.market for card in cards if "hindsight" in card.bills]
+    if any(market.sell_back for market in markets):
+        return (
+            "hindsight sees the future and never sells: it is the floor for a load that buys only "
+            "what it uses. A policy that sells back can cost less."
+        )
+    return "hindsight sees the future: it is a bound, not a bidder." * bool(markets)
 
 
 def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
@@ -95,7 +107,8 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
             return "-"
         row = card.summary.loc[name]
         margin = tables.dollars(card, (row.cost_high - row.cost_low) / 2)
-        return f"{tables.dollars(card, row.cost)} ± {margin} {percent(row.saving):>6}"
+        mark = "(not allowed) " * (name in card.not_allowed)
+        return f"{mark}{tables.dollars(card, row.cost)} ± {margin} {percent(row.saving):>6}"
 
     headers = [
         f"{each.scenario.name}\n{'synthetic' if each.scored.synthetic else 'real'}, {each.fit}"
@@ -109,7 +122,7 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
         f"Each entry is the mean cost in {' or '.join(dict.fromkeys(units))}, half its 95% "
         f"interval, and the saving against {BASELINE}."
     )
-    return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(names)])
+    return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(cards)])
 
 
 def _workings(card: Scorecard) -> Iterator[Section]:
@@ -126,12 +139,14 @@ def savings_plot(card: Scorecard) -> Figure:
     rows = card.summary.sort_values("cost", ascending=False)
     figure = new_figure(1 + 0.32 * len(rows))
     axes, places = figure.subplots(), np.arange(len(rows))
-    hatches = ["//" if name == "hindsight" else "" for name in rows.index]
-    colours = ["#d5dae0" if name == "hindsight" else colour(name) for name in rows.index]
+    hatches = [
+        "//" * (name in card.bounds) + "xx" * (name in card.not_allowed) for name in rows.index
+    ]
+    colours = ["#d5dae0" if name in card.bounds else colour(name) for name in rows.index]
     axes.barh(places, rows["saving"], 0.65, color=colours, hatch=hatches, edgecolor="white")
     axes.hlines(places, rows["saving_low"], rows["saving_high"], color=INK)
     axes.axvline(0, color=INK, linewidth=0.8)
-    axes.set_yticks(places, rows.index)
+    axes.set_yticks(places, [tables.marked(card, name) for name in rows.index])
     percent_axis(axes.xaxis)
     axes.set_xlabel(f"saving against {BASELINE}, {card.backtest.sample}")
     axes.grid(visible=False, axis="y")
@@ -151,7 +166,7 @@ def costs_plot(card: Scorecard) -> Figure:
     when = np.arange(1, len(dates) + 1) if synthetic else dates
     for name in daily:
         look = {"color": colour(name), "linewidth": 1.3, "marker": "o" * (len(daily) < 15)}
-        dashes = ":" if name == "hindsight" else "-"
+        dashes = ":" if name in card.bounds else "-"
         above.plot(when, running[name], linestyle=dashes, **look)
         below.plot(when, saved[name], linestyle=dashes, **look)
     above.set(title=f"Daily bill{f', mean of {window} days' * (window > 1)}", ylabel=PER_DAY)
@@ -164,5 +179,7 @@ def costs_plot(card: Scorecard) -> Figure:
         date_axis(below.xaxis)
     else:
         below.set_xticks(dates, dates.strftime("%Y-%m-%d"))
-    figure.legend(above.lines, list(daily), loc="outside right upper")
+    figure.legend(
+        above.lines, [tables.marked(card, name) for name in daily], loc="outside right upper"
+    )
     return figure

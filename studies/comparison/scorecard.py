@@ -25,6 +25,12 @@ def few_days_note(days: int, figures: str = "the intervals") -> list[str]:
     return [f"With fewer than {FEW_DAYS} days scored, {figures} are rough."] * (days < FEW_DAYS)
 
 
+def worst_mean(daily: Floats) -> Floats:
+    """The mean of the greatest 5% of each column of `daily` (N, P), or of its greatest one."""
+    means: Floats = np.sort(daily, axis=0)[-math.ceil(WORST * len(daily)) :].mean(axis=0)
+    return means
+
+
 @dataclass(frozen=True, eq=False)
 class Scorecard:
     """One scenario's results.
@@ -33,6 +39,9 @@ class Scorecard:
     energy:   the MWh that each day's bill pays for.
     optimal:  the bills of the proven optimum, where there is one.
     notes:    what a reader of the figures should be told.
+    bounds:   the policies that see the future.
+    not_allowed: the other policies that broke `must_balance`, on any day.
+    reference:   day-ahead-only's bills, whether or not it was asked for. Only `compare` has them.
     """
 
     backtest: Backtest
@@ -41,6 +50,9 @@ class Scorecard:
     energy: float
     optimal: Bills | None = None
     notes: tuple[str, ...] = ()
+    bounds: tuple[str, ...] = ("hindsight",)
+    not_allowed: tuple[str, ...] = ()
+    reference: Bills | None = None
 
     @cached_property
     def daily(self) -> pd.DataFrame:
@@ -52,7 +64,7 @@ class Scorecard:
     def summary(self) -> pd.DataFrame:
         """One row a policy."""
         costs = self.daily.to_numpy()
-        means = self._resampled(np.column_stack([costs, self.baseline.cost]))
+        means = self.resampled(np.column_stack([costs, self.baseline.cost]))
         awarded = np.array([bills.awarded.mean() for bills in self.bills.values()])
         columns = {"cost": costs.mean(axis=0)}
         columns["cost_low"], columns["cost_high"] = interval(means[:, :-1])
@@ -61,12 +73,11 @@ class Scorecard:
         savings = saving(means[:, :-1], means[:, -1:])
         columns["saving_low"], columns["saving_high"] = interval(savings)
         columns["day_ahead_share"] = np.minimum(awarded / (self.energy or np.nan), 1)
-        worst = math.ceil(WORST * len(costs))
-        columns["worst_5pct"] = np.sort(costs, axis=0)[-worst:].mean(axis=0)
+        columns["worst_5pct"] = worst_mean(costs)
         if self.optimal is not None:
             regrets = costs - self.optimal.cost[:, None]
             columns["regret"] = regrets.mean(axis=0)
-            columns["regret_low"], columns["regret_high"] = interval(self._resampled(regrets))
+            columns["regret_low"], columns["regret_high"] = interval(self.resampled(regrets))
         return pd.DataFrame(columns, pd.Index(list(self.bills), name="policy"))
 
     def saving(self, policy: str, against: str) -> tuple[float, float, float]:
@@ -75,7 +86,7 @@ class Scorecard:
             if name not in self.bills:
                 raise InputError(f'"{name}" was not compared. {suggest(name, self.bills)}')
         costs = np.column_stack([self.bills[policy].cost, self.bills[against].cost])
-        low, high = interval(saving(*self._resampled(costs).T))
+        low, high = interval(saving(*self.resampled(costs).T))
         return float(saving(*costs.mean(axis=0))), float(low), float(high)
 
     def to_json(self) -> dict[str, Any]:
@@ -101,5 +112,6 @@ class Scorecard:
             "policies": policies,
         }
 
-    def _resampled(self, daily: Floats) -> Floats:
+    def resampled(self, daily: Floats) -> Floats:
+        """Means of the columns of `daily` (N, P), over the same resampled days in every call."""
         return resampled_means(daily, self.backtest.scenario.rng("bootstrap"))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -14,12 +14,19 @@ from marketsim.policies.evaluation.playing import Bills, play
 from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.policies.registry import BASELINE, PAPER, resolved
+from marketsim.policies.rules import check_rules
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import Source
 from marketsim.scenarios.notes import market_notes
+from marketsim.studies.comparison.defaults import left_out, runnable
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
+from marketsim.studies.comparison.trades import REFERENCE, mean_lines, trade_figures
 
 Policies = str | Iterable[str | Policy] | Mapping[str, str | Policy]
+_NOT_ALLOWED = (
+    "Not allowed under `must_balance`: {}. On some days, not all the energy was bid at any price "
+    "and used as awarded."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,7 @@ class Comparison:
     def __repr__(self) -> str:
         return "\n\n".join(
             f"{name}: {len(card.daily):,} days, {card.backtest.sample}\n{card.summary.round(3)}"
+            + f"\nNot allowed: {', '.join(card.not_allowed)}" * bool(card.not_allowed)
             for name, card in self._cards.items()
         )
 
@@ -43,8 +51,13 @@ class Comparison:
                 days=len(card.daily),
                 fit=card.backtest.fit,
                 synthetic=card.backtest.scored.synthetic,
-            )
+            ).join(trade_figures(card))
         )
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """One row a policy: its mean daily bill, in lines that sum to its cost."""
+        return self._stacked(mean_lines)
 
     @property
     def daily(self) -> pd.DataFrame:
@@ -58,7 +71,8 @@ class Comparison:
 
     def table(self, figure: str = "cost") -> pd.DataFrame:
         """One column of the summary, as policy by scenario."""
-        return pd.DataFrame({name: card.summary[figure] for name, card in self._cards.items()})
+        rows = {name: card.summary.join(trade_figures(card)) for name, card in self._cards.items()}
+        return pd.DataFrame({name: figures[figure] for name, figures in rows.items()})
 
     def saving(self, policy: str, against: str) -> pd.DataFrame:
         """By scenario, the share that `policy` saves of `against`, with its paired 95% interval."""
@@ -82,7 +96,8 @@ def compare(
     """Run each policy through the market on the same days, and sum up its bills.
 
     scenario: a scenario, a built-in name or a TOML path; or a list of them.
-    policies: names or your own objects; or a mapping from labels to them.
+    policies: names or your own objects; or a mapping from labels to them. By default the paper's
+              seven and hindsight, less any that cannot run on a scenario, as `notes` then says.
     fit:      "in-sample" or "walk-forward". By default a history is walked forward, if it is long
               enough, and a price model is scored on fresh draws.
     history, refit: walk-forward's calendar days in each fit, and between fits.
@@ -94,7 +109,13 @@ def compare(
     entries = labelled(policies)
     chosen = distinctly_named([scenarios.load(source) for source in sources])
     backtests = [backtest(each, fit, history, refit, days) for each in chosen]
-    cards = {each.scenario.name: scorecard(each, entries) for each in backtests}
+    if policies is not PAPER:
+        check_named(entries, backtests)
+    cards = {}
+    for each in backtests:
+        names, notes = runnable(PAPER, each.scenario) if policies is PAPER else (entries, None)
+        able = {name: entries[name] for name in names}
+        cards[each.scenario.name] = compared(each, able, notes=notes)
     return Comparison(cards, _several=sources is scenario)
 
 
@@ -108,14 +129,60 @@ def scorecard(
 
     `baseline` is even-spread's bills on this backtest, if they are known already.
     """
-    scenario = backtest.scenario
     bills = {label: score(policy, backtest, progress) for label, policy in entries.items()}
-    has_baseline = entries.get(BASELINE) == BASELINE
+    return _summed_up(backtest, entries, bills, baseline)
+
+
+def compared(
+    backtest: Backtest,
+    entries: Mapping[str, str | Policy],
+    progress: Callable[[int], None] | None = None,
+    *,
+    notes: Sequence[str] | None = None,
+) -> Scorecard:
+    """`scorecard`, with the bills that leads and risks are measured against.
+
+    With `notes`, on the defaults that are left out already, the policies are defaults too: one that
+    fails is left out like those.
+    """
+    bills, told = {}, [*(notes or ())]
+    for label, policy in entries.items():
+        try:
+            bills[label] = score(policy, backtest, progress)
+        except (InputError, MemoryError) as error:
+            if notes is None or label == BASELINE:
+                raise
+            why = "There is too little memory for it." if isinstance(error, MemoryError) else error
+            told.append(left_out(label, str(why)))
+    card = _summed_up(backtest, entries, bills)
+    reference = bills.get(REFERENCE) if entries.get(REFERENCE) == REFERENCE else None
+    reference = reference or score(REFERENCE, backtest)
+    return replace(card, reference=reference, notes=(*card.notes, *told))
+
+
+def check_named(entries: Mapping[str, str | Policy], backtests: Sequence[Backtest]) -> None:
+    """Refuse a policy that cannot run under some scenario's rules, before any work starts."""
+    for policy in map(resolved, entries.values()):
+        for each in backtests:
+            check_rules(policy, each.scenario)
+
+
+def _summed_up(
+    backtest: Backtest,
+    entries: Mapping[str, str | Policy],
+    bills: dict[str, Bills],
+    baseline: Bills | None = None,
+) -> Scorecard:
+    scenario, has_baseline = backtest.scenario, entries.get(BASELINE) == BASELINE
     optimal = None
     if backtest.fit == FRESH_DRAWS and not why_unproven(scenario):
         optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
+    bounds = [name for name in bills if getattr(resolved(entries[name]), "sees_the_future", False)]
+    judged = [name for name in bills if name not in bounds and scenario.market.must_balance]
+    broke = [name for name in judged if not bills[name].balanced.all()]
     notes = [backtest.note] if backtest.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
+    notes += [_NOT_ALLOWED.format(", ".join(broke))] * bool(broke)
     notes += market_notes(scenario) + few_days_note(len(backtest.scored))
     return Scorecard(
         backtest,
@@ -124,6 +191,8 @@ def scorecard(
         float(scenario.load.energy.sum()),
         optimal,
         tuple(notes),
+        tuple(bounds),
+        tuple(broke),
     )
 
 

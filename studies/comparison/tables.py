@@ -41,17 +41,31 @@ def days_line(backtest: Backtest) -> str:
     return f"{backtest.scenario.name}: {counted(len(dates), 'day')}{span}, {backtest.sample}"
 
 
+def choices(card: Scorecard) -> list[str]:
+    """The policies that a bidder could follow, from cheapest to dearest."""
+    names = card.summary.sort_values("cost", kind="stable").index
+    return [name for name in names if name not in (*card.bounds, *card.not_allowed)]
+
+
 def ranked(card: Scorecard) -> pd.DataFrame:
-    """The summary from cheapest to dearest, without hindsight unless it is alone."""
-    rows = card.summary.drop("hindsight", errors="ignore") if len(card.bills) > 1 else card.summary
-    return rows.sort_values("cost", kind="stable")
+    """The summary of the `choices`; failing those, of the other bidders; or else of the bounds."""
+    names = choices(card) or [*card.not_allowed] or [*card.bills]
+    return card.summary.loc[names].sort_values("cost", kind="stable")
+
+
+def marked(card: Scorecard, name: str) -> str:
+    """A policy's name in a table or a plot."""
+    return name + " (not allowed)" * (name in card.not_allowed)
 
 
 def cheapest(card: Scorecard, unit: str) -> str:
     """The cheapest policy's cost and saving, in a sentence."""
     rows = ranked(card)
     best, row = rows.index[0], rows.iloc[0]
-    words = f"{best} {'is cheapest, at' if len(rows) > 1 else 'costs'} "
+    verb = "is cheapest, at" if len(rows) > 1 else "costs"
+    if card.not_allowed and choices(card):
+        verb = "is cheapest of the policies that are allowed, at"
+    words = f"{marked(card, best)} {verb} "
     words += f"{with_currency(row['cost'], card.baseline.cost.mean())} {unit}"
     if best != BASELINE and math.isfinite(row["saving"]):
         direction = "less" if row["saving"] >= 0 else "more"
@@ -72,7 +86,8 @@ def summary_table(card: Scorecard) -> document.Table:
     headers += [f"regret\n{PER_DAY}", "95% interval"] * (card.optimal is not None)
     rows = []
     for name, row in card.summary.iterrows():
-        entries = [name, amount(row.cost), between(row.cost_low, row.cost_high, amount)]
+        entries = [marked(card, name), amount(row.cost)]
+        entries += [between(row.cost_low, row.cost_high, amount)]
         entries += [percent(row.saving), between(row.saving_low, row.saving_high, percent)]
         entries += [percent(row.day_ahead_share, 0), amount(row.worst_5pct)]
         if card.optimal is not None:

@@ -25,6 +25,8 @@ _POLICY_COLOURS = {
     "design-2-single": "#7fceb9",
     "hindsight": INK,
     "adaptive": "#cc79a7",
+    "exclusive": "#17becf",
+    "hedged": "#a3195b",
     "price-aware": "#6a3d9a",
     "ppo": "#4b4bd6",
     "scheduled": "#56b4e9",

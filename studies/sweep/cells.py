@@ -16,6 +16,7 @@ from marketsim.policies.learned.trained import Trained
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import PAPER, resolved
 from marketsim.scenarios import Scenario
+from marketsim.studies.comparison.defaults import runnable
 from marketsim.studies.population.study import MIX, default_runs
 from marketsim.studies.sweep.job import Inputs, Job, Setup, corrections
 from marketsim.studies.sweep.policy_code import code_of, revision_of
@@ -73,7 +74,7 @@ def read_sweep(path: Path, progress: Progress | None = None) -> Sweep:
     paths = [path, *map(Path, variants.paths), *policies.paths]
     loads = [f"{name}: {line}" for line, name in variants.loads.items() if line]
     about = file.get("description", "")
-    return Sweep(path.name, about, cells, inputs, variants.notes, paths, loads)
+    return Sweep(path.name, about, cells, inputs, [*variants.notes, *policies.notes], paths, loads)
 
 
 class _Policies:
@@ -83,6 +84,7 @@ class _Policies:
         self._file, self._folder, self._inputs = file, folder, inputs
         self._made: dict[str, tuple[str, Policy]] = {}
         self.paths: list[Path] = []
+        self.notes: dict[str, None] = {}
         for name in file.get("policies", ()):
             if name != MIX:
                 self._make(name)
@@ -101,6 +103,14 @@ class _Policies:
                 if isinstance(policy, Trained) and not (populated and scenario.population.loads):
                     policy.fit(scenario)  # which refuses a load of another shape
             yield label, tuple((self._make(name)[0], weight) for name, weight in mix.items())
+
+    def left_out(self, scenario: Scenario) -> set[str]:
+        """The default policies that cannot run under a scenario's rules. They get a note."""
+        if "policies" in self._file or "agents" in self._file:
+            return set()
+        able, notes = runnable(PAPER, scenario)
+        self.notes |= dict.fromkeys(as_keys(f"In some setups, {note}") for note in notes)
+        return set(PAPER) - set(able)
 
     def _as_typed(self, name: str) -> str:
         """A scenario's policy, as the sweep file would name it."""
@@ -146,7 +156,8 @@ def _cells(
         raise InputError(f"{scenario.name} on {known['prices']}: {error}") from None
     for rules in combinations({key: file[key] for key in RULES if key in file}):
         market = replace(scenario.market, **rules)
-        scenario.replace(market=market)  # which refuses a load that these rules cannot serve
+        ruled = scenario.replace(market=market)  # which refuses a load that it cannot serve
+        left_out = policies.left_out(ruled)
         shown = known | rules | {key: getattr(market, key) for key in _ALWAYS_SHOWN}
         corrected = corrections(market)
         for agents, (fitted, days), seed in itertools.product(sizes, fits, seeds):
@@ -155,7 +166,8 @@ def _cells(
             size = days["days"] * (agents * drawn.subloads if drawn else len(scenario.load))
             size += agents or 0
             for label, mix in mixes:
-                yield Cell(Job(setup, label, mix), columns, size)
+                if label not in left_out:
+                    yield Cell(Job(setup, label, mix), columns, size)
 
 
 def _fits(file: dict[str, Any], first: Setup, inputs: Inputs) -> list[tuple[Setup, Columns]]:

@@ -148,5 +148,5 @@ def test_the_report_in_chromium(cli, prices_csv, browser_page):
     assert "is cheapest" in browser_page.inner_text("#finding")
     assert browser_page.locator("pre").first.inner_text().startswith("marketsim compare --prices")
     widths = browser_page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 2 and all(widths)
+    assert len(widths) == 3 and all(widths)
     assert all(url.startswith(("file:", "data:")) for url in asked)

@@ -1,14 +1,15 @@
 """`marketsim compare`."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 from typer import Context
 
-from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD
+from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD, Backtest
+from marketsim.policies.protocol import Policy
 from marketsim.studies.cli.commands import bid
 from marketsim.studies.cli.flags import (
     FitFlags,
@@ -21,11 +22,12 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
-from marketsim.studies.comparison.defaults import DEFAULTS, default_scorecard
+from marketsim.studies.comparison.defaults import command_defaults
 from marketsim.studies.comparison.report import comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
-from marketsim.studies.comparison.study import labelled, scorecard
-from marketsim.studies.comparison.tables import ranked
+from marketsim.studies.comparison.study import check_named, compared, labelled
+from marketsim.studies.comparison.tables import choices
+from marketsim.studies.comparison.trades import comparison_json, daily_lines, has_settlement
 from marketsim.studies.output.document import mixed_currencies
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
@@ -50,18 +52,14 @@ def run(
 ) -> None:
     """Compare bidding policies on the same days, out of sample unless told otherwise.
 
-    Without --policy it runs the paper's seven, hindsight and adaptive.
+    Without --policy it runs the paper's seven, hindsight and adaptive; and exclusive and hedged
+    where the rules have what they need.
     """
     check_writable(out, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
-    entries = labelled(policies or DEFAULTS)
+    entries = labelled(policies) if policies else {}
     backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
-    with progress("Scoring", len(entries) * sum(len(each.blocks) for each in backtests)) as bar:
-        cards = [
-            scorecard(each, entries, bar.advance)
-            if policies
-            else default_scorecard(each, bar.advance)
-            for each in backtests
-        ]
+    check_named(entries, backtests)
+    cards = _scored(backtests, entries)
     named: Sequence[str | None] = [*(sources or ())] or [None]
     commands = [
         _bid_command(context, source, card) for source, card in zip(named, cards, strict=True)
@@ -69,26 +67,39 @@ def run(
     finish(
         comparison_document(cards, commands, workings and not json),
         context.obj,
-        json=[card.to_json() for card in cards] if json else None,
+        json=[comparison_json(card) for card in cards] if json else None,
         files={out: lambda path: write_table(path, daily_costs(cards))},
         report=report,
     )
 
 
+def _scored(backtests: Sequence[Backtest], named: Mapping[str, str | Policy]) -> list[Scorecard]:
+    """The named policies on each backtest, or else its defaults."""
+    runs = []
+    for each in backtests:
+        names, notes = ([], None) if named else command_defaults(each)
+        runs.append((each, named or labelled(names), notes))
+    total = sum(len(each.blocks) * len(entries) for each, entries, _ in runs)
+    with progress("Scoring", total) as bar:
+        return [compared(each, entries, bar.advance, notes=notes) for each, entries, notes in runs]
+
+
 def daily_costs(cards: Sequence[Scorecard]) -> pd.DataFrame:
-    """One row a scenario and date, one column a policy."""
+    """One row a scenario and date, one column a policy; then the lines, under settlement rules."""
+    detailed = any(has_settlement(card.backtest.scenario.market) for card in cards)
     parts = []
     mixed = mixed_currencies(card.backtest.scenario.currency for card in cards)
     for card in cards:
         part = card.daily.reset_index().assign(date=card.backtest.scored.dates.astype(str))
         labels = {"scenario": card.backtest.scenario.name, "fit": card.backtest.fit}
         part = part.assign(**labels, synthetic=card.backtest.scored.synthetic)
-        parts.append(part.assign(currency=card.backtest.scenario.currency) if mixed else part)
+        part = part.assign(currency=card.backtest.scenario.currency) if mixed else part
+        parts.append(part.join(daily_lines(card).reset_index(drop=True)) if detailed else part)
     return pd.concat(parts)
 
 
 def _bid_command(context: Context, source: str | None, card: Scorecard) -> list[str]:
-    """`marketsim bid` for the same prices, load and market, with the cheapest policy that bids."""
+    """`marketsim bid` for the same prices, load and market, with the cheapest allowed policy."""
     words = ["marketsim", "bid", *filter(None, [source])]
     shared = inspect.signature(bid.run).parameters.keys() - _NOT_FOR_BID
     for option in context.command.params:
@@ -100,5 +111,4 @@ def _bid_command(context: Context, source: str | None, card: Scorecard) -> list[
                     words += [option.opts[0], str(each)]
     if card.backtest.fit == WALK_FORWARD and context.params["history"] != HISTORY:
         words += ["--history", str(context.params["history"])]
-    best = ranked(card).index[0]
-    return words + ["--policy", best] * (best != "hindsight")
+    return [*words, "--policy", names[0]] if (names := choices(card)) else words

@@ -1,0 +1,104 @@
+"""The sections of `marketsim compare` on the bill's lines, and on cost against risk."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from marketsim.studies.comparison import tables
+from marketsim.studies.comparison.scorecard import Scorecard
+from marketsim.studies.comparison.trades import REFERENCE, mean_lines, trade_figures
+from marketsim.studies.output.charts import GREY, INK, colour, new_figure
+from marketsim.studies.output.document import Chart, Section, Table
+from marketsim.studies.output.numbers import (
+    PER_DAY,
+    PER_MWH,
+    between,
+    money,
+    tick,
+    with_currency,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RISK = f"Risk is a policy's mean excess over {REFERENCE} on the 5% of days when it is greatest."
+_BREAK_EVEN = (
+    "The break-even charge is the deviation charge at which the same trades would lose their lead. "
+    "A policy fitted under that charge would trade otherwise."
+)
+_MARKERS = "osD^vP<>"
+
+
+def trade_sections(card: Scorecard, page_only: bool) -> list[Section]:
+    """The bill's lines; then each policy's lead, risk and break-even charge."""
+    plot = Chart(partial(risk_plot, card), "Lower is cheaper, and further left is safer.")
+    against = [plot, _lead_table(card), _RISK, _BREAK_EVEN]
+    return [
+        Section(f"The bill's lines, {PER_DAY}", [_lines_table(card)], page_only),
+        Section(f"Lead and risk against {REFERENCE}", against, page_only),
+    ]
+
+
+def lead_line(card: Scorecard, name: str) -> str:
+    """What charge would end a policy's lead, in a sentence."""
+    row = trade_figures(card).loc[name]
+    if math.isnan(charge := row["break_even_charge"]):
+        return f"It has no lead over {REFERENCE}." * (name != REFERENCE)
+    lead = f"{with_currency(row['lead'], card.baseline.cost.mean())} a day"
+    if math.isinf(charge):
+        return f"It leads {REFERENCE} by {lead}, whatever the charge on deviations."
+    return (
+        f"It leads {REFERENCE} by {lead}. On the same trades, that is gone at a deviation charge "
+        f"of {with_currency(charge)} a MWh."
+    )
+
+
+def _lines_table(card: Scorecard) -> Table:
+    headers = ["policy", "day-ahead", "real time", "sold back", "deviation\ncharge", "cost"]
+    amount = partial(tables.dollars, card)
+    rows = [
+        [tables.marked(card, name), *map(amount, [*lines, card.summary["cost"][name]])]
+        for name, *lines in mean_lines(card).itertuples()
+    ]
+    return Table(headers, rows)
+
+
+def _lead_table(card: Scorecard) -> Table:
+    amount, rows = partial(tables.dollars, card), []
+    headers = ["policy", f"lead\n{PER_DAY}", "95% interval", f"risk\n{PER_DAY}"]
+    headers += ["deviation\nMWh/day", f"break-even\ncharge, {PER_MWH}"]
+    for name, row in trade_figures(card).iterrows():
+        charge = row.break_even_charge
+        ends = "no lead" if math.isnan(charge) else "never" if math.isinf(charge) else money(charge)
+        entries = [tables.marked(card, name), amount(row.lead)]
+        entries += [between(row.lead_low, row.lead_high, amount), amount(row.risk)]
+        rows.append(
+            [*entries, money(row.deviation_mwh, card.energy * 10), ends * (name != REFERENCE)]
+        )
+    return Table(headers, rows)
+
+
+def risk_plot(card: Scorecard) -> Figure:
+    """Each policy's mean cost against its risk. A hollow mark is a bound, or is not allowed."""
+    assert card.reference is not None
+    figure, risks = new_figure(4.2), trade_figures(card)["risk"]
+    axes = figure.subplots()
+    level = axes.axhline(card.reference.cost.mean(), color=GREY, linewidth=0.8, linestyle="--")
+    axes.axvline(0, color=INK, linewidth=0.8)
+    marks, labels = [], []
+    for number, (name, cost) in enumerate(
+        card.summary["cost"].sort_values(ascending=False).items()
+    ):
+        hollow = name in card.bounds or name in card.not_allowed
+        # Policies often coincide, so their marks differ in shape too.
+        shape, face = _MARKERS[number % len(_MARKERS)], "none" if hollow else colour(name)
+        marks += axes.plot(risks[name], cost, shape, color=colour(name), mfc=face, ms=9, mew=1.5)
+        labels.append(tables.marked(card, name) + " (a bound)" * (name in card.bounds))
+    axes.set_xlabel(f"risk: excess over {REFERENCE} in the worst 5% of days, {PER_DAY}")
+    axes.set(ylabel=f"mean cost, {PER_DAY}", title=card.backtest.sample.capitalize())
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(tick)
+    figure.legend([*marks, level], [*labels, f"{REFERENCE}'s cost"], loc="outside right upper")
+    return figure

@@ -1,0 +1,167 @@
+"""What `compare` says under real settlement: lines, risk, break-even charges, who is allowed."""
+
+import math
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from marketsim import Days, InputError, Load, Market
+from marketsim.policies.bounds.hindsight import Hindsight
+from marketsim.policies.planned.designs import Design2
+from marketsim.policies.registry import PAPER
+from marketsim.scenarios import Scenario
+from marketsim.studies import compare
+
+A = np.tile([30.0, 40.0, 50.0], (40, 1))
+B = np.tile([45.0, 20.0, 60.0], (40, 1))
+FEW = "--days", 8, "--slot-minutes", 240, "--load", "2-5:4"
+
+
+class Swaps:
+    """Buys every subload in one slot and uses it in another, whatever the rules."""
+
+    def __init__(self, bought=(0,), used=(1,)):
+        self.bought, self.used = bought, used
+
+    def fit(self, scenario):
+        self.codec = scenario.codec
+
+    def act(self, observation):
+        slots, energy = np.eye(self.codec.market.slots), self.codec.load.energy[:, None]
+        step = int(self.codec.decode_observation(observation).step)
+        if step == 0:
+            return self.codec.encode_action(
+                bid_price=np.inf, bid_energy=slots[list(self.bought)] * energy
+            )
+        return self.codec.encode_action(use=(slots[list(self.used)] * energy)[:, step - 1])
+
+
+def run(policies, load=("1-3:2",), a=A, b=B, minutes=480, **rules):
+    scenario = Scenario(Load.of(*load), Days.of(a, b), Market(minutes, **rules))
+    return compare(scenario, policies, fit="in-sample")
+
+
+def test_lines_lead_risk_and_break_even_by_hand():
+    b = B.copy()
+    b[:2, 1] = 120, 80  # the worst 5% of 40 days
+    found = run([Swaps()], b=b, sell_back=True, deviation_charge=1)
+    assert found.lines.loc["Swaps"].to_dict() == pytest.approx(
+        {"day_ahead": 60, "real_time": 2 * 24, "sold_back": -90, "deviation_charge": 4}
+    )
+    row = found.summary.loc["Swaps"]
+    assert (row.cost, row.lead, row.deviation_mwh) == pytest.approx((22, 38, 4))
+    assert row.risk == pytest.approx(2 * 100 - 90 + 4)
+    assert (
+        row.break_even_charge == pytest.approx(10.5) == found.table("break_even_charge").iat[0, 0]
+    )
+    assert list(found.summary.index) == ["Swaps"]
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"deviation_charge": 1.5}, {"auction_minutes": 480}, {"slope_rt": 0.5}], ids=str
+)
+def test_a_fixed_plan_run_again_at_its_break_even_charge_has_no_lead(rules):
+    a, b = np.random.default_rng(0).normal(40, 5, (2, 30, 6))
+    b[:, 3] -= 25
+    plan, load = Swaps((1, 2), (3, 3)), ("2-4:2", "2-4:3")
+
+    def row(**more):
+        return run([plan], load, a, b, 240, sell_back=True, **rules | more).summary.iloc[0]
+
+    first = row()
+    assert first.lead > 10
+    assert row(deviation_charge=first.break_even_charge).lead == pytest.approx(0, abs=1e-4)
+    assert row(deviation_charge=first.break_even_charge - 0.01).lead > 0
+
+
+def test_deviations_are_netted_over_subloads_and_counted_without_a_charge():
+    crossing = run([Swaps((0, 1), (1, 0))], ("1-3:2", "1-3:3"), sell_back=True)
+    assert crossing.summary["deviation_mwh"].iloc[0] == pytest.approx(2)
+    row = run(["real-time-only"]).summary.iloc[0]
+    assert (row.deviation_mwh, row.break_even_charge) == pytest.approx((2, 30 - 20))
+
+
+def test_no_lead_and_no_deviation():
+    a = A.copy()
+    a[0, 1] = 10
+    policies = {"day-ahead-only": "even-spread", "real": "day-ahead-only", "exclusive": "exclusive"}
+    rows = run(policies, a=a, exclusive_bids=True).summary
+    assert rows["lead"].tolist() == pytest.approx([-19.5, 0, 1])
+    np.testing.assert_equal(rows["break_even_charge"].to_numpy(), [math.nan, math.nan, math.inf])
+
+
+def test_policies_are_judged_by_what_they_did_and_a_bound_is_not():
+    policies = {"moves": Swaps(), "stays": Swaps((1,), (1,)), "seer": Hindsight()}
+    found = run(policies | {"priced": "design-2"}, sell_back=True, must_balance=True)
+    assert found.summary["allowed"].tolist() == [False, True, True, False]
+    assert "`must_balance`: moves, priced." in found.notes[0] and "moves, priced" in repr(found)
+    assert found.summary["cost"]["moves"] < found.summary["cost"]["seer"]
+    assert run(policies, sell_back=True).summary["allowed"].all()
+
+
+def test_the_defaults_follow_the_rules_and_an_allowed_one_is_recommended(cli):
+    rules = "--sell-back", "--exclusive-bids", "--must-balance"
+    out = cli("compare", *FEW, *rules, "--out", "daily.csv", "--report", "page.html").out
+    assert "\nexclusive is cheapest of the policies that are allowed" in out
+    assert "design-2 (not allowed)" in out and "hindsight (not" not in out
+    assert "floor for a load that buys only what it uses" in out
+    assert shlex.split(out.splitlines()[-1])[-2:] == ["--policy", "exclusive"]
+    [record] = cli("compare", *FEW, *rules, "--json").json
+    assert list(record["policies"]) == [*PAPER, "exclusive", "hedged", "adaptive"]
+    daily = pd.read_csv("daily.csv")
+    for name, row in record["policies"].items():
+        assert sum(row["lines"].values()) == pytest.approx(row["cost"])
+        assert row["lines"] == pytest.approx(
+            {k: daily[f"{name}: {k}"].mean() for k in row["lines"]}
+        )
+        assert row["bound"] or row["allowed"] == daily[f"{name}: balanced"].all()
+
+
+def test_nothing_is_recommended_where_nothing_is_allowed(cli):
+    out = cli("compare", *FEW, "--must-balance", "--policy=design-2", "--policy=hindsight").out
+    assert "None of these bidders is allowed" in out and "--policy" not in out.splitlines()[-1]
+
+
+def test_a_users_bound_is_not_recommended(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("seer.py").write_text(
+        "from marketsim.policies.bounds.hindsight import Hindsight\nclass Seer(Hindsight): pass\n"
+    )
+    out = cli("compare", *FEW, "--policy=seer.py:Seer", "--policy=design-2").out
+    assert out.endswith("--policy design-2\n")
+
+
+def test_without_a_rule_the_terminal_and_the_file_stay_short(cli):
+    flags = *FEW, "--policy", "design-2", "--out", "daily.csv"
+    assert "The bill's lines" not in cli("compare", *flags, "--report", "page.html").out
+    assert list(pd.read_csv("daily.csv")) == ["date", "design-2", "scenario", "fit", "synthetic"]
+    assert "break-even" in Path("page.html").read_text(encoding="utf-8")
+    assert "break-even" in cli("compare", *flags, "--deviation-charge", 0).out
+
+
+def test_a_default_that_cannot_run_is_left_out_and_a_named_one_is_refused(cli, monkeypatch):
+    monkeypatch.setattr(Design2, "supports", frozenset())
+    [record] = cli("compare", *FEW, "--deviation-charge", 2, "--json").json
+    assert "design-2" not in record["policies"] and "design-1" in record["policies"]
+    assert "not allow for --deviation-charge" in record["notes"][-1]
+    assert "does not allow" in cli("compare", "--deviation-charge=2", "--policy=design-2").refusal
+    assert "--sell-back" in cli("compare", "--policy", "hedged").refusal
+
+    scenario = Scenario(Load.of("1-3:2"), Days.of(A, B), Market(480, deviation_charge=2))
+    found = compare(scenario)
+    assert "design-2" not in found.summary.index and "left out" in found.notes[-1]
+    with pytest.raises(InputError, match="does not allow"):
+        compare(scenario, list(PAPER))
+
+
+def test_a_sweep_drops_the_defaults_that_a_setup_cannot_run(cli):
+    Path("s.toml").write_text("version = 1\ndays = 3\nramp = ['none', 2]\n")
+    done = cli("sweep", "s.toml", "--workers", 1, "--out", "cells.csv", "--report", "page.html")
+    cells = pd.read_csv("cells.csv")
+    assert set(cells["status"]) == {"ok"} and "left out" in done.out + done.err
+    assert list(cells[cells["ramp"].isna()]["policy"]) == list(PAPER)
+    assert 0 < cells["ramp"].notna().sum() < len(PAPER)
