@@ -178,6 +178,7 @@ class _Overrides:
         asked = {
             field: np.zeros_like(action.order) if table is None else np.asarray(table, np.float64)
             for field, table in vars(action).items()
+            if table is not None or field != "schedule"
         }
         for shared in (seen.day_ahead, seen.real_time):
             shared.flags.writeable = False
