@@ -56,6 +56,15 @@ def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     return unknown
 
 
+def unknown_in_words(policy: Policy | type, scenario: "Scenario") -> str:
+    """`unknown_rules` for a sentence; empty if there are none."""
+    unknown = unknown_rules(policy, scenario)
+    rules = " or ".join(f"`{key}`" for key in sorted(unknown))
+    return rules + " where prices move" * bool(
+        unknown & set(getattr(policy, "supports", None) or ())
+    )
+
+
 def missing_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     """The rules that a policy needs and the scenario lacks."""
     return {key for key in getattr(policy, "needs", ()) if not getattr(scenario.market, key)}
@@ -70,12 +79,10 @@ def check_rules(policy: Policy, scenario: "Scenario") -> None:
     """Refuse a policy whose model lacks a rule in force, and name those that would serve."""
     if missing := missing_rules(policy, scenario):
         raise InputError(f"{name_of(policy)} works only with `{min(missing)}`. Add it.")
-    if unknown := unknown_rules(policy, scenario):
+    if rules := unknown_in_words(policy, scenario):
         bidders = [name for name in names() if not hasattr(built_in(name), "sees_the_future")]
         able = [name for name in bidders if can_run(built_in(name), scenario)]
         able.sort(key=lambda name: not getattr(built_in(name), "supports", None))
-        rules = " or ".join(f"`{key}`" for key in sorted(unknown))
-        rules += " where prices move" * bool(unknown & getattr(policy, "supports", set()))
         raise InputError(
             f"{name_of(policy)} does not allow for {rules}. Use one of {first_of(able, 4)}."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from marketsim.policies.adaptive.stopping import slots_needed
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.registry import PAPER, built_in
-from marketsim.policies.rules import missing_rules, unknown_rules
+from marketsim.policies.rules import missing_rules, unknown_in_words
 from marketsim.scenarios import Scenario
 
 _FORECASTING = ("hedged", "adaptive")
@@ -32,8 +32,7 @@ def runnable(names: Iterable[str], scenario: Scenario) -> tuple[list[str], list[
     """The built-in policies among these that know the scenario's rules, and notes on the rest."""
     lacking = defaultdict(list)
     for name in names:
-        unknown = sorted(unknown_rules(built_in(name), scenario))
-        lacking[" or ".join(f"`{key}`" for key in unknown)].append(name)
+        lacking[unknown_in_words(built_in(name), scenario)].append(name)
     able = lacking.pop("", [])
     return able, [
         left_out(first, f"It does not allow for {rules}.")

@@ -48,7 +48,7 @@ def lead_line(card: Scorecard, name: str) -> str:
         return f"It has no lead over {REFERENCE}." * (name != REFERENCE)
     lead = f"{with_currency(row['lead'], card.baseline.cost.mean())} a day"
     if math.isinf(charge):
-        return f"It leads {REFERENCE} by {lead}, whatever the charge on deviations."
+        return f"It leads {REFERENCE} by {lead}, and no higher deviation charge would end that."
     return (
         f"It leads {REFERENCE} by {lead}. On the same trades, that is gone at a deviation charge "
         f"of {with_currency(charge)} a MWh."

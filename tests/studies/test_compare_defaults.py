@@ -46,7 +46,7 @@ def test_adaptive_is_left_out_of_the_scenario_that_it_fails_on(cli, monkeypatch,
 
 
 def test_adaptive_is_left_out_where_it_would_take_many_minutes(cli, prices_csv, monkeypatch):
-    monkeypatch.delattr(Adaptive, "fit")
+    monkeypatch.setattr(Adaptive, "fit", lambda *_: pytest.fail("it was fitted"))
     load = "--slot-minutes", 5, "--load", "1-288:20", "--max-power", 1
     [line] = cli("compare", "--prices", prices_csv, *load, "--json").json
     assert list(line["policies"]) == list(PAPER) and "--policy adaptive" in line["notes"][-1]

@@ -34,10 +34,8 @@ class Swaps:
         slots, energy = np.eye(self.codec.market.slots), self.codec.load.energy[:, None]
         step = int(self.codec.decode_observation(observation).step)
         if step == 0:
-            return self.codec.encode_action(
-                bid_price=np.inf, bid_energy=slots[list(self.bought)] * energy
-            )
-        return self.codec.encode_action(use=(slots[list(self.used)] * energy)[:, step - 1])
+            return self.codec.encode_action(energy=slots[list(self.bought)] * energy)
+        return self.codec.encode_use((slots[list(self.used)] * energy)[:, step - 1])
 
 
 def run(policies, load=("1-3:2",), a=A, b=B, minutes=480, **rules):
@@ -159,9 +157,11 @@ def test_a_default_that_cannot_run_is_left_out_and_a_named_one_is_refused(cli, m
 
 
 def test_a_sweep_drops_the_defaults_that_a_setup_cannot_run(cli):
-    Path("s.toml").write_text("version = 1\ndays = 3\nramp = ['none', 2]\n")
+    Path("s.toml").write_text(
+        "version = 1\ndays = 3\nmax_power = 2\nuninterruptible = true\nslope_da = [0, 0.1]\n"
+    )
     done = cli("sweep", "s.toml", "--workers", 1, "--out", "cells.csv", "--report", "page.html")
     cells = pd.read_csv("cells.csv")
     assert set(cells["status"]) == {"ok"} and "left out" in done.out + done.err
-    assert list(cells[cells["ramp"].isna()]["policy"]) == list(PAPER)
-    assert 0 < cells["ramp"].notna().sum() < len(PAPER)
+    assert list(cells[cells["slope_da"] == 0]["policy"]) == list(PAPER)
+    assert 0 < (cells["slope_da"] > 0).sum() < len(PAPER)
