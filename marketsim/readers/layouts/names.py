@@ -23,7 +23,7 @@ IMBALANCE = word_set("imbalance imbalances imb balancing imbalanceprice imbalanc
 # What else is sold, or charged, by the MW or the MWh.
 OTHER_PRODUCTS = word_set(
     "shadow regulation regup regdn regdown reserve reserves spin spinning nonspin nspin ancillary "
-    "rrs ecrs afrr mfrr fcr ffr mileage intraday ida"
+    "rrs ecrs afrr mfrr fcr ffr mileage responsive frequency rmccp rmpcp srmcp sr nsr intraday ida"
 )
 OF_CONSTRAINTS = word_set("constraint constraints nomogram contingency anc")
 CURRENCIES = word_set(

@@ -1,5 +1,6 @@
 """What each column of prices says of itself, and whether the columns of one history agree."""
 
+import re
 from collections.abc import Iterable
 from itertools import combinations
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import pyarrow.compute as pc
 from marketsim.errors import InputError
 from marketsim.readers.layouts.layout import Reading
 from marketsim.readers.layouts.names import DOLLARS, currencies_in, market_in
-from marketsim.readers.layouts.own.price_columns import NODAL, place_in, same_place
+from marketsim.readers.layouts.own.price_columns import place_in, same_place
 from marketsim.readers.layouts.roles import Request
-from marketsim.readers.tables.sheets import Rows, quoted, words
+from marketsim.readers.tables.sheets import Rows, key, quoted, words
 
 
 class Label(NamedTuple):
@@ -52,7 +53,7 @@ def label_of(rows: Rows, role: str, reading: Reading, request: Request) -> Label
     place = (
         place_in(name) if by_name and not request.node and (market_in(name) or not chosen) else ""
     )
-    if place and not chosen and not NODAL & set(words(name)):
+    if place and not chosen and not re.search("lb?mp|spp", key(name)):
         request.notes.add(header.sheet.name, f"took column {quoted(name)} for a price of energy")
     return Label(header.sheet.name, name, frozenset(currencies), place, chosen)
 

@@ -17,7 +17,7 @@ from marketsim.readers.layouts.names import (
     word_set,
 )
 from marketsim.readers.layouts.roles import PRICE_ROLES, Request, one_column
-from marketsim.readers.tables.sheets import Header, words
+from marketsim.readers.tables.sheets import Header, key, words
 
 NODAL = word_set("lmp lmps lbmp spp")
 PRICE = NODAL | word_set("price prices prc")
@@ -27,13 +27,14 @@ BESIDE_PRICE = PRICE | word_set(
 )
 COMPONENTS = word_set("congestion cong loss losses component ec cc mlc mcc mce mec mcl ghg mghg")
 NOT_FINAL = word_set("forecast forecasted fcst predicted prediction pred advisory lookahead")
+NOT_FINAL |= word_set("rtc hasp predispatch indicative")
 NOT_PRICE = OTHER_PRODUCTS | COMPONENTS | NOT_FINAL
 NOT_PRICE |= word_set(
     "demand demd load volume quantity spread diff delta minus lag prev flag bid offer award id reg "
-    "capacity ramp ramping up down upward downward scarcity adder adders uplift ordc lambda "
+    "capacity ramp ramping up down upward downward scarcity adder adders uplift ordc "
     "gas coal oil fuel carbon eua rec capture retail tariff strike futures max maximum minimum std"
 )
-MEASURES = word_set("wind solar pv generation gen output temp temperature position schedule mw mwh")
+MEASURES = word_set("wind solar pv generation output temp temperature position schedule mw mwh")
 SHORT, LONG = word_set("short shortage deficit negative"), word_set("long surplus positive")
 # Words that say how a price was made or who published it, and so name no place.
 NO_PLACE = BESIDE_PRICE | IMBALANCE | CURRENCIES | SHORT | {"surplus", "positive"}
@@ -42,6 +43,7 @@ NO_PLACE |= word_set(
     "value cost rate actual actuals final prelim preliminary verified unverified settled realized "
     "realised observed historical raw clean mean weighted integrated ex post ante expost exante "
     "hour hr hrl half quarter five fifteen minute min interval sced ifm rtpd rtbm fmm twi forward "
+    "p pi lambda val fwd "
     "euro euros dollar dollars mwhr kwh of the at for and data pjm nyiso ercot caiso miso iso "
     "isone aeso ieso aemo epex nordpool nord entsoe omie tennet elia elexon energinet"
 )
@@ -59,7 +61,7 @@ def price_columns(header: Header, named: dict[str, int], request: Request) -> di
     free = [c for c in range(len(header.names)) if c not in (named | found).values()]
     said = {c: set(words(header.names[c])) for c in free if not objection(header, c, request)}
     of_node = _of_node(header, list(said), request.node)
-    priced = [c for c in said if said[c] & PRICE or currencies_in(header.names[c])]
+    priced = [c for c in said if _is_priced(header.names[c])]
 
     def best(role: str, candidates: list[int]) -> dict[str, int]:
         sure = [c for c in candidates if len(said[c]) == 1 or said[c] <= BESIDE_PRICE]
@@ -88,20 +90,29 @@ def price_columns(header: Header, named: dict[str, int], request: Request) -> di
 def objection(header: Header, column: int, request: Request) -> str | None:
     """The word, in a column's name or around it, that says it is not the price of energy."""
     name = header.names[column]
-    said = set(words(name)) - set(words(request.node or ""))
-    around = set(words(" ".join(header.names)))
-    against = said & NOT_PRICE
-    if not said & PRICE and not currencies_in(name) and "/" not in name:
+    said = {re.sub("(?<=...)pri?ce?s?$", "", w) for w in words(name)} - {*words(request.node or "")}
+    against = said & NOT_PRICE | set(re.findall("(?:look|hour)ahead|systemlambda", key(name)))
+    if not _is_priced(name) and "/" not in name:
         against |= said & MEASURES
-    if {"look", "ahead"} <= said:
-        against.add("look-ahead")
-    if "energy" in said and ("system" in said or around & COMPONENTS - {"ghg"}):
-        against.add("energy")  # beside congestion and losses, it is one part of the price
+    if "energy" in said and _is_component(header, name):
+        against.add("energy")
     if not said & NODAL and not market_in(name):
         file = set() if request.market else set(words(_file_name(header)))
-        against |= around & OF_CONSTRAINTS
+        against |= OF_CONSTRAINTS & set(words(" ".join(header.names)))
         against |= set() if file & (NODAL | {"energy", "spot"}) else file & OTHER_PRODUCTS
     return min(against, default=None)
+
+
+def _is_component(header: Header, name: str) -> bool:
+    """Whether a price of "energy" is the part of an LMP that leaves out congestion and losses."""
+    beside = (set(words(other)) for other in header.names)
+    return bool(re.search("system|marginalenergy|lmpenergy", key(name))) or any(
+        said & COMPONENTS and said <= COMPONENTS | NO_PLACE for said in beside
+    )
+
+
+def _is_priced(name: str) -> bool:
+    return bool(PRICE & set(words(name)) or currencies_in(name))
 
 
 def is_price(name: str) -> bool:
@@ -112,7 +123,9 @@ def is_price(name: str) -> bool:
 def place_in(name: str) -> str:
     """What is left of a price's name without its market and unit: Houston, of `Houston DA LMP`."""
     text = re.sub(
-        r"(?i)(?<![a-z\d])(\d+[ _-]?(min\w*?|m|h)|(19|20)\d\d)(?![a-z\d])|_[xy]$", "", name
+        r"(?i)(?<![a-z\d])(\d+[ _-]?(min\w*?|m|h)|(19|20)\d\d)(?![a-z\d])|_[xy]$|[(\[][^(\[]*/M.*",
+        "",
+        name,
     )
     left = [w for w in words(text) if w not in NO_PLACE and not market_in(w)]
     if not set(left) - KINDS_OF_PLACE - LONG:
