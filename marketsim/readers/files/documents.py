@@ -19,7 +19,7 @@ MARKET_DOCUMENT = re.compile(r"(?s)\s*(?=<).*?<[\w:]+_MarketDocument\b")
 
 def is_json(source: Source) -> bool:
     """Whether a file begins as a JSON object does, or a list of objects or of lists."""
-    return bool(JSON_START.match(_start(source)))
+    return bool(JSON_START.match(beginning(source)))
 
 
 def json_document(source: Source) -> Any:
@@ -37,11 +37,6 @@ def json_document(source: Source) -> Any:
         raise InputError(
             f"{source.name} holds a number with thousands of digits. Download it again."
         ) from None
-
-
-def is_market_document(source: Source) -> bool:
-    """Whether a file begins as one of ENTSO-E's XML documents does."""
-    return bool(MARKET_DOCUMENT.match(_start(source)))
 
 
 def xml_document(source: Source) -> Element:
@@ -75,7 +70,8 @@ def xml_document(source: Source) -> Element:
     return cast(Element, element)
 
 
-def _start(source: Source) -> str:
+def beginning(source: Source) -> str:
+    """The first characters of a file, which tell whether it is JSON or XML."""
     with source.opened() as stream:
         return decoded(_narrowed(stream.read(4096)))
 

@@ -6,8 +6,9 @@ from typing import Any
 from marketsim.errors import InputError
 from marketsim.readers import limits
 from marketsim.readers.files.documents import (
-    is_json,
-    is_market_document,
+    JSON_START,
+    MARKET_DOCUMENT,
+    beginning,
     json_document,
     xml_document,
 )
@@ -29,10 +30,11 @@ def sheets_in(
 
     `advance` is told each share of the file that has been read.
     """
-    if is_market_document(source):
+    start = beginning(source)
+    if MARKET_DOCUMENT.match(start):
         yield [record_sheet(source.name, price_records(source.name, xml_document(source)))]
-    elif is_json(source):
-        yield [record_sheet(source.name, list(records_in(_json_table(source))))]
+    elif JSON_START.match(start):
+        yield [record_sheet(source.name, records_in(_json_table(source)))]
     else:
         yield from _flat_sheets(source, advance)
 

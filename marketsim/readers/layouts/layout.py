@@ -27,8 +27,9 @@ class Layout:
     marks:     the patterns of further columns that it must have.
     clock:     the zone of times that have no offset, and whose column's name gives none.
     currency:  that of prices that name none.
-    european:  whether nodes are bidding zones, which give the local time; the day is written
-               before the month; and a missing price has a mark, such as n/e.
+    european:  whether nodes are bidding zones, which give the local time, and a missing price
+               has a mark, such as n/e.
+    day_first: whether a European publisher writes dates like 31/01/2024.
     node:      the node of every row.
     node_of:   where nodes have their own columns, the node of a column; None if it has no price.
     if_hourly: the market of a `price` that nothing else tells, unless the user says otherwise.
@@ -50,6 +51,7 @@ class Layout:
     clock: str | None = None
     currency: str | None = None
     european: bool = False
+    day_first: bool = False
     node: str | None = None
     node_of: Callable[[Header, int], str | None] | None = None
     if_hourly: str | None = None
@@ -65,7 +67,7 @@ class Layout:
     @property
     def date_order(self) -> str | None:
         """The order in which the publisher writes day and month."""
-        return "dmy" if self.european else "mdy" if self.clock else None
+        return "dmy" if self.day_first else "mdy" if self.clock and not self.european else None
 
     def reading(self, header: Header, request: Request) -> "Reading | None":
         """How to read the rows below a header, if it is this layout's."""

@@ -43,7 +43,7 @@ def label_of(rows: Rows, role: str, reading: Reading, request: Request) -> Label
         )
     currencies = set().union(*map(currencies_in, units))
     if "currency" in rows and rows.names["currency"].casefold() == "currency":
-        currencies |= {unit for unit in units[1:] if len(unit) == 3 and unit.isupper()} - {"N/A"}
+        currencies |= {unit for unit in units[1:] if re.fullmatch("[A-Z]{3}", unit)}
     if not currencies and len(titled := currencies_in(" ".join(header.title))) == 1:
         currencies = titled
     if not currencies - {"$"} and reading.layout.currency:

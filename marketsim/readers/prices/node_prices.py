@@ -219,7 +219,7 @@ def _node_prices(
         node,
         market or (reading.layout.if_finer if finer and not labelled else None),
         None if reading.clock == "UTC" else reading.clock,
-        _local_zone(reading, node),
+        _local_zone(reading, node or request.node),
     )
 
 

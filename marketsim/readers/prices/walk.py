@@ -12,7 +12,7 @@ from marketsim.readers.files.sources import Allowance, Source, unpacked
 from marketsim.readers.layouts import reading_of
 from marketsim.readers.layouts.layout import Reading
 from marketsim.readers.layouts.names import market_in
-from marketsim.readers.layouts.own.price_columns import is_price, objection
+from marketsim.readers.layouts.own.price_columns import PRICE, is_price, objection
 from marketsim.readers.layouts.own.time_columns import hours_across
 from marketsim.readers.layouts.roles import PRICE_ROLES, Request, named_columns
 from marketsim.readers.prices.node_prices import (
@@ -28,6 +28,7 @@ from marketsim.readers.tables.sheets import (
     likely_header,
     listed,
     quoted,
+    words,
 )
 
 Opener = Callable[[], Generator[list[Sheet], None, None]]
@@ -103,7 +104,8 @@ class Walk:
                     unknown.append(readings[0])
                     continue
                 sheet = reading.header.sheet
-                planned.append((sheet.file, bool(reading.node) or "node" in reading.columns))
+                elsewhere = reading.node and not reading.layout.is_asked(reading.node, self.request)
+                planned.append((sheet.file, bool(elsewhere) or "node" in reading.columns))
                 self.roles_found |= set(named_columns(reading.header, self.request))
                 self.last_header = reading.header.names
                 names = (sheet.tab, " ".join(reading.header.title), *places)
@@ -214,12 +216,12 @@ class Walk:
                 "column of dates, and give it with `day_ahead` or `real_time`."
             )
         priced = {c: name for c, name in enumerate(header.names) if is_price(name)}
-        against = [objection(header, column, self.request) for column in priced]
-        if priced and all(against):
-            name = next(iter(priced.values()))
+        against = {name: objection(header, c, self.request) for c, name in priced.items()}
+        if against and all(against.values()):
+            name = max(against, key=lambda name: bool(PRICE & set(words(name))))
             return NoTable(
                 f"{sheet.name}: no column is the price of energy at a node; {quoted(name)} is "
-                f"passed over for the word {quoted(against[0] or '')}. If it is the price you "
+                f"passed over for the word {quoted(against[name] or '')}. If it is the price you "
                 f"mean, add `columns.{market_in(name) or 'price'} = {quoted(name)}`."
             )
         return NoTable(

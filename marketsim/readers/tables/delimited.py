@@ -37,7 +37,7 @@ def text_readings(name: str, stream: IO[bytes], advance: Callable[[int], None]) 
     blocks = _blocks(name, stream, advance)
     first = next(blocks, b"")
     if b"\0" in first[:1024]:
-        raise NoTable(f"{name} is not a table. Give CSV, xlsx, xls, Parquet or a zip of them.")
+        raise NoTable(f"{name} is not a table. Give CSV, a workbook, Parquet or a zip of them.")
     lines = [line.decode().removesuffix("\r") for line in first.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
     counts = {mark: sum(mark in line for line in lines) for mark in DELIMITERS}
     marks = sorted(filter(counts.__getitem__, DELIMITERS), key=lambda mark: -counts[mark])

@@ -1,7 +1,8 @@
 """Records with named fields, as JSON and XML hold them, made into a table."""
 
+import itertools
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,17 @@ Record = Mapping[str, Any]
 LISTS = ("prices", "multiAreaEntries", "records", "data", "results")  # what publishers call rows
 
 
-def record_sheet(name: str, records: Sequence[Record]) -> Sheet:
+def record_sheet(name: str, given: Iterable[Record], tab: str = "") -> Sheet:
     """A row for each record, and a column for each field that one of them has."""
+    records = list(itertools.islice(given, limits.ROWS + 1))
     fields: dict[str, Any] = {}
     for record in records:
         fields |= record
-        if len(fields) > limits.FIELDS:
+        cells = len(fields) * len(records)
+        if len(records) > limits.ROWS or len(fields) > limits.FIELDS or cells > limits.SHEET_CELLS:
             raise NoTable(
-                f"{name}: its records have more than {limits.FIELDS:,} fields, the limit. "
-                "Check that it is the file you meant."
+                f"{name} is over the limit of {limits.ROWS:,} records, {limits.FIELDS:,} fields "
+                f"or {limits.SHEET_CELLS:,} values. Download fewer dates, or the CSV form."
             )
     names = list(fields)
 
@@ -32,14 +35,14 @@ def record_sheet(name: str, records: Sequence[Record]) -> Sheet:
         yield Chunk([pa.array(cells, pa.string()) for cells in texts], lines)
 
     head = [[_text(record.get(field)) for field in names] for record in records[:HEAD_ROWS]]
-    return Sheet(name, [list(map(_text, names)), *head], chunks, nested=True)
+    return Sheet(name, [list(map(_text, names)), *head], chunks, tab=tab, nested=True)
 
 
-def records_in(value: Any, outer: dict[str, Any] | None = None) -> Iterator[Record]:
+def records_in(value: Any, *outer: dict[str, Any]) -> Iterator[Record]:
     """The innermost objects of a JSON document, each with the fields of those that it is in."""
     if isinstance(value, list):
         for item in value:
-            yield from records_in(item, outer)
+            yield from records_in(item, *outer)
     elif isinstance(value, dict):
         lists = [
             k for k, v in value.items() if isinstance(v, list) and v and isinstance(v[0], dict)
@@ -47,12 +50,12 @@ def records_in(value: Any, outer: dict[str, Any] | None = None) -> Iterator[Reco
         fields = {k: v for k, v in value.items() if not isinstance(v, list | dict)}
         if lists:
             rows = max(lists, key=lambda k: (k in LISTS, len(value[k])))
-            yield from records_in(value[rows], (outer or {}) | fields)
+            yield from records_in(value[rows], fields, *outer)
             return
         for field, inner in value.items():
             if isinstance(inner, dict):
                 fields |= {f"{field} {part}": cell for part, cell in inner.items()}
-        yield ChainMap(fields, outer) if outer else fields
+        yield ChainMap(fields, *outer) if outer else fields
 
 
 def _text(value: Any) -> str:

@@ -284,7 +284,8 @@ def without_remarks(rows: Rows, anchor: str, values: Iterable[str], value: str =
     ]
     labelled = [others.matching(role, SUMMARY) for role in (anchor, "node") if role in rows]
     remark = others.matching(anchor, COMMENT) | labelled[0]
-    remark |= labelled[-1] & others.among(anchor, "")
+    nowhere = others.among("node", "") if "node" in rows else False
+    remark |= (labelled[-1] | nowhere) & others.among(anchor, "")
     kept = timed.copy()
     kept[~timed] = np.logical_or.reduce(valued) & ~remark
     return rows.where(kept)

@@ -319,3 +319,24 @@ def test_json_of_nord_pool_and_energinet(save, truth, refusal):
         {"HourUTC": f"{r.utc:%FT%T}", "PriceArea": "DK2", "SpotPriceEUR": r.da} for r in prices
     ]
     prices.check(read_prices(save(json.dumps({"total": 72, "records": records}))), ["da"])
+
+
+def test_the_zone_that_is_asked_for_gives_the_clock_where_the_file_names_none(save):
+    path = save("MTU (CET),Day-ahead Price [EUR/MWh]\n01.06.2023 00:00 - 01.06.2023 01:00,1\n")
+    assert read_prices(path, node="FI").table().time[0].hour == 1
+
+
+def test_dates_that_a_spreadsheet_rewrote_are_not_guessed(save, refusal):
+    path = save("HourUTC,PriceArea,SpotPriceEUR\n3/4/2025 12:00,DK1,1\n")
+    assert "--date-order" in refusal(path)
+    assert read_prices(path, date_order="mdy").span[0].month == 3
+
+
+def test_a_download_with_no_rows_says_so(save, refusal):
+    assert "no rows" in refusal(save(TABLES[0][0] + "\n"), node="BE")
+
+
+@pytest.mark.parametrize("limit", ["ROWS", "FIELDS", "SHEET_CELLS"])
+def test_json_past_a_limit_is_refused(save, refusal, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 2)
+    assert "limit" in refusal(save(json.dumps([{"a": 1, "b": 2, "c": 3}] * 3)))

@@ -271,3 +271,10 @@ def test_the_account_of_the_columns(save, truth):
     assert (read.files, read.used) == (("a.csv", "b.csv"), {"end": "Interval End", "da": "DA"})
     assert read.stamps == "times end their intervals, in local time; each lasts 15 minutes"
     assert read.passed_over == ("Wind", "RT")
+
+
+def test_columns_for_some_hours_and_a_report_that_looks_ahead(save, advised):
+    table = read_prices(day_ahead=save("Date,HE8,HE9,HE10,HE11\n2023-06-20,8,9,10,11\n")).table()
+    assert (table.time.dt.hour + 1).tolist() == table.da.tolist() == [8, 9, 10, 11]
+    path = save("RTDTimestamp,IntervalEnding,LMP\n2023-06-20 10:00,2023-06-20 10:10,1\n")
+    assert advised(path) == [{"price": "LMP"}]

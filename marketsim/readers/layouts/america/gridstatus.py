@@ -28,6 +28,9 @@ def _dispatch_noted(rows: Rows, request: Request) -> Rows:
             "the 15-minute settlement point prices, which get_spp gives"
         )
         request.notes.add(rows.header.sheet.name, note)
+    if rows.header.matching("rtdtimestamp"):
+        note = "these are ERCOT's indicative look-ahead prices, and load settles on other prices"
+        request.notes.add(rows.header.sheet.name, note)
     return rows
 
 

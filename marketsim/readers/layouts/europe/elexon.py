@@ -11,12 +11,10 @@ from marketsim.readers.layouts.tidying import one_price
 
 PRICES = {"rt": "systembuyprice.* sbp(gbp)?(mwh)?", "rt_long": "systemsellprice.* ssp(gbp)?(mwh)?"}
 _elexon = partial(Layout, "Elexon", currency="GBP", european=True, node="GB", tidy=(one_price,))
+PERIODS = {"date": "settlementdate date", "interval": "settlementperiod period sp"} | PRICES
+_by_period = partial(_elexon, PERIODS, "rt date interval", clock="Europe/London", period=1800)
 LAYOUTS = [
-    _elexon(
-        {"date": "settlementdate date", "interval": "settlementperiod period sp"} | PRICES,
-        needs="rt date interval",
-        clock="Europe/London",
-        period=1800,
-    ),
-    _elexon({"time": "starttime"} | PRICES, needs="rt time", clock="UTC"),
+    _by_period(marks="starttime"),
+    _by_period(day_first=True),
+    _elexon({"time": "starttime"} | PRICES, "rt time", clock="UTC"),
 ]

@@ -26,7 +26,7 @@ LAYOUTS = [
             "rt_long": "positiveimbalanceprice",
         },
         needs="rt time",
-        marks="(systemimbalance|qualitystatus|resolutioncode)",
+        marks="(qualitystatus|resolutioncode|alpha|marginalincrementalprice)",
         clock="Europe/Brussels",
         currency="EUR",
         european=True,

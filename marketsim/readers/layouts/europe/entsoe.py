@@ -52,7 +52,7 @@ def _day_ahead_only(rows: Rows, request: Request) -> Rows:
 def _one_auction(rows: Rows, request: Request) -> Rows:
     if "sequence" not in rows:
         return rows
-    name, later = rows.header.sheet.name, rows.matching("sequence", r"[2-9]")
+    name, later = rows.header.sheet.name, rows.matching("sequence", r"(^|\s)[2-9]$")
     if later.all() or folded(request.node or "").endswith(SECOND_AUCTION):
         request.notes.add(name, "read sequence 2, which is not the coupled day-ahead auction")
         return rows.where(rows.matching("sequence", "2"))
@@ -96,6 +96,7 @@ LAYOUTS = [
             **PRICES,
         },
         node_of=_area,
+        day_first=True,
     ),
     _entsoe(
         PRICES

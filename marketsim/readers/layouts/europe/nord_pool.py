@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from marketsim.readers.layouts.europe.bidding_zones import bidding_zone
-from marketsim.readers.layouts.layout import Layout, Reading
+from marketsim.readers.layouts.layout import Layout
 from marketsim.readers.layouts.roles import Request
 from marketsim.readers.tables.sheets import Header, NoTable, Rows, key
 
@@ -20,10 +20,10 @@ def _area(header: Header, column: int) -> str | None:
     return name if bidding_zone(name) or key(name) == "sys" else None
 
 
-def _of_elspot(reading: Reading, request: Request) -> Reading | None:
+def _elspot_area(header: Header, column: int) -> str | None:
     """Volumes and regulating prices come in the same table as Elspot's prices."""
-    title = key(" ".join(reading.header.title))
-    return reading if "elspotprices" in title or "sys" in reading.header.keys else None
+    priced = "elspotprices" in key(" ".join(header.title)) or "sys" in header.keys
+    return _area(header, column) if priced else None
 
 
 def _not_intraday(rows: Rows, request: Request) -> Rows:
@@ -51,7 +51,7 @@ LAYOUTS = [
     _nord_pool(
         {"date": "date (unnamed0)?", "hour": "hours", "da": ".+"},
         needs="hour date",
-        node_of=_area,
-        complete=_of_elspot,
+        node_of=_elspot_area,
+        day_first=True,
     ),
 ]

@@ -27,7 +27,7 @@ BESIDE_PRICE = PRICE | word_set(
 )
 COMPONENTS = word_set("congestion cong loss losses component ec cc mlc mcc mce mec mcl ghg mghg")
 NOT_FINAL = word_set("forecast forecasted fcst predicted prediction pred advisory lookahead")
-NOT_FINAL |= word_set("rtc hasp predispatch indicative")
+NOT_FINAL |= word_set("rtc hasp itsced predispatch indicative")
 NOT_PRICE = OTHER_PRODUCTS | COMPONENTS | NOT_FINAL
 NOT_PRICE |= word_set(
     "demand demd load volume quantity spread diff delta minus lag prev flag bid offer award id reg "
@@ -96,6 +96,8 @@ def objection(header: Header, column: int, request: Request) -> str | None:
         against |= said & MEASURES
     if "energy" in said and _is_component(header, name):
         against.add("energy")
+    if header.matching("rtdtimestamp"):  # the time of the run that looked ahead, in ERCOT's reports
+        against.add("RTD timestamp")
     if not said & NODAL and not market_in(name):
         file = set() if request.market else set(words(_file_name(header)))
         against |= OF_CONSTRAINTS & set(words(" ".join(header.names)))

@@ -52,7 +52,8 @@ SIMPLE = {
     "repeated": "repeated repeatedhour repeatedhourflag",
     "minutes": "minutes",
     "currency": "currency unit units",
-    "kind": "lmptype pricetype component xmldataitem dataitem product status type",
+    "kind": "lmptype pricetype component xmldataitem dataitem product service "
+    "ancillarytype astype status type",
 }
 
 

@@ -4,7 +4,7 @@ import re
 
 from marketsim.errors import InputError
 from marketsim.readers.layouts.names import word_set
-from marketsim.readers.layouts.roles import CLOCK_ROLES, HOUR_ROLES, TIME_ROLES, has_any, one_column
+from marketsim.readers.layouts.roles import CLOCK_ROLES, TIME_ROLES, has_any, one_column
 from marketsim.readers.tables.sheets import Header, quoted
 from marketsim.readers.times.stamps import is_dated
 
@@ -24,10 +24,14 @@ def hours_across(header: Header) -> dict[str, int]:
     """The columns of a table that has one for each hour, 1 to 24 or 0 to 23; by hour ending."""
     labels = {c: HOUR_NAME.fullmatch(name) for c, name in enumerate(header.keys)}
     hours = {c: int(label[1]) for c, label in labels.items() if label}
-    whole = (list(range(24)), list(range(1, 25)), list(range(1, 26)))
-    if sorted(hours.values()) not in whole:
+    numbers = sorted(hours.values())
+    said_ending = all(header.keys[c].startswith(("he", "hourending")) for c in hours)
+    some = (
+        said_ending and len(set(numbers)) == len(numbers) > 3 and 0 < numbers[0] < numbers[-1] < 26
+    )
+    if not some and numbers not in (list(range(24)), list(range(1, 25)), list(range(1, 26))):
         return {}
-    return dict(zip(HOUR_ROLES, sorted(hours, key=hours.__getitem__), strict=False))
+    return {f"he{hour + (numbers[0] == 0)}": column for column, hour in hours.items()}
 
 
 def time_columns(
@@ -44,8 +48,7 @@ def time_columns(
     if not dated and "date" not in found:
         # pandas writes its index under no name; and a first time that is faulty is told later.
         unnamed = [c for c, name in free.items() if name in ((), ("unnamed", "0"), ("index",))]
-        below = dict(enumerate(next(iter(header.sheet.head[header.row + 1 :]), [])))
-        dated = [c for c in unnamed if ":" in below.get(c, "") and is_dated(below[c])]
+        dated = [c for c in unnamed if ":" in header.sample(c) and is_dated(header.sample(c))]
         dated = dated or [c for c in timely if set(free[c]) & (TIMES | DATES)][:1]
     days = [found["date"]] if "date" in found else [c for c in dated if _whole_days(header, c)]
     if not clock and "date" not in found:  # with many nodes, a head may hold nothing but midnight
