@@ -37,7 +37,7 @@ def merged(tables: list[NodePrices], request: Request) -> PriceHistory:
     if area and area.in_euros and not any(label.currencies for _, label in labels):
         currency = "EUR"
         notes.add(
-            tables[0].name, f"names no currency, and was taken to be in euros, as {area.name} is"
+            tables[0].name, f"names no currency, and was taken to be in the euros of {area.name}"
         )
     zone, clock = (request.zone,) * 2 if request.zone else local_clock(tables, area, notes)
     has_offsets = clock is not None or tables[0].times.offset is not None

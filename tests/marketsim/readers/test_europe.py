@@ -199,7 +199,7 @@ def test_xml_past_a_limit_is_refused(save, refusal, monkeypatch, limit):
     assert "limit" in refusal(save(document(series(HOURLY))))
 
 
-def test_entsoe_py_frames_and_their_files(truth, tmp_path):
+def test_entsoe_py_frames_and_their_files(truth, tmp_path, refusal):
     prices = truth("Europe/Amsterdam", 15, DAYS)
     index = pd.to_datetime([r.utc for r in prices]).tz_convert("Europe/Amsterdam")
     day_ahead = pd.Series([r.da for r in prices], index)
@@ -207,6 +207,7 @@ def test_entsoe_py_frames_and_their_files(truth, tmp_path):
     prices.check(read_prices(day_ahead, imbalance))
     day_ahead.to_csv(tmp_path / "a.csv")
     imbalance.to_csv(tmp_path / "imb_NL_2023.csv")
+    assert "Choose from NL" in refusal(tmp_path / "imb_NL_2023.csv", node="BE")
     prices.check(history := read_prices(tmp_path))
     assert (history.zone, history.currency, history.mean_rt_long) == ("Europe/Amsterdam", "EUR", 0)
 

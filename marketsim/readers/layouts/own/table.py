@@ -136,8 +136,12 @@ def _of_entsoe_py(reading: Reading, request: Request) -> Reading:
     name = reading.header.sheet.file.rpartition("/")[2]
     codes = re.findall(r"(?<![A-Za-z])[A-Z]{2}(?:[_-]?(?:[1-5]|LU)(?!\d))?(?![A-Za-z])", name)
     zones = {zone.name for zone in map(bidding_zone, codes) if zone}
-    node = zones.pop() if len(zones) == 1 and not request.node else None
-    return replace(reading, layout=replace(TABLE, name="entsoe-py"), side="start", node=node)
+    node = (
+        zones.pop()
+        if len(zones) == 1 and (not request.node or bidding_zone(request.node))
+        else None
+    )
+    return replace(reading, layout=ENTSOE_PY, side="start", node=node)
 
 
 def _hours_across(
@@ -197,4 +201,5 @@ def _whole_prices(rows: Rows, request: Request) -> Rows:
 
 
 PLAIN = Layout("plain")
+ENTSOE_PY = Layout("entsoe-py", european=True)
 TABLE = Layout("table", tidy=(_joined_date, _whole_prices))
