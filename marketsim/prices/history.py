@@ -109,6 +109,22 @@ class PriceHistory:
         kept = {name: s[(s.start >= low) & (s.start < high)] for name, s in self._series.items()}
         return replace(self, _series={name: s for name, s in kept.items() if len(s)})
 
+    def before(self, day_ahead: int, real_time: int) -> "PriceHistory":
+        """What begins before these seconds of the wall clock. Demand goes with real time."""
+        cuts = {name: day_ahead if name == "da" else real_time for name in self._series}
+        kept = {name: s[s.start < cuts[name]] for name, s in self._series.items()}
+        return replace(self, _series={name: s for name, s in kept.items() if len(s)})
+
+    def on_day(self, name: str, date: np.datetime64, market: Market) -> Floats:
+        """(T,) one series, NaN where a slot is not whole. A repeated hour is its first pass."""
+        begins = int(date.astype(np.int64)) * DAY + 60 * market.start_minute
+        series = self._series.get(name, Intervals.joined(()))
+        series = series[(series.end > begins) & (series.start < begins + DAY)]
+        series = series[np.argsort(-series.offset, kind="stable")]
+        first = series[np.unique(series.start, return_index=True)[1]]
+        values: Floats = first.on_slots(begins, (1, market.slots)).value[0]
+        return values
+
     def days(self, market: Market = HOURLY) -> Days:
         """The days with exactly one pair of prices for each slot of the wall clock."""
         if not self.markets:

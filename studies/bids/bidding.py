@@ -1,64 +1,109 @@
 """One day's bids: fit on what was knowable, act, and keep what the market would take."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from marketsim.arrays import Floats, Vectors
+from marketsim.arrays import Floats
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.kernel.batch import Batch
-from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.kernel.units import ROUNDING, from_prices, to_prices
+from marketsim.loads.limits import site_cap
 from marketsim.loads.subloads import Load
+from marketsim.market.bids import staircases
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.policies.evaluation.backtest import HISTORY
-from marketsim.policies.evaluation.playing import act_into
 from marketsim.policies.learned.trained import Trained
 from marketsim.policies.planned.plan import Planned
-from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
+from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.registry import resolved
+from marketsim.policies.rules import check_rules
 from marketsim.prices.days import Days
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
+from marketsim.studies.bids.balance import imbalance
+from marketsim.studies.bids.book import Book, action_of, blocks_of, booked, opened
 from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
-from marketsim.studies.bids.knowledge import knowable
+from marketsim.studies.bids.knowledge import Knowledge, knowable
 from marketsim.studies.bids.sheet import BidSheet
-from marketsim.studies.bids.short_day import moved, priced_out, room, widened
+from marketsim.studies.bids.short_day import fitting, moved, priced_out, room
+from marketsim.studies.bids.submission.entries import Submission, submission
+from marketsim.studies.bids.submission.report import rounding_note
 
 _MOST_NOTES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Bidder:
+    """A policy that is fitted for one day, and has made its bids. `bid` and `dispatch` start here.
+
+    scenario:  with the load as it is on that day.
+    imbalance: how it breaks `must_balance`, if it does.
+    """
+
+    name: str
+    policy: Policy
+    scenario: Scenario
+    known: Knowledge
+    clock: DayClock
+    book: Book
+    imbalance: str
+    notes: tuple[str, ...]
+
+
+def bidder_for(scenario: Scenario, name: str, known: Knowledge) -> Bidder:
+    """Fit a policy on what is `known`, and take its bids."""
+    policy, clock = able_to_bid(name), DayClock(known.date, scenario.market)
+    check_rules(policy, scenario)
+    if not scenario.synthetic:
+        zone = scenario.prices.zone if isinstance(scenario.prices, PriceHistory) else None
+        clock = day_clock(known.date, scenario.market, zone, known.whole)
+    notes = [*known.warnings, *_clock_notes(clock), *market_notes(scenario)]
+    days = known.fit
+    if clock.change:
+        load = fitting(scenario.load, clock)
+        notes += _window_notes(scenario.load, load)
+        scenario = scenario.replace(load=load)
+    if clock.hours < 24 and isinstance(policy, Planned):
+        days = priced_out(days, clock.lengths)
+    policy, codec = fitted(policy, scenario.on(days)), scenario.codec
+    book = booked(action_of(policy, opened(codec, known.day)), codec, known.day)
+    if book.projected:
+        notes.append(_projection_note(name, codec))
+    if clock.hours < 24:
+        price, energy = moved(codec.load, clock.lengths, book.price, book.energy)
+        book = book.restated(codec, known.day, price=price, energy=energy)
+    notes += notes_of(policy, known.day)
+    fault = imbalance(name, policy, book, scenario, known.fit)
+    return Bidder(name, policy, scenario, known, clock, book, fault, tuple(notes))
 
 
 def bid_sheet(
     scenario: Scenario, policy: str, date: np.datetime64 | None = None, history: int = HISTORY
 ) -> BidSheet:
     """The bids for `date`, by default the coming day, after a fit on `history` calendar days."""
-    bidder = able_to_bid(policy)
-    known = knowable(scenario, date, history)
-    clock = DayClock(known.date, scenario.market)
-    if not scenario.synthetic:
-        zone = scenario.prices.zone if isinstance(scenario.prices, PriceHistory) else None
-        clock = day_clock(known.date, scenario.market, zone, known.whole)
-    notes = [*known.warnings, *_clock_notes(clock), *market_notes(scenario)]
-    days = known.fit
-    if clock.hours < 24:
-        load = _fitting(scenario.load, clock)
-        notes += _window_notes(scenario.load, load)
-        scenario = scenario.replace(load=load)
-        days = priced_out(days, clock.lengths) if isinstance(bidder, Planned) else days
-    bidder, codec = fitted(bidder, scenario.on(days)), scenario.codec
-    price, energy, projected = submitted(bidder, codec, known.day)
-    if clock.hours < 24:
-        action = codec.encode_windows(*moved(codec.load, clock.lengths, price, energy))
-        price, energy, _ = _taken(action[None], _opened(codec, known.day))
-    if projected:
-        notes.append(_projection_note(policy, codec))
-    notes += notes_of(bidder, known.day)
-    rule = getattr(bidder, "real_time_rule", None)
-    fallback = bidder.plan.fallback if isinstance(bidder, Planned) else None
-    price, energy = in_cents(price, codec.market.price_floor), _tidied(energy, codec.load)
-    trained = str(bidder.origin.days) if isinstance(bidder, Trained) else None
+    bidder = bidder_for(scenario, policy, knowable(scenario, date, history))
+    if bidder.imbalance:
+        raise InputError(bidder.imbalance)
+    made, market = bidder.policy, scenario.market
+    book = bidder.book._replace(
+        price=in_cents(bidder.book.price, market.price_floor, market.price_cap),
+        energy=_tidied(bidder.book.energy, bidder.scenario.load),
+    )
+    handed_in, notes = _submission(bidder, book)
     return BidSheet(
-        scenario, policy, known, clock, price, energy, fallback, rule, trained, tuple(notes)
+        bidder.scenario,
+        policy,
+        bidder.known,
+        bidder.clock,
+        book.price,
+        book.energy,
+        handed_in,
+        made.plan if isinstance(made, Planned) else None,
+        getattr(made, "real_time_rule", None),
+        str(made.origin.days) if isinstance(made, Trained) else None,
+        tuple(filter(None, (*bidder.notes, *notes, rounding_note(handed_in)))),
     )
 
 
@@ -75,15 +120,11 @@ def able_to_bid(policy: str) -> Policy:
 
 def submitted(policy: Policy, codec: Codec, day: Days) -> tuple[Floats, Floats, bool]:
     """Each window slot's bid as the market takes it, and whether its rules changed any."""
-    batch = _opened(codec, day)
-    actions = np.empty(batch.action_shape, np.float32)
-    act_into(actions, policy, batch.observations.copy(), batch.layout)
-    if np.isnan(actions).any():
-        raise InputError(f'Policy "{name_of(policy)}" gave NaN. Give numbers from -1 to 1.')
-    return _taken(actions, batch)
+    book = booked(action_of(policy, opened(codec, day)), codec, day)
+    return book.price, book.energy, book.projected
 
 
-def in_cents(price: Floats, floor: float) -> Floats:
+def in_cents(price: Floats, floor: float, cap: float | None = None) -> Floats:
     """For each bid, the least whole cents that clear wherever it would have.
 
     An action holds a price a few millionths high, and those earn no further cent. Equal prices
@@ -92,18 +133,21 @@ def in_cents(price: Floats, floor: float) -> Floats:
     cents = np.round(100 * np.minimum(price, PRICE_LIMIT))
     as_bid = to_prices(from_prices(cents / 100, float(floor)), float(floor))
     cents += (as_bid < price) | (cents / 100 < floor)
-    return np.where(price >= PRICE_LIMIT, np.inf, cents / 100)
+    named = cents / 100 if cap is None else np.minimum(cents / 100, cap)
+    return np.where(price >= PRICE_LIMIT, np.inf, named)
 
 
-def _opened(codec: Codec, day: Days) -> Batch:
-    batch = Batch(codec.layout, 1)
-    batch.open(day.dates, day.prices)
-    return batch
-
-
-def _taken(actions: Vectors, batch: Batch) -> tuple[Floats, Floats, bool]:
-    batch.step(actions)
-    return batch.book[0, BID_PRICE], batch.book[0, BID_ENERGY], bool(batch.projected[0])
+def _submission(bidder: Bidder, book: Book) -> tuple[Submission, list[str]]:
+    scenario, clock, recent = bidder.scenario, bidder.clock, bidder.known.fit.day_ahead
+    load, market = scenario.load, scenario.market
+    blocks, notes = blocks_of(book, scenario.codec, clock.lengths, recent)
+    apart = (book.exclusive | load.runs)[load.subload_of]
+    usable = np.minimum(room(load, clock.lengths), load.energy[load.subload_of]) * ~apart
+    free = site_cap(load, market) - np.bincount(load.slot_of, book.energy * apart, market.slots)
+    most = np.minimum(np.bincount(load.slot_of, usable, market.slots), free)
+    steps = staircases(load, book.price, book.energy * ~apart)
+    sheet = submission(clock, steps, recent, blocks=blocks, most=most, currency=scenario.currency)
+    return sheet, notes
 
 
 def _tidied(energy: Floats, load: Load) -> Floats:
@@ -114,27 +158,15 @@ def _tidied(energy: Floats, load: Load) -> Floats:
     return np.where(np.abs(rounded - energy) <= ROUNDING * whole, rounded, energy)
 
 
-def _fitting(load: Load, clock: DayClock) -> Load:
-    wider = widened(load, clock.lengths)
-    lacking = wider.energy - np.bincount(wider.subload_of, room(wider, clock.lengths))
-    for number, subload in enumerate(load, 1):
-        if lacking[number - 1] > ROUNDING * subload.energy:
-            raise InputError(
-                f"subload {number} ({subload}) cannot fit in the {clock.hours:g} hours of "
-                f"{clock.date}. Raise its max_power or lower its energy for that day."
-            )
-    return wider
-
-
 def _window_notes(asked: Load, used: Load) -> list[str]:
     notes = [
-        f"Subload {number} ({old}) cannot fit without the skipped hour, so its window is slots "
-        f"{new.first}-{new.last} on this day."
+        f"Subload {number} ({old}) cannot keep its window as clocks change, so its window is "
+        f"slots {new.first}-{new.last} on this day."
         for number, (old, new) in enumerate(zip(asked, used, strict=True), 1)
         if old != new
     ]
     hidden = len(notes) - _MOST_NOTES
-    return notes[:_MOST_NOTES] + [f"Windows were widened for {hidden:,} more."] * (hidden > 0)
+    return notes[:_MOST_NOTES] + [f"Windows were changed for {hidden:,} more."] * (hidden > 0)
 
 
 def _clock_notes(clock: DayClock) -> list[str]:

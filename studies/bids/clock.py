@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsim.arrays import Dates, Floats, Ints
-from marketsim.market.rules import Market
+from marketsim.market.rules import Market, minute_of
 from marketsim.prices.days import ONE_DAY
 from marketsim.prices.intervals import DAY, HOUR
 from marketsim.prices.zones import CHANGING_ZONES, Change, clock_changes
@@ -42,26 +42,42 @@ class DayClock:
     @cached_property
     def lengths(self) -> Floats:
         """(T,) the hours that each slot lasts: 0 for one that the clocks skip."""
-        edges = self._edges
-        skipped = np.diff(edges.clip(*self._skip))
-        hours: Floats = (np.diff(edges) - skipped) / HOUR
+        hours: Floats = np.diff(self.elapsed(self.edges)) / HOUR
         return hours
 
-    def start(self, slot: int) -> datetime.datetime:
-        """When a slot, counted from 1, begins. It has a fixed UTC offset if the zone is known."""
-        second, (low, high) = int(self._edges[slot - 1]), self._skip
+    def elapsed(self, seconds: Ints) -> Ints:
+        """Seconds of the wall clock, less those that it has skipped by then."""
+        return seconds - (seconds.clip(*self._skip) - self._skip[0])
+
+    def time(self, second: int) -> datetime.datetime:
+        """A second of the wall clock. It has a fixed UTC offset if the zone is known."""
+        low, high = self._skip
         time = wall_time(high if low <= second < high else second)
         if self.zone is None:
             return time
         offset = ZoneInfo(self.zone).utcoffset(time) or datetime.timedelta()
         return time.replace(tzinfo=datetime.timezone(offset))
 
+    def deadline(self, date: np.datetime64) -> datetime.datetime:
+        """When the bids for a calendar day are due."""
+        return self.time((int(date.astype(np.int64)) - 1) * DAY + 60 * minute_of(self.market.gate))
+
+    def start(self, slot: int) -> datetime.datetime:
+        """When a slot, counted from 1, begins."""
+        return self.time(int(self.edges[slot - 1]))
+
     def end(self, slot: int) -> datetime.datetime:
         """When a slot ends, on the clock that it began on."""
         return self.start(slot) + datetime.timedelta(hours=float(self.lengths[slot - 1]))
 
+    def span(self, first: int, last: int) -> str:
+        """From the start of one slot to the end of another, with its weekday if that can differ."""
+        start = self.start(first)
+        return f"{start:%a} " * bool(self.market.start_minute) + span_text(start, self.end(last))
+
     @cached_property
-    def _edges(self) -> Ints:
+    def edges(self) -> Ints:
+        """(T + 1,) the seconds of the wall clock between which the slots lie."""
         seconds = 60 * self.market.slot_minutes * np.arange(self.market.slots + 1)
         return _begins(self.date, self.market) + seconds
 
@@ -84,6 +100,13 @@ def day_clock(date: np.datetime64, market: Market, zone: str | None, whole: Date
             if begins <= change.start < begins + DAY and (zone or _may_keep(name, whole, market)):
                 return DayClock(date, market, zone, change, None if zone else name)
     return DayClock(date, market, zone)
+
+
+def span_text(start: datetime.datetime, end: datetime.datetime) -> str:
+    """As in "16:00-17:00 UTC-04:00"."""
+    if start.utcoffset() != end.utcoffset():
+        return f"{start:%H:%M %Z} to {end:%H:%M %Z}"
+    return f"{start:%H:%M}-{end:%H:%M %Z}".rstrip()
 
 
 def wall_time(second: int) -> datetime.datetime:

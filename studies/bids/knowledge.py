@@ -1,5 +1,6 @@
 """What a bidder could know when the bids for a date were due. Nothing later gets past here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,8 +51,18 @@ class Knowledge:
         return date
 
 
-def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Knowledge:
-    """Day-ahead prices through `date` - 1, and real-time prices through `date` - 2."""
+def knowable(
+    scenario: Scenario,
+    date: np.datetime64 | None,
+    history: int,
+    fitted_for: np.datetime64 | None = None,
+    passed_over: Sequence[np.datetime64] = (),
+) -> Knowledge:
+    """Day-ahead prices through `date` - 1, and real-time prices through `date` - 2.
+
+    fitted_for:  an earlier date whose fit is still in use.
+    passed_over: dates whose day-ahead prices are not to be shown as the recent ones.
+    """
     if not 1 <= history <= _LONGEST:
         raise InputError(f"--history is {history}. Give 1 to {_LONGEST:,} days.")
     prices, market = scenario.prices, scenario.market
@@ -63,7 +74,8 @@ def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Kn
         days = scenario.simulate(history + 1, "bid", date - (history + lag - 1) * ONE_DAY)
     else:
         days = scenario.days
-    rows, newest = fit_rows(days, date, history, market), date - lag * ONE_DAY
+    fitted_for = date if fitted_for is None else fitted_for
+    rows, newest = fit_rows(days, fitted_for, history, market), fitted_for - lag * ONE_DAY
     if not len(fit := days[rows]):
         raise InputError(
             f"Bids for {date} need a whole day of both markets by {newest}, and the first is "
@@ -74,6 +86,8 @@ def knowable(scenario: Scenario, date: np.datetime64 | None, history: int) -> Kn
         dates, table = days.dates, days.prices[:, row]
         if isinstance(prices, PriceHistory) and row == DAY_AHEAD:
             dates, table = prices.whole_days("da", market)
+            kept = ~np.isin(dates, np.array(passed_over, dates.dtype))
+            dates, table = dates[kept], table[kept]
         last = min(date - back * ONE_DAY, to_date(scenario.end or date))
         latest = int(np.searchsorted(dates, last, "right")) - 1
         recent[0, RECENT_DAY_AHEAD + row, slots] = table[latest, slots]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +11,15 @@ import numpy as np
 
 from marketsim.market.bids import Staircase, staircases
 from marketsim.phrases import counted, first_of
-from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.sheet import BidSheet
+from marketsim.studies.bids.submission.report import sheet_sections
 from marketsim.studies.comparison.tables import setting_lines
 from marketsim.studies.output.charts import (
     DAY_AHEAD,
     INK,
     new_figure,
 )
-from marketsim.studies.output.document import Block, Chart, Document, Section, Table
+from marketsim.studies.output.document import Block, Chart, Command, Document, Section, Table
 from marketsim.studies.output.echo import load_line
 from marketsim.studies.output.numbers import PER_MWH, money, mwh, percent, tick
 from marketsim.studies.prices.report import BAND_WORDS, bands_plot
@@ -36,44 +36,62 @@ _HOW_BIDS_CLEAR = (
     "A segment clears in full if the day-ahead price is at or below its own. "
     '"Would have cleared" is the share of recent days on which it was.'
 )
+_ON_THE_DAY = (
+    "This policy decides on the day. As each slot begins, add the latest prices, and run this "
+    "with that slot's time:"
+)
+_BLOCKS = (
+    "Blocks and exclusive groups are shown here slot by slot, where the policy expects them. "
+    "They clear on the terms of the sheet below."
+)
 
 
-def bids_document(sheet: BidSheet) -> Document:
-    """A day's bids. Like them, it shows nothing that was not known when they were due."""
+def bids_document(sheet: BidSheet, dispatch: Sequence[str] = ()) -> Document:
+    """A day's bids. Like them, it shows nothing that was not known when they were due.
+
+    dispatch: the command that follows the policy through the day, if it decides on the day.
+    """
     scenario, sections = sheet.scenario, []
     if bids := staircases(scenario.load, sheet.price, sheet.energy):
         shown = list(bids.items())[:_MOST_PANELS]
-        panels = {_period(sheet.clock, slot, slot): steps for slot, steps in shown}
+        panels = {sheet.clock.span(slot, slot): steps for slot, steps in shown}
         cut = f"The first {_MOST_PANELS} slots are drawn; the table has them all."
         chart = Chart(partial(staircases_plot, panels), cut * (len(bids) > _MOST_PANELS))
-        sections.append(Section("Day-ahead", [_HOW_BIDS_CLEAR, chart, _day_ahead_table(sheet)]))
+        blocks = any(each.subloads for each in sheet.submission.entries)
+        table = _day_ahead_table(sheet)
+        sections.append(Section("Day-ahead", [_HOW_BIDS_CLEAR, _BLOCKS * blocks, chart, table]))
     real_time: list[Block] = ["Every bid clears, so nothing is left to buy."]
     if sheet.real_time:
         real_time = [sheet.real_time_rule, _real_time_table(sheet)]
+    elif sheet.plan is None and scenario.market.sell_back:
+        real_time.append(sheet.rule or "The policy may still move its use on the day.")
     beside_prices = Chart(partial(_bids_plot, sheet), BAND_WORDS)
     sections += [
         Section("Real time", real_time),
+        *sheet_sections(sheet.submission),
         Section("The bids beside the prices of the fit", [beside_prices]),
         Section("The load", setting_lines(scenario.on(sheet.known.fit)), page_only=True),
     ]
     title = f"Bids for {sheet.known.date}: {scenario.name}"
     scope = [*_scope(sheet), load_line(scenario)]
-    return Document(title, [_finding(sheet)], sections, scope, currency=scenario.currency)
+    follow: list[Block] = [_ON_THE_DAY, Command(dispatch)]
+    closing = [Section("On the day", follow)] * bool(dispatch)
+    return Document(title, [_finding(sheet)], sections, scope, (), closing, scenario.currency)
 
 
 def _finding(sheet: BidSheet) -> str:
-    """What is bid, and for when."""
+    """What is bid, for when, and how much of it is likely to clear."""
     known, scenario = sheet.known, sheet.scenario
     day = f"{known.date.item():%A} {known.date}"
     if scenario.market.start_minute:
         day = f"the day from {scenario.market.clock_time(1)} on {day}"
     bids = "bids nothing day-ahead."
-    if segments := [each for steps in sheet.day_ahead.values() for each in steps]:
-        cleared = sum(each.energy * each.clear_share for each in segments) / sheet.energy.sum()
+    if (handed_in := sheet.submission).entries:
         bids = (
-            f"bids {mwh(sheet.energy.sum())} of {mwh(scenario.load.energy.sum())} MWh day-ahead, "
-            f"in {counted(len(sheet.day_ahead), 'slot')}. On recent days, "
-            f"{percent(cleared, 0)} of that would have cleared."
+            f"bids {mwh(handed_in.energy)} of {mwh(scenario.load.energy.sum())} MWh day-ahead. "
+            f"About {mwh(float(f'{handed_in.likely:.3g}'))} MWh is likely to clear: over the last "
+            f"{counted(len(known.fit), 'day')}, {percent(handed_in.likely / handed_in.energy, 0)} "
+            "of these bids would have."
         )
     return f"{scenario.name}, {day}: {sheet.policy} {bids}"
 
@@ -102,7 +120,7 @@ def _day_ahead_table(sheet: BidSheet) -> Table:
     headers = ["slot", "local time", "subloads", f"price\n{PER_MWH}", "MWh", "MWh\nin all"]
     rows = [
         [
-            *([str(slot), _period(sheet.clock, slot, slot)] if each is segments[0] else ["", ""]),
+            *([str(slot), sheet.clock.span(slot, slot)] if each is segments[0] else ["", ""]),
             first_of(each.subloads, _MOST_SUBLOADS),
             money(each.price) if math.isfinite(each.price) else "any price",
             mwh(each.energy),
@@ -121,18 +139,9 @@ def _real_time_table(sheet: BidSheet) -> Table:
     for number, most, (first, last), choices in sheet.real_time:
         spans = {(slot, slot): energy for slot, energy in choices.items()} or {(first, last): most}
         for rank, ((low, high), energy) in enumerate(spans.items()):
-            slots, when = f"{low}{f'-{high}' * (high > low)}", _period(sheet.clock, low, high)
+            slots, when = f"{low}{f'-{high}' * (high > low)}", sheet.clock.span(low, high)
             rows.append(["  then" if rank else str(number), slots, when, mwh(energy)])
     return Table(["subload", "slot", "local time", "MWh\nat most"], rows, left=3)
-
-
-def _period(clock: DayClock, first: int, last: int) -> str:
-    """From the start of one slot to the end of another, as in "16:00-17:00 UTC-04:00"."""
-    start, end = clock.start(first), clock.end(last)
-    date = f"{start:%a} " if clock.market.start_minute else ""
-    if start.utcoffset() != end.utcoffset():
-        return f"{date}{start:%H:%M %Z} to {end:%H:%M %Z}"
-    return f"{date}{start:%H:%M}-{end:%H:%M %Z}".rstrip()
 
 
 def staircases_plot(panels: Mapping[str, Staircase], colour: str = DAY_AHEAD) -> Figure:

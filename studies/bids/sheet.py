@@ -1,4 +1,4 @@
-"""One day's bids as a bidder hands them in: staircases, and what to buy in real time."""
+"""One day's bids by slot and subload, and what to buy in real time."""
 
 import datetime
 import math
@@ -11,11 +11,14 @@ import pandas as pd
 
 from marketsim.arrays import Floats
 from marketsim.market.bids import staircases
+from marketsim.policies.planned.plan import Plan, has_a_shape
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.bids.clock import DayClock
 from marketsim.studies.bids.knowledge import Knowledge
 from marketsim.studies.bids.short_day import room
+from marketsim.studies.bids.submission.entries import Submission, tidy
+from marketsim.studies.bids.submission.report import sheet_json
 from marketsim.studies.comparison.scorecard import JSON_VERSION
 from marketsim.studies.output.echo import echoed
 
@@ -57,7 +60,8 @@ class BidSheet:
     """What `marketsim bid` gives. The arrays have one value for each of the W window slots.
 
     price, energy: the day-ahead bids, in whole cents and MWh.
-    fallback:      a `Plan`'s ranking of the slots for real time, least first; otherwise None.
+    submission:    the same bids, as the auction takes them.
+    plan:          the policy's, if it decides everything ahead.
     rule:          how the policy says that it decides on the day.
     trained_on:    in words, the days that a trained policy learned from, in place of the fit's.
     """
@@ -68,7 +72,8 @@ class BidSheet:
     clock: DayClock
     price: Floats
     energy: Floats
-    fallback: Floats | None
+    submission: Submission
+    plan: Plan | None
     rule: str | None
     trained_on: str | None
     notes: tuple[str, ...]
@@ -90,7 +95,7 @@ class BidSheet:
                 own = bids[self.price[bids] == price]
                 parts = {int(load.subload_of[w]) + 1: float(self.energy[w]) for w in own}
                 total, share = total + energy, float((seen <= price).mean())
-                segments.append(Segment(price, _summed(energy), _summed(total), parts, share))
+                segments.append(Segment(price, tidy(energy), tidy(total), parts, share))
             slots[slot] = segments
         return slots
 
@@ -100,17 +105,22 @@ class BidSheet:
         load, remainders = self.scenario.load, []
         certain = np.where(np.isinf(self.price), self.energy, 0)
         free = room(load, self.clock.lengths) - certain
+        ranks = None if self.plan is None else self.plan.fallback
+        if self.plan is not None and self.plan.schedule is not None:
+            shaped = has_a_shape(load)[load.subload_of]
+            free = np.where(shaped, self.plan.schedule - certain, free)
+            ranks = np.where(shaped, load.slot_of, self.plan.fallback)
         for k, subload in enumerate(load):
             window = np.arange(*load.window_start[k : k + 2])
             window = window[self.clock.lengths[load.slot_of[window]] > 0]
-            most, sliver = _summed(subload.energy - certain[window].sum()), _SLIVER * subload.energy
+            most, sliver = tidy(subload.energy - certain[window].sum()), _SLIVER * subload.energy
             if most <= sliver:
                 continue
             choices, left = {}, most
-            if self.fallback is not None:
-                for w in window[np.argsort(self.fallback[window], kind="stable")]:
+            if ranks is not None:
+                for w in window[np.argsort(ranks[window], kind="stable")]:
                     if left > sliver and free[w] > sliver:
-                        choices[int(load.slot_of[w]) + 1] = _summed(min(left, free[w]))
+                        choices[int(load.slot_of[w]) + 1] = tidy(min(left, free[w]))
                         left -= free[w]
             first, last = (load.slot_of[window[[0, -1]]] + 1).tolist()
             remainders.append(Remainder(k + 1, most, (first, last), choices))
@@ -119,7 +129,7 @@ class BidSheet:
     @property
     def real_time_rule(self) -> str:
         """How to buy what does not clear, in a sentence."""
-        if self.fallback is None:
+        if self.plan is None:
             unsaid = (
                 "The policy decides on the day, and whatever a subload still lacks is bought at "
                 "the last moment that its window and power allow."
@@ -127,6 +137,11 @@ class BidSheet:
             return self.rule or unsaid
         if self.rule:
             return f"{self.rule} The slots given are those for when no priced bid clears."
+        if self.plan.schedule is not None:
+            return (
+                "In the order given, buy in each slot what a subload still lacks, up to the amount "
+                "given less what cleared there."
+            )
         if any(len(each.choices) > 1 for each in self.real_time):
             return (
                 "Buy what a subload still lacks in its slots in the order given, each up to the "
@@ -161,6 +176,7 @@ class BidSheet:
                 for each in self.real_time
             ],
             "real_time_rule": self.real_time_rule,
+            "sheet": sheet_json(self.submission),
             **echoed(self.scenario),
             "notes": self.notes,
         }
@@ -209,8 +225,3 @@ def _segment_json(segment: Segment) -> dict[str, Any]:
 
 def _stamp(time: datetime.datetime) -> str:
     return time.isoformat()
-
-
-def _summed(energy: float) -> float:
-    """A sum of MWh, without the last digits in which 0.1 + 0.2 differs from 0.3."""
-    return float(f"{energy:.12g}")

@@ -1,13 +1,18 @@
-"""Bidding on the day when clocks go forward, with a policy that knows only whole days."""
+"""Bidding on a day when clocks change, with a policy that knows only whole days."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.kernel.units import ROUNDING
+from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import PRICE_LIMIT
+from marketsim.policies.planned.plan import has_a_shape
 from marketsim.prices.days import Days
+from marketsim.studies.bids.clock import DayClock
 
 _DUST = 1e-9  # of a subload's energy
 
@@ -16,6 +21,45 @@ def room(load: Load, lengths: Floats) -> Floats:
     """(W,) the MWh that each window slot can take, in slots that last `lengths` hours."""
     hours = lengths[load.slot_of]
     return np.where(hours > 0, load.max_power[load.subload_of], 0.0) * hours
+
+
+def fitting(load: Load, clock: DayClock) -> Load:
+    """The load, with windows that it can keep on a day when clocks change."""
+    load = _on_one_side(load, clock) if load.shaped else load
+    wider = widened(load, clock.lengths)
+    lacking = wider.energy - np.bincount(wider.subload_of, room(wider, clock.lengths))
+    for number, subload in enumerate(load, 1):
+        if lacking[number - 1] > ROUNDING * subload.energy:
+            raise InputError(
+                f"subload {number} ({subload}) cannot fit in the {clock.hours:g} hours of "
+                f"{clock.date}. Raise its max_power or lower its energy for that day."
+            )
+    return wider
+
+
+def _on_one_side(load: Load, clock: DayClock) -> Load:
+    """The load, with each window that has a shape cut to its longer side of the clock change.
+
+    Across the change, slots that are neighbours in the kernel are not neighbours in time.
+    """
+    change, edges = clock.change, clock.edges
+    assert change is not None
+    before = int(np.searchsorted(edges, change.start if change.skips else change.end, "right")) - 1
+    after = int(np.searchsorted(edges, change.end)) + 1
+    in_sequence = load.runs | np.isfinite(load.column("ramp"))
+    cut = has_a_shape(load) if change.skips else in_sequence
+    cut = cut & (load.first < after) & (load.last > before)
+    early = before - load.first > load.last - after
+    first = np.where(cut & ~early, after, load.first)
+    last = np.where(cut & early, before, np.maximum(load.last, first))
+    try:
+        check_fits(narrower := replace(load, first=first, last=last), clock.market)
+    except InputError as error:
+        raise InputError(
+            f"Clocks change on {clock.date}, so a run, a ramp or a site limit is kept to one side "
+            f"of the change, where it does not fit: {error}"
+        ) from None
+    return narrower
 
 
 def widened(load: Load, lengths: Floats) -> Load:

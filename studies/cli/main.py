@@ -22,6 +22,7 @@ COMMANDS = {
     "prices": "Say what was read from price files.",
     "calibrate": "Fit the price model to a history.",
     "bid": "Give a day's bids, from what was knowable then.",
+    "dispatch": "Say what to use in the coming slot, and why.",
     "reproduce": "Run the paper's studies, and test its claims.",
     "population": "Put many loads in one market whose prices answer them.",
     "limit": "Find the size at which price-taking breaks.",

@@ -3,10 +3,10 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
-from typer import BadParameter, Option
+from typer import BadParameter, Context, Option
 
 from marketsim.loads.spoken import amount_in
 from marketsim.market.rules import Market
@@ -71,6 +71,19 @@ def grouped(command: Callable[..., Any]) -> Callable[..., Any]:
     run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
     return run
+
+
+def given_words(context: Context, names: Collection[str]) -> list[str]:
+    """The words that give these parameters of a command again, where they are not the default."""
+    words: list[str] = []
+    for option in context.command.params:
+        if option.name in names and (value := context.params[option.name]) != option.default:
+            if isinstance(value, bool):
+                words.append((option.opts if value else option.secondary_opts)[0])
+            else:
+                for each in value if isinstance(value, list | tuple) else [value]:
+                    words += [option.opts[0], str(each)]
+    return words
 
 
 def _is_group(annotation: Any) -> bool:

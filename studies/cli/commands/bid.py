@@ -9,9 +9,13 @@ from typer import Context
 from marketsim.errors import InputError
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.prices.days import to_date
+from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import sets_a_load
+from marketsim.studies.bids.balance import USUAL, default_policy
 from marketsim.studies.bids.bidding import able_to_bid, bid_sheet
 from marketsim.studies.bids.report import bids_document
+from marketsim.studies.bids.sheet import BidSheet
+from marketsim.studies.bids.submission.report import sheet_table
 from marketsim.studies.cli.flags import (
     History,
     Json,
@@ -21,13 +25,18 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
+from marketsim.studies.cli.options import given_words
 from marketsim.studies.output.files import check_writable, write_json, write_table
 from marketsim.studies.output.finish import finish
 
-POLICY = "design-2"
-_POLICY_HELP = f"A built-in, module:Class or a trained policy's file. By default {POLICY}."
+_POLICY_HELP = (
+    f"A built-in, module:Class or a trained policy's file. By default {USUAL}; under "
+    "--must-balance, one that is allowed."
+)
+OnePolicy = Annotated[list[str] | None, flag("--policy", "NAME", _POLICY_HELP)]
+_NOT_FOR_DISPATCH = {"source", "date", "policies", "json", "out", "to_submit", "report"}
 _EXAMPLE = (
-    'No load was given, so these bids are for an example. Give yours, as --load "4pm-10pm 5 MWh" '
+    'No load was given, so this is for an example. Give yours, as --load "4pm-10pm 5 MWh" '
     "or --loads FILE."
 )
 
@@ -41,23 +50,21 @@ def run(
     date: Annotated[
         str | None, flag("--date", "DATE", "By default, the first day still open to bids.")
     ] = None,
-    policies: Annotated[list[str] | None, flag("--policy", "NAME", _POLICY_HELP)] = None,
+    policies: OnePolicy = None,
     history: History = HISTORY,
     json: Json = False,
     out: Annotated[Path | None, flag("--out", "FILE", "Write the bids, as CSV or JSON.")] = None,
+    to_submit: Annotated[
+        Path | None, flag("--sheet", "FILE", "Write the sheet to submit: MW by auction period.")
+    ] = None,
     report: Report = None,
 ) -> None:
     """Give a day's bids, and what to buy in real time, from what was knowable at the gate."""
-    policy, *others = policies or [POLICY]
-    if others:
-        raise InputError("A day has one set of bids. Give --policy once.")
-    check_writable(out, report, inputs=[*flags.inputs(source), policy])
+    check_writable(out, to_submit, report, inputs=[*flags.inputs(source), *(policies or ())])
     day = None if date is None else to_date(date, "--date")
-    able_to_bid(policy)  # before any large file is read
-    sheet = bid_sheet(flags.scenario(source), policy, day, history)
-    warnings = list(sheet.notes)
-    if not (flags.load or flags.loads) and not sets_a_load(source):
-        warnings.insert(0, _EXAMPLE)
+    scenario, policy, warnings = chosen(flags, source, policies)
+    sheet = bid_sheet(scenario, policy, day, history)
+    warnings += sheet.notes
     past = sheet.known.date < to_date(datetime.date.today())
     if past and day is None and not sheet.scenario.synthetic:
         warnings += [f"{sheet.known.date} has passed. For the coming day, add the latest prices."]
@@ -69,10 +76,37 @@ def run(
             write_table(path, sheet.table())
 
     finish(
-        bids_document(sheet),
+        bids_document(sheet, _dispatch_command(context, source, sheet)),
         context.obj,
         json=[sheet.to_json()] if json else None,
-        files={out: write_bids},
+        files={
+            out: write_bids,
+            to_submit: lambda path: write_table(path, sheet_table(sheet.submission)),
+        },
         report=report,
         warnings=warnings,
     )
+
+
+def chosen(
+    flags: ScenarioFlags, source: str | None, policies: list[str] | None
+) -> tuple[Scenario, str, list[str]]:
+    """The scenario and the one policy of a day's trading; and a warning if no load was given."""
+    if len(policies or ()) > 1:
+        raise InputError("A day has one set of bids. Give --policy once.")
+    if policies:
+        able_to_bid(policies[0])  # before any large file is read
+    scenario = flags.scenario(source)
+    example = not (flags.load or flags.loads or sets_a_load(source))
+    return scenario, policies[0] if policies else default_policy(scenario), [_EXAMPLE] * example
+
+
+def _dispatch_command(context: Context, source: str | None, sheet: BidSheet) -> list[str]:
+    """`marketsim dispatch` on the same fit, for the first slot of a policy that has no plan."""
+    if sheet.plan is not None:
+        return []
+    words = ["marketsim", "dispatch", *filter(None, [source])]
+    words += ["--prices", "FILE"] * sheet.scenario.synthetic
+    words += given_words(context, context.params.keys() - _NOT_FOR_DISPATCH)
+    first = sheet.clock.start(int(sheet.scenario.load.first.min()))
+    return [*words, "--policy", sheet.policy, "--refit", "1", "--at", f"{first:%Y-%m-%d %H:%M}"]

@@ -1,0 +1,59 @@
+"""Rounding sizes to `lot` and `min_bid`, so that their total stays as near as it can.
+
+Each size takes up what rounding left of the one before it. So energy moves only to a neighbour,
+and the running total is never far off. What is left at the end goes to any size that can take it.
+"""
+
+import math
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints
+from marketsim.market.rules import Market
+
+_NOISE = 1e-6  # the share of a size that float32 may have blurred
+
+
+def in_lots(
+    asked: Floats, period: Ints, hours: Floats, most: Floats, market: Market, owed: float = 0.0
+) -> Floats:
+    """(N,) MW that the auction takes, for the MW `asked` in each of N `period`s.
+
+    hours, most: (P,) each period's length, and the MW that can be used in it.
+    owed:        MWh that earlier rounding left out, to make up here.
+
+    Without `sell_back` every award must be used, so neither `most` nor the total is exceeded.
+    With it, `most` is rounded up to a lot.
+    """
+    if not (market.lot or market.min_bid):
+        return asked
+    lot, length, sizes = market.lot or 0.0, hours[period], np.zeros(len(asked))
+    least = _up(market.min_bid or lot, lot)
+    free = np.array([(_up if market.sell_back else _down)(each, lot) for each in most.tolist()])
+
+    def resize(i: int, wanted: float, may_exceed: bool) -> float:
+        """Give size i the allowed value nearest to `wanted`, and return the MWh that this adds."""
+        room = free[period[i]] + sizes[i]
+        allowed = [0.0, least, _down(wanted, lot), _up(wanted, lot), _down(room, lot)]
+        top = (room if may_exceed else min(room, max(wanted, 0))) * (1 + _NOISE)
+        allowed = [mw for mw in allowed if mw == 0 or least * (1 - _NOISE) <= mw <= top]
+        size = min(allowed, key=lambda mw: (round(abs(mw - wanted), 9), abs(mw - sizes[i])))
+        added, sizes[i] = size - sizes[i], size
+        free[period[i]] -= added
+        return float(added * length[i])
+
+    for i, mw in enumerate(asked.tolist()):
+        owed += mw * length[i] - resize(i, mw + owed / length[i], True)
+    for _ in range(2):  # dropping a size that is too large may leave some to make up
+        for i in np.argsort(np.sign(owed) * (sizes - asked), kind="stable").tolist():
+            if abs(owed) > _NOISE * asked[i] * length[i]:
+                owed -= resize(i, sizes[i] + owed / length[i], market.sell_back)
+    return sizes
+
+
+def _down(mw: float, lot: float) -> float:
+    return lot * math.floor(mw / lot + min(_NOISE * mw / lot, 0.01)) if lot and mw < np.inf else mw
+
+
+def _up(mw: float, lot: float) -> float:
+    return lot * math.ceil(mw / lot - min(_NOISE * mw / lot, 0.01)) if lot and mw < np.inf else mw

@@ -1,0 +1,148 @@
+"""What to use in the coming slot, and the likely plan for the rest of the day."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.arrays import Flags, Floats
+from marketsim.errors import InputError
+from marketsim.kernel.units import ROUNDING
+from marketsim.phrases import counted
+from marketsim.policies.evaluation.backtest import Fitting
+from marketsim.prices.history import PriceHistory
+from marketsim.scenarios import Scenario
+from marketsim.studies.bids.bidding import Bidder, able_to_bid, bidder_for
+from marketsim.studies.dispatch.awards import awards_in, with_awards
+from marketsim.studies.dispatch.moment import Moment, moment_of
+from marketsim.studies.dispatch.published import Published, published
+from marketsim.studies.dispatch.replay import Replay, replay_of, with_forecasts
+from marketsim.studies.dispatch.used import used_in, with_use
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """What `marketsim dispatch` gives.
+
+    now:      the first slot that is still to come, counted from 0. In the second pass of a
+              repeated hour, that is the slot after the hour.
+    forecast: (T,) the real-time prices that the policy expects, if it says.
+    given:    which of "awards" and "used" are the user's, and not replayed.
+    """
+
+    moment: Moment
+    now: int
+    out: Published
+    replay: Replay
+    forecast: Floats | None
+    given: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def bidder(self) -> Bidder:
+        """The fitted policy, with its load and its clock."""
+        return self.replay.bidder
+
+    @cached_property
+    def use(self) -> Floats:
+        """(L, T) MWh: as replayed before `now`, as decided then, and as likely after it."""
+        return self._plain(self.replay.played.use)
+
+    @cached_property
+    def awards(self) -> Floats:
+        """(L, T) MWh. Those of an auction that is not out are the likely ones."""
+        return self._plain(self.replay.played.awards)
+
+    def coming(self, table: Floats) -> Floats:
+        """(L,) the MWh of a table in the slot that begins at the moment."""
+        return np.zeros(len(table)) if self.moment.repeated else table[:, self.now]
+
+    def _plain(self, table: Floats) -> Floats:
+        """Without the digits that are only float32's rounding."""
+        energy = np.maximum(self.bidder.scenario.load.energy, 1e-100)[:, None]
+        scale = 10.0 ** (4 - np.floor(np.log10(energy)))
+        rounded = np.round(table * scale) / scale
+        return np.where(np.abs(rounded - table) <= 2 * ROUNDING * energy, rounded, table) + 0.0
+
+
+def advise(
+    scenario: Scenario,
+    policy: str,
+    time: datetime.datetime,
+    fitting: Fitting,
+    awards: Sequence[str] = (),
+    used: Sequence[str] = (),
+) -> Advice:
+    """Replay the day of `time` on what is out by then. `awards` and `used` are as typed."""
+    if not isinstance(scenario.prices, PriceHistory):
+        raise InputError("dispatch follows a real day's prices. Give them with --prices FILE.")
+    moment = moment_of(time, scenario.market, scenario.prices.zone)
+    out = published(scenario, moment, fitting, getattr(able_to_bid(policy), "fits_once", False))
+    bidder = bidder_for(out.scenario, policy, out.known)
+    clock, now = bidder.clock, moment.slot
+    if moment.repeated and clock.change:
+        now = min(int(np.searchsorted(clock.edges, clock.change.end)), scenario.market.slots)
+    notes = [*bidder.notes, bidder.imbalance, *_missing_notes(bidder, out, bool(awards))]
+    notes += _repeat_note(bidder, moment, time)
+    replay = replay_of(bidder, out)
+    if awards:
+        replay, surplus = with_awards(replay, awards_in(awards, clock), out.cleared)
+        notes += surplus
+    elif scenario.market.lot or scenario.market.min_bid:
+        notes.append("The replayed bids are not rounded as the sheet's are. Add your --award.")
+    replay = with_forecasts(replay, out, moment.slot + 1)
+    if used:
+        replay = with_use(replay, used_in(used, bidder.scenario.load, now), now)
+    given = ("awards",) * bool(awards) + ("used",) * bool(used)
+    forecast = replay.forecast(moment.slot + 1)
+    return Advice(moment, now, out, replay, forecast, given, tuple(filter(None, notes)))
+
+
+def _missing_notes(bidder: Bidder, out: Published, has_awards: bool) -> list[str]:
+    """Prices that should be out, and are not in the files. One that decides an award is needed."""
+    clock, book, load = bidder.clock, bidder.book, bidder.scenario.load
+    slots, exists = np.arange(len(out.short)), clock.lengths > 0
+
+    def listed(missing: Flags) -> str:
+        first = int(missing.argmax()) + 1
+        more = missing.sum() - 1
+        return clock.span(first, first) + f" and {counted(more, 'later slot')}" * bool(more)
+
+    day_ahead = np.isnan(out.day_ahead) & (slots < out.cleared) & exists
+    real_time = np.isnan(out.short + out.long) & (slots < out.settled) & exists
+    priced = (book.energy > 0) & np.isfinite(book.price)
+    deciding = np.isin(slots, load.slot_of[priced | book.exclusive[load.subload_of]]) & day_ahead
+    if deciding.any() and not has_awards:
+        raise InputError(
+            f"There is no day-ahead price for {listed(deciding)}, so the awards cannot be worked "
+            "out. Add it to the files, or give the real awards with --award."
+        )
+    notes = []
+    if day_ahead.any():
+        notes.append(
+            f"There is no day-ahead price for {listed(day_ahead)}. The day before's stands in."
+        )
+    if real_time.any():
+        notes.append(
+            f"There is no real-time price for {listed(real_time)}, though it should be out. The "
+            "policy's forecast stands in, or else the day-ahead price. When it comes, give --used "
+            "too, since the replay may then differ from what you did."
+        )
+    return notes
+
+
+def _repeat_note(bidder: Bidder, moment: Moment, typed: datetime.datetime) -> list[str]:
+    change = bidder.clock.change
+    if not change or not change.start <= moment.second < change.end or typed.tzinfo:
+        return []
+    if change.skips:
+        raise InputError(
+            f"--at is {typed:%Y-%m-%d %H:%M}, which clocks skip in {bidder.clock.assumed}, and "
+            "the day has no price for it. Give a later time, or --timezone."
+        )
+    return [
+        f"{typed:%H:%M} comes twice on this day, and this is for the first. In the second, use "
+        "nothing; a UTC offset in --at tells them apart."
+    ]

@@ -1,0 +1,152 @@
+"""`--award`: the real awards, which come by period, shared out among the subloads."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.loads.schedules import Schedules
+from marketsim.loads.spoken import amount_in, minute_in
+from marketsim.loads.subloads import MAX_ENERGY
+from marketsim.market.rules import MINUTES_A_DAY
+from marketsim.settings import NONE
+from marketsim.studies.bids.clock import DayClock
+from marketsim.studies.dispatch.replay import Replay
+from marketsim.studies.output.numbers import mwh
+
+_FORMS = f'Write "17:00=5" in MWh, "17:00-19:00=2.5MW", or "{NONE}" if nothing cleared.'
+_DIGITS = 1e-4  # the share of an award that typing it may lose
+
+
+def awards_in(texts: Sequence[str], clock: DayClock) -> Floats:
+    """(T,) MWh. A time alone is the auction period that begins then, and awards add up."""
+    market, by_minute = clock.market, np.zeros(MINUTES_A_DAY)
+    length = market.auction_minutes or market.slot_minutes
+    exists = np.diff(clock.elapsed(clock.edges[0] + 60 * np.arange(MINUTES_A_DAY + 1))) > 0
+    for text in texts if list(texts) != [NONE] else ():
+        when, equals, size = text.partition("=")
+        times = [minute_in(each) for each in when.split("-")]
+        if not equals or len(times) > 2 or None in times:
+            raise InputError(f'--award is "{text[:60]}". {_FORMS}')
+        start, *end = ((time or 0) - market.start_minute for time in times)
+        start %= MINUTES_A_DAY
+        stop = (end[0] - 1) % MINUTES_A_DAY + 1 if end else start + length
+        if start % length or stop % length or not exists[start:stop].any():
+            raise InputError(
+                f'--award "{text}" is not for whole periods of this day, which has one every '
+                f"{length} minutes from {market.day_start}. Correct its time."
+            )
+        is_power, minutes = size.strip().lower().endswith("w"), exists[start:stop]
+        amount = amount_of(size, "MW" if is_power else "MWh", f'--award "{text}"')
+        by_minute[start:stop] += minutes * amount / (60 if is_power else minutes.sum())
+    energy: Floats = by_minute.reshape(market.slots, -1).sum(axis=1)
+    return energy
+
+
+def amount_of(text: str, unit: str, where: str) -> float:
+    """MW or MWh, of 0 or more."""
+    try:
+        amount = amount_in(text, unit)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if not 0 <= amount <= MAX_ENERGY:
+        raise InputError(f"{where}: give {unit} from 0 to {MAX_ENERGY:,.0f}.")
+    return amount
+
+
+def with_awards(replay: Replay, given: Floats, cleared: int) -> tuple[Replay, list[str]]:
+    """The day with (T,) real awards in its first `cleared` slots, and a note of any left out."""
+    bidder = replay.bidder
+    codec, book, clock = bidder.scenario.codec, bidder.book, bidder.clock
+    load, market = codec.load, codec.market
+    if given[cleared:].any():
+        raise InputError(
+            f"--award names a time after midnight, but that auction is not out until "
+            f"{market.results}. Leave it out until then."
+        )
+    wanted = _by_period(given, market.period)
+    own = _by_period(
+        replay.played.awards.sum(axis=0) * (np.arange(len(given)) < cleared), market.period
+    )
+    if np.allclose(wanted, own, _DIGITS, 1e-9 * load.energy.sum()):
+        return replay, []
+    # A bid that has no result yet stands, and so does the whole of a run that it is part of.
+    pending = load.slot_of >= cleared
+    waiting = np.bincount(load.subload_of, book.energy * pending) > 0
+    stands = pending | (waiting & load.runs)[load.subload_of]
+    shared = _shared_out(replay, given, book.energy * stands, ~stands)
+    book = book.restated(
+        codec,
+        replay.day,
+        price=np.where(stands, book.price, np.inf),
+        energy=np.where(stands, book.energy, shared),
+        exclusive=book.exclusive & (np.bincount(load.subload_of, shared) == 0),
+    )
+    held = np.bincount(load.slot_of, book.energy * ~pending, market.slots)
+    off = wanted - _by_period(held, market.period)
+    rounding = max(market.lot or 0, market.min_bid or 0) * market.slot_hours * market.period
+    if (wrong := np.abs(off) > rounding + _DIGITS * wanted + 1e-9 * load.energy.sum()).any():
+        first = int(wrong.argmax())
+        raise InputError(
+            f"--award gives {mwh(wanted[first])} MWh for "
+            f"{clock.span(first * market.period + 1, (first + 1) * market.period)}, where the "
+            f"load's windows, limits and energy allow {mwh(wanted[first] - off[first])} beside the "
+            "other awards. Correct the awards, or the load."
+        )
+    apart = float(np.abs(off).sum())
+    note = f"The awards differ by {apart:.3g} MWh from what the load can hold, as after rounding."
+    return replace(replay, bidder=replace(bidder, book=book)), [note] * bool(
+        apart > _DIGITS * wanted.sum() > 0
+    )
+
+
+def _by_period(energy: Floats, period: int) -> Floats:
+    sums: Floats = energy.reshape(-1, period).sum(axis=1)
+    return sums
+
+
+def _shared_out(replay: Replay, given: Floats, standing: Floats, free: Floats) -> Floats:
+    """(W,) MWh: as near to the awards as the load allows, and then to the replayed awards.
+
+    The variables are those of `Schedules`; then each window slot's MWh beyond its replayed award;
+    then each period's MWh over, and under, its real one.
+    """
+    from scipy import optimize, sparse
+
+    codec, bids = replay.bidder.scenario.codec, replay.bidder.book.energy
+    load, period, unit = codec.load, codec.market.period, max(codec.load.energy.max(), 1e-100)
+    schedules, size = Schedules(load, codec.market), codec.window_slots
+    use, at = schedules.use / unit, (load.subload_of, load.slot_of)
+    given = given - np.bincount(load.slot_of, standing, len(given))
+    wanted = _by_period(given, period).clip(0) / unit
+
+    def sums(index: Floats, count: int) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(size), (index, np.arange(size))), (count, size)) @ use
+
+    one, each = sparse.eye_array(size), sparse.eye_array(len(wanted))
+    limits = [
+        ([use, None, None, None], replay.room[at] * free / unit),
+        ([use, -one, None, None], replay.played.awards[at] / unit),
+        (
+            [sums(load.subload_of, len(load)), None, None, None],
+            (load.energy - np.bincount(load.subload_of, standing)).clip(0) / unit,
+        ),
+        ([sums(load.slot_of // period, len(wanted)), None, -each, each], wanted),
+    ]
+    high = np.concatenate([bound for _, bound in limits])
+    low = np.concatenate([np.full(len(high) - len(wanted), -np.inf), wanted])
+    matrix = sparse.csr_matrix(sparse.block_array([row for row, _ in limits]))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    costs = np.concatenate(
+        [np.zeros(size), np.where(bids > 0, 1e-3, 2e-3), np.ones(2 * len(wanted))]
+    )
+    found = optimize.milp(
+        costs,
+        integrality=np.pad(schedules.runs, (0, len(costs) - size)),
+        constraints=optimize.LinearConstraint(matrix, low, high),
+    )
+    variables = found.x[:size].clip(0)
+    shared: Floats = schedules.use @ np.where(schedules.runs, variables.round(), variables)
+    return np.where(shared > 1e-9 * unit, shared, 0.0)

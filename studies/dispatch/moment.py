@@ -1,0 +1,79 @@
+"""The time that `--at` names, as a slot of a day."""
+
+import datetime
+import re
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from marketsim.errors import InputError
+from marketsim.market.rules import Market
+from marketsim.prices.intervals import DAY
+from marketsim.prices.zones import time_text
+from marketsim.studies.bids.clock import wall_time
+
+_YEARS = range(1971, 2200)
+
+
+class Moment(NamedTuple):
+    """The start of a slot.
+
+    time:     on the local clock, with its UTC offset if the zone is known.
+    second:   the same, from 1970 on the wall clock.
+    date:     the day that the slot belongs to, which `day_start` may have begun the evening before.
+    slot:     counted from 0.
+    repeated: whether it is the second pass of an hour that comes twice.
+    """
+
+    time: datetime.datetime
+    second: int
+    date: np.datetime64
+    slot: int
+    repeated: bool
+
+
+def time_in(text: str) -> datetime.datetime:
+    """The date and time that were typed."""
+    try:
+        time = datetime.datetime.fromisoformat(re.sub(r"(?<=[ T])(?=\d:)", "0", text.strip()))
+    except ValueError:
+        time = None
+    if time is None or ":" not in text or time.year not in _YEARS:
+        raise InputError(
+            f'--at is "{text[:60]}". Give the date and the time at which a slot begins, as in '
+            '"2024-06-03 17:00".'
+        )
+    return time
+
+
+def moment_of(time: datetime.datetime, market: Market, zone: str | None) -> Moment:
+    """The slot that begins at `time`, which is local unless it has an offset."""
+    if zone:
+        time = _local(time, zone)
+    elif time.tzinfo:
+        raise InputError(
+            "--at has a UTC offset, but the time zone of the prices is unknown. Give --timezone, "
+            "or the local time alone."
+        )
+    since = (time.replace(tzinfo=None) - wall_time(0)).total_seconds()
+    second, length = int(since), 60 * market.slot_minutes
+    day, into_day = divmod(second - 60 * market.start_minute, DAY)
+    if into_day % length or since != second:
+        begun = second - into_day % length
+        raise InputError(
+            f'--at is {time:%H:%M:%S}, inside a slot. Give "{time_text(begun)}" for the slot under '
+            f'way, or "{time_text(begun + length)}" for the next.'
+        )
+    return Moment(time, second, np.datetime64(day, "D"), into_day // length, bool(time.fold))
+
+
+def _local(time: datetime.datetime, zone: str) -> datetime.datetime:
+    clock = ZoneInfo(zone)
+    local = time.replace(tzinfo=time.tzinfo or clock).astimezone(datetime.UTC).astimezone(clock)
+    if not time.tzinfo and local.replace(tzinfo=None) != time:
+        raise InputError(
+            f"--at is {time:%Y-%m-%d %H:%M}, which the clocks of {zone} skip. "
+            f'Give "{local:%Y-%m-%d %H:%M}".'
+        )
+    return local.replace(tzinfo=datetime.timezone(local.utcoffset() or datetime.timedelta()))

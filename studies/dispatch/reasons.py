@@ -1,0 +1,57 @@
+"""Why a subload uses what it does in the coming slot: the facts that bear on it, for any policy."""
+
+import numpy as np
+
+from marketsim.policies.planned.plan import Planned
+from marketsim.studies.dispatch.advice import Advice
+from marketsim.studies.output.numbers import PER_MWH, money, mwh
+
+_NOISE = 1e-6  # of a subload's energy
+
+
+def reason(advice: Advice, k: int) -> str:
+    """For subload `k`, counted from 0, as a sentence."""
+    load, clock, t = advice.bidder.scenario.load, advice.bidder.clock, advice.now
+    if advice.moment.repeated:
+        return "Nothing is used in the second pass of an hour that comes twice."
+    if t + 1 < load.first[k]:
+        return f"Its window opens at {clock.start(int(load.first[k])):%H:%M}."
+    if t >= load.last[k]:
+        return f"Its window closed at {clock.end(int(load.last[k])):%H:%M}."
+    use, award, noise = advice.use[k, t], advice.awards[k, t], _NOISE * load.energy[k]
+    unused = advice.use[k, t:].sum()
+    if unused <= noise:
+        return "It has had all its energy." + " Its award is sold back." * bool(award > noise)
+    if use > noise and abs(use - award) <= noise:
+        return "It uses its day-ahead award."
+    if load.runs[k] and unused < load.energy[k] - noise:
+        return "Its run has begun, and cannot stop."
+    if use > award:
+        buys = f"It buys {mwh(use - award)} MWh in real time" + ", beyond its award" * bool(award)
+        if use <= unused - advice.replay.room[k, t + 1 :].sum() + noise:
+            return f"{buys}: the rest of its window cannot take that energy."
+        return f"{buys}. {_outlook(advice, k)}"
+    later = t + 1 + int((advice.use[k, t + 1 :] > noise).argmax())
+    when = f"{clock.start(later + 1):%H:%M}"
+    if award > noise:
+        return f"It sells back {mwh(award - use)} MWh of its award. {_outlook(advice, k)}"
+    if advice.awards[k, later] > noise:
+        likely = "likely " * (later >= advice.out.cleared)
+        return f"It waits for its {likely}day-ahead award at {when}."
+    return f"It waits, likely until {when}. {_outlook(advice, k)}"
+
+
+def _outlook(advice: Advice, k: int) -> str:
+    """The real-time price of the coming slot, beside the least that is still to come."""
+    bidder, t = advice.bidder, advice.now
+    prices, source = advice.forecast, "The policy expects"
+    if prices is None and isinstance(bidder.policy, Planned):
+        prices, source = bidder.known.fit.mean[1], "On the fit's days, real time averaged"
+    later = t + 1 + np.flatnonzero(advice.replay.room[k, t + 1 :])
+    if prices is None or not len(later):
+        return f"That is what {bidder.name} chooses on the prices so far."
+    best = int(later[prices[later].argmin()])
+    return (
+        f"{source} {money(prices[t])} {PER_MWH} now, and at best "
+        f"{money(prices[best])} later, at {bidder.clock.start(best + 1):%H:%M}."
+    )

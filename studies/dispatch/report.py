@@ -1,0 +1,213 @@
+"""What `marketsim dispatch` shows."""
+
+from __future__ import annotations
+
+import datetime
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.phrases import counted
+from marketsim.prices.days import REAL_TIME
+from marketsim.studies.bids.clock import span_text
+from marketsim.studies.bids.submission.entries import tidy
+from marketsim.studies.comparison.scorecard import JSON_VERSION
+from marketsim.studies.dispatch.advice import Advice
+from marketsim.studies.dispatch.reasons import reason
+from marketsim.studies.output import charts
+from marketsim.studies.output.currency import in_currency
+from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.echo import echoed, load_line
+from marketsim.studies.output.numbers import PER_MWH, money, mwh, tick
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TERMINAL_ROWS = 40
+
+
+def dispatch_document(advice: Advice) -> Document:
+    """The coming slot, each subload's part in it, and the plan for the rest."""
+    bidder, scenario = advice.bidder, advice.bidder.scenario
+    use, (start, end) = advice.coming(advice.use).sum(), _coming_slot(advice)
+    power = use / ((end - start).total_seconds() / 3600)
+    amount = f"{mwh(use)} MWh ({mwh(power)} MW)" if use else "nothing"
+    finding = f"{start:%A %Y-%m-%d}, {span_text(start, end)}: use {amount}. {_why(advice)}"
+    rule = getattr(bidder.policy, "real_time_rule", None)
+    sections = [
+        Section("Each subload", [_subload_table(advice)]),
+        Section("The likely plan", [_basis(advice), _plan_table(advice)]),
+        Section("The day", [Chart(partial(_day_plot, advice))]),
+        Section(f"How {bidder.name} decides", [rule or ""], page_only=not rule),
+    ]
+    title = f"Dispatch at {start:%Y-%m-%d %H:%M}: {scenario.name}"
+    scope = [*_scope(advice), load_line(scenario)]
+    return Document(title, [finding], sections[: 3 + bool(rule)], scope, currency=scenario.currency)
+
+
+def dispatch_json(advice: Advice) -> dict[str, Any]:
+    """What `--json` prints."""
+    bidder, (start, end) = advice.bidder, _coming_slot(advice)
+    scenario, fit, clock = bidder.scenario, bidder.known.fit, bidder.clock
+    use, award, held = advice.coming(advice.use), advice.coming(advice.awards), _held(advice)
+    return {
+        "version": JSON_VERSION,
+        "use": tidy(use.sum()),
+        "award": 0.0 if advice.moment.repeated else tidy(held[advice.now]),
+        "why": in_currency(_why(advice), scenario.currency),
+        "start": start.isoformat(),
+        "end": end.isoformat(),
+        "date": advice.moment.date,
+        "slot": advice.moment.slot + 1,
+        "subloads": [
+            {
+                "subload": k + 1,
+                "use": use[k],
+                "award": award[k],
+                "used": tidy(advice.use[k, : advice.now].sum()),
+                "why": in_currency(reason(advice, k), scenario.currency),
+            }
+            for k in range(len(use))
+        ],
+        "plan": [
+            {
+                "slot": t + 1,
+                "start": clock.start(t + 1).isoformat(),
+                "end": clock.end(t + 1).isoformat(),
+                "use": tidy(advice.use[:, t].sum()),
+                "award": tidy(held[t]),
+                "day_ahead": advice.out.day_ahead[t],
+                "forecast": None if advice.forecast is None else advice.forecast[t],
+            }
+            for t in _slots_left(advice)
+        ],
+        "scenario": scenario.name,
+        "policy": bidder.name,
+        "timezone": clock.zone,
+        "fit_days": len(fit),
+        "fit_from": fit.dates[0],
+        "fit_to": fit.dates[-1],
+        "given": advice.given,
+        **echoed(scenario),
+        "notes": advice.notes,
+    }
+
+
+def _coming_slot(advice: Advice) -> tuple[datetime.datetime, datetime.datetime]:
+    hours = float(advice.bidder.clock.lengths[advice.moment.slot])
+    return advice.moment.time, advice.moment.time + datetime.timedelta(hours=hours)
+
+
+def _held(advice: Advice) -> Floats:
+    """(T,) MWh of award as the market holds it: flat over a period, in a window or not."""
+    period = advice.bidder.scenario.market.period
+    held: Floats = advice.awards.sum(axis=0).reshape(-1, period).mean(axis=1).repeat(period)
+    return held
+
+
+def _slots_left(advice: Advice) -> list[int]:
+    """From the coming slot on, those that lie in a window or have an award."""
+    matters = advice.replay.room.any(axis=0) | (_held(advice) > 0)
+    return [t for t in np.flatnonzero(matters).tolist() if t >= advice.now]
+
+
+def _why(advice: Advice) -> str:
+    """The reasons of the subloads that matter most now."""
+    load, use = advice.bidder.scenario.load, advice.coming(advice.use)
+    if len(load) == 1 or advice.moment.repeated:
+        return reason(advice, 0)
+    is_open = (load.first <= advice.now + 1) & (advice.now < load.last)
+    waiting = is_open & advice.use[:, advice.now :].any(axis=1)
+    chosen = np.flatnonzero(next((each for each in (use, waiting) if each.any()), is_open))
+    if not len(chosen):
+        return "No subload's window is open."
+    more = f" So do {len(chosen) - 2:,} more, for reasons of their own." * (len(chosen) > 2)
+    return " ".join(f"Subload {k + 1}: {reason(advice, k)}" for k in chosen[:2]) + more
+
+
+def _scope(advice: Advice) -> list[str]:
+    bidder, out = advice.bidder, advice.out
+    fit, known = bidder.known.fit, np.flatnonzero(np.isfinite(out.short))
+    latest = "None of the day's real-time prices is known yet."
+    if len(known):
+        slot, price = int(known[-1]) + 1, f"{money(out.short[known[-1]])} {PER_MWH}"
+        latest = f"The latest real-time price is {price}, for {bidder.clock.span(slot, slot)}."
+    awards = "The awards are those that the policy's bids would have won; --award gives yours."
+    if not out.as_bid:
+        awards += (
+            " The bids are those that compare scores. marketsim bid may have given others, since "
+            "it fits anew each day (--refit 1) and passes over no day."
+        )
+    used = "It is taken that the advice was followed so far; --used says otherwise."
+    return [
+        f"{bidder.name}, fitted on {counted(len(fit), 'day')} of real prices, {fit.dates[0]} to "
+        f"{fit.dates[-1]}. {latest}",
+        "The awards are yours." if "awards" in advice.given else awards,
+        "The energy used so far is yours." if "used" in advice.given else used,
+    ]
+
+
+def _basis(advice: Advice) -> str:
+    if not _slots_left(advice):
+        return "Nothing is left to do on this day."
+    prices = "the day-ahead prices" if advice.forecast is None else "its forecast"
+    text = f"This is what the policy would do if real time followed {prices}."
+    if advice.out.cleared < len(advice.out.day_ahead):
+        text += " The auction for after midnight is not out, so its last known prices stand in."
+    return text
+
+
+def _subload_table(advice: Advice) -> Table:
+    load, use = advice.bidder.scenario.load, advice.coming(advice.use)
+    so_far = advice.use[:, : advice.now].sum(axis=1)
+    rows = [
+        [str(k + 1), reason(advice, k), mwh(use[k]), f"{mwh(so_far[k])} of {mwh(load.energy[k])}"]
+        for k in np.argsort(use == 0, kind="stable").tolist()
+    ]
+    headers = ["subload", "why", "MWh\nnow", "MWh\nso far"]
+    return Table(headers, rows, left=2, terminal_rows=_TERMINAL_ROWS)
+
+
+def _plan_table(advice: Advice) -> Table | str:
+    held, clock = _held(advice), advice.bidder.clock
+    prices = {f"day-ahead\n{PER_MWH}": advice.out.day_ahead}
+    if advice.forecast is not None:
+        prices[f"forecast\n{PER_MWH}"] = advice.forecast
+    rows = [
+        [
+            clock.span(t + 1, t + 1),
+            mwh(advice.use[:, t].sum()),
+            mwh(held[t]),
+            *(money(each[t]) for each in prices.values()),
+        ]
+        for t in _slots_left(advice)
+    ]
+    headers = ["local time", "use\nMWh", "award\nMWh", *prices]
+    return Table(headers, rows, terminal_rows=_TERMINAL_ROWS) if rows else ""
+
+
+def _day_plot(advice: Advice) -> Figure:
+    """Prices above, and energy below. What is not known yet is dashed or pale."""
+    out, market, now = advice.out, advice.bidder.scenario.market, advice.now
+    figure, edges = charts.new_figure(5.0), np.arange(market.slots + 1)
+    prices, energy = figure.subplots(2, sharex=True)
+    line: dict[str, Any] = {"baseline": None, "linewidth": 1.6}
+    prices.stairs(out.day_ahead, edges, color=charts.DAY_AHEAD, label="day-ahead", **line)
+    prices.stairs(out.short, edges, color=charts.REAL_TIME, label="real time", **line)
+    if advice.forecast is not None:
+        expected = np.where(np.isnan(out.short), advice.replay.day.prices[0, REAL_TIME], np.nan)
+        prices.stairs(expected, edges, color=charts.REAL_TIME, ls="--", label="forecast", **line)
+    use, decided = advice.use.sum(axis=0), edges[:-1] <= now
+    for slots, alpha, label in ((decided, 0.7, "use"), (~decided, 0.25, "likely use")):
+        energy.stairs(use * slots, edges, fill=True, color=charts.INK, alpha=alpha, label=label)
+    energy.stairs(_held(advice), edges, color=charts.DAY_AHEAD, label="award", **line)
+    for axes, unit in ((prices, PER_MWH), (energy, "MWh")):
+        axes.axvline(now, color=charts.INK, linewidth=1, linestyle=":")
+        axes.set(ylabel=unit, xlim=(0, market.slots))
+        axes.yaxis.set_major_formatter(tick)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    marks = edges[:: max(market.slots // 8, 1)]
+    energy.set_xticks(marks, [market.clock_time(int(t) + 1) for t in marks])
+    return figure
