@@ -1,5 +1,6 @@
 """The table in which a policy shows why it bids what it does."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from marketsim.arrays import Floats, Ints
@@ -9,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def window_table(load: Load, mean: Floats, columns: dict[str, Floats | Ints]) -> "pd.DataFrame":
+def window_table(load: Load, mean: Floats, columns: Mapping[str, Floats | Ints]) -> "pd.DataFrame":
     """One row a window slot: its subload, its slot, its mean prices, then the (W,) `columns`."""
     import pandas as pd
 

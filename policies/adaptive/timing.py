@@ -66,9 +66,10 @@ class Timing:
     def blocks(self, step: int, known: Vectors) -> dict[str, Floats]:
         """The blocks of the action for observations at a real-time step, as shares."""
         market, layout, t = self.codec.market, self.codec.layout, step - 1
-        seen, subloads, is_open = layout.observation, layout.subloads, self._open[t]
+        seen, subloads = layout.observation, layout.subloads
         left = known[:, seen["unused" if market.sell_back else "remaining"]]
-        if not np.count_nonzero(left * is_open):
+        due = np.sign(left) * self._open[t]
+        if not np.count_nonzero(due):
             return {}
         forecasts, out = self.forecasts(known), slots_out(market, step)
         short, awards = forecasts.after(out), known[:, seen["awards"]]
@@ -79,7 +80,7 @@ class Timing:
         held = self._with_bids_to_come(step, known, awards) * self.periods.inside
         position = left[None].astype(np.float64), np.ascontiguousarray(held[None])
         (use,) = use_shares(t, self._tiers(forecasts, short, long), subloads, *position)
-        return {"sell": is_open, "advance": use}
+        return {"sell": due, "advance": use}
 
     def replay(self, days: Days, forecasts: Forecasts, *awards: Floats) -> Replay:
         """Follow the rule through past days, once for each (N, W) table of shares awarded."""
