@@ -77,6 +77,10 @@ class Batch:
         self.cleared = 0  # the slots whose auction is out
         self._asks_supply = not (self._taker and self._fused) or len(auctions(market)) > 1
         self._due = [[a for a in auctions(market) if a.step == step] for step in range(self.steps)]
+        reshaped = self.exclusive.size or self._period > 1 or market.price_cap is not None
+        reshaped = reshaped or (market.max_segments or np.inf) < len(layout.load)
+        self._in_one_call = [self._fused and not due for due in self._due]
+        self._in_one_call[0], self._sizes = not (self._asks_supply or reshaped), layout.sizes
 
     def __len__(self) -> int:
         return len(self.book)
@@ -149,9 +153,13 @@ class Batch:
     def step_unchecked(self, actions: Vectors) -> Vectors:
         """`step`, flat, for a caller that has made sure of the shape and of an open day."""
         step = self.next_step
-        if step and self._fused and not self._due[step]:
+        if self._in_one_call[step]:
             seen = np.empty(self.observations.size, np.float32)
-            if not self._take_slot(step - 1, self.cleared, actions, seen, self._arrays):
+            if step:
+                sound = self._take_slot(step - 1, self.cleared, actions, seen, self._arrays)
+            elif sound := steps.take_auction(actions, self._sizes, seen, self._arrays):
+                self.cleared = self.steps - 1
+            if not sound:
                 raise InputError(NAN_ACTION)
             self.next_step = step + 1
             return seen
@@ -173,7 +181,7 @@ class Batch:
 
     def submit(self, actions: Vectors, taker: bool = True) -> None:
         """Enter the day-ahead bids, which takes step 0."""
-        steps.submit(actions, self._arrays)
+        steps.submit(actions, self._sizes, self._arrays)
         market, subloads, book = self.layout.market, self.state.subloads, self.book
         if market.exclusive_bids:
             numbers = np.ascontiguousarray(actions[:, self.layout.action["exclusive"]])
@@ -202,7 +210,7 @@ class Batch:
 
     def close_auction(self, auction: Auction, taker: bool = False) -> None:
         """Use, bill and publish the awards that are in the book, or else a price taker's."""
-        steps.close_auction(*auction, taker, self._arrays)
+        steps.close_auction(*auction, taker, self._sizes, self._arrays)
         self.cleared = auction.stop
 
     def order(self, actions: Vectors) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from marketsim.jit import inner
 from marketsim.kernel.periods import traded_in, traded_slots
 from marketsim.kernel.state import AWARD, USE, State
-from marketsim.market.settlement import bill_award, bill_deviation
+from marketsim.market.settlement import DAY_AHEAD_LINE, award_cost, bill_deviation
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, SHORT_LESS_LONG
 
 
@@ -15,10 +15,12 @@ def bill_auction(start: int, stop: int, state: State, rows: range) -> None:
     for row in rows:
         cost = 0.0
         for subload in state.subloads:
-            bill, offset = state.bills[row, subload["bidder"]], subload["offset"]
+            own, offset = 0.0, subload["offset"]
             for t in range(max(subload["first"], start), min(subload["last"] + 1, stop)):
                 award = state.book[row, AWARD, np.uint64(offset + t)]
-                cost += bill_award(bill, award, state.prices[row, DAY_AHEAD, np.uint64(t)])
+                own += award_cost(award, state.prices[row, DAY_AHEAD, np.uint64(t)])
+            state.bills[row, np.uint64(subload["bidder"]), DAY_AHEAD_LINE] += own
+            cost += own
         state.costs[row] += cost
 
 

@@ -12,6 +12,7 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 
 Offsets = NDArray[np.void]  # one record, for compiled code: `slots`, and each block's start
+ENERGY, CAP, PER_ENERGY = range(3)  # the rows of `Layout.sizes`
 
 
 class Blocks(dict[str, slice]):
@@ -27,12 +28,17 @@ class Layout:
     """The vectors of one load in one market. A new block goes after the others.
 
     The block of a rule that is off is empty.
+
+    sizes: (3, W) for each window slot, its subload's MWh, its most MWh in a slot, and 1 / its MWh.
     """
 
     def __init__(self, load: Load, market: Market) -> None:
         self.load, self.market, self.subloads = load, market, as_records(load, market)
         self.window_slots = int(load.window_start[-1])
         self.observation, self.action = _blocks(market, load)
+        energy = load.energy
+        columns = energy, self.subloads["cap"], 1 / np.where(energy > 1e-300, energy, np.inf)
+        self.sizes = np.array(columns).take(load.subload_of, axis=1)
         starts = {name: block.start for name, block in (self.observation | self.action).items()}
         fields = {"slots": market.slots, **starts}
         self.at: Offsets = np.array([tuple(fields.values())], _record(*fields))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.arrays import Vectors
+from marketsim.arrays import Floats, Vectors
 from marketsim.jit import inner
+from marketsim.kernel.layout import CAP, ENERGY
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
-from marketsim.kernel.units import DUST, ROUNDING, to_price, to_share
+from marketsim.kernel.units import DUST, ROUNDING, lesser, to_price, to_share
 from marketsim.loads.limits import order_range, use_range
 
 
@@ -21,34 +22,40 @@ def has_nan(numbers: Vectors) -> bool:
 
 
 @inner
-def project_bids(actions: Vectors, state: State, rows: range) -> None:
+def project_bids(actions: Vectors, sizes: Floats, state: State, rows: range) -> None:
     """Enter day-ahead bids: each within the power limit, a subload's summing to its energy at most.
 
-    Bids that sum to more are scaled down together.
+    Bids that sum to more are scaled down together. `sizes` is that of the `Layout`. Each of the
+    plain loops over the window slots is one that the compiler can do four at a time.
     """
-    book, floor = state.book, state.rules[0]["price_floor"]
-    prices, energies = state.at[0]["price"], state.at[0]["energy"]
+    floor, energies, caps = state.rules[0]["price_floor"], sizes[ENERGY], sizes[CAP]
     for row in rows:
-        changed = False
+        book, changed = state.book[row], False
+        prices, numbers = (
+            actions[row, state.at[0]["price"] :],
+            actions[row, state.at[0]["energy"] :],
+        )
+        offers, bids = book[BID_PRICE], book[BID_ENERGY]
+        for w in range(len(offers)):
+            changed |= abs(prices[w]) > 1
+            offers[w] = to_price(prices[w], floor)
+        for w in range(len(bids)):
+            asked = to_share(numbers[w]) * energies[w]
+            changed |= (asked > caps[w] + ROUNDING * energies[w]) | (abs(numbers[w]) > 1)
+            bids[w] = lesser(asked, caps[w])
         for subload in state.subloads:
-            energy, cap, offset = subload["energy"], subload["cap"], subload["offset"]
-            start, stop = offset + subload["first"], offset + subload["last"] + 1
-            noise, total = ROUNDING * energy, 0.0
+            energy, cap, total = subload["energy"], subload["cap"], 0.0
+            start = np.uint64(subload["offset"] + subload["first"])
+            stop = np.uint64(subload["offset"] + subload["last"] + 1)
             for w in range(start, stop):
-                price, number = actions[row, prices + w], actions[row, energies + w]
-                asked = to_share(number) * energy
-                changed |= (asked > cap + noise) | (abs(price) > 1) | (abs(number) > 1)
-                book[row, BID_PRICE, w] = to_price(price, floor)
-                book[row, BID_ENERGY, w] = min(asked, cap)
-                book[row, AWARD, w] = book[row, USE, w] = 0.0
-                total += min(asked, cap)
-            noise *= stop - start
+                total += bids[w]
+            noise = ROUNDING * energy * (stop - start)
             changed |= total > energy + noise
             # A total that only rounding keeps from the subload's energy is made up to it.
             if total > 0 and total >= energy - noise:
                 scale = energy / total
                 for w in range(start, stop):
-                    book[row, BID_ENERGY, w] = min(book[row, BID_ENERGY, w] * scale, cap)
+                    bids[w] = lesser(bids[w] * scale, cap)
         state.projected[row] = changed
 
 
@@ -65,11 +72,7 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
     for k in range(len(state.subloads)):
         subload, column = state.subloads[k], np.uint64(state.at[0]["order"] + k)
         energy, offset, last = subload["energy"], subload["offset"], subload["last"]
-        # Most of a population, which is one long row, is soon served.
-        served = (
-            len(rows) == 1 and lacking[rows.start, k] == 0 and actions[rows.start, column] == -1
-        )
-        if served or not subload["first"] <= t <= last:
+        if not subload["first"] <= t <= last:
             for row in rows:
                 number = actions[row, column]
                 projected[row] |= (number != -1) & ((energy > 0) | (abs(number) > 1))
@@ -77,11 +80,14 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
         noise = ROUNDING * energy
         for row in rows:
             number, free = actions[row, column], lacking[row, k]
+            asked = to_share(number) * energy
+            if free == 0:  # as most soon are, and the book is far away in memory
+                projected[row] |= (asked > 4 * noise) | (abs(number) > 1)
+                continue
             least, most = order_range(t, subload, free, book[row, USE])
             for later in range(cleared, last + 1):
                 free -= book[row, BID_ENERGY, offset + later]
                 most = max(min(most, free), 0.0)
-            asked = to_share(number) * energy
             wants_all = (asked > 0) & (asked >= most - noise)
             legal = most if wants_all else min(max(asked, least), most)
             projected[row] |= (abs(legal - asked) > 4 * noise) | (abs(number) > 1)

@@ -4,8 +4,9 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.jit import inner
+from marketsim.kernel.layout import PER_ENERGY
 from marketsim.kernel.state import AWARD, USE, State
-from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT
+from marketsim.kernel.units import DATE_UNIT, PRICE_UNIT, clipped
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.prices.days import (
     DAY_AHEAD,
@@ -34,20 +35,23 @@ def publish_gate(day_numbers: Floats, state: State, rows: range) -> None:
 
 
 @inner
-def publish_auction(step: int, start: int, stop: int, state: State, rows: range) -> None:
+def publish_auction(
+    step: int, start: int, stop: int, sizes: Floats, state: State, rows: range
+) -> None:
     """An auction's prices and awards, which are out after `step`."""
     at = state.at[0]
     for row in rows:
         seen = state.observations[row]
         seen[at["step"]] = (step + 1) / (at["slots"] + 1)
         _show_prices(state.prices[row, DAY_AHEAD], seen[at["day_ahead"] :], start, stop)
+        awards, shown, per_energy = state.book[row, AWARD], seen[at["awards"] :], sizes[PER_ENERGY]
+        for w in range(len(awards)):
+            shown[w] = awards[w] * per_energy[w]
         for k in range(len(state.subloads)):
-            subload, awards = state.subloads[k], at["awards"]
-            per_energy = 1 / subload["energy"] if subload["energy"] > 1e-300 else 0.0
-            seen[at["remaining"] + k] = max(state.lacking[row, k], 0.0) * per_energy
-            for t in range(subload["first"], subload["last"] + 1):
-                w = subload["offset"] + t
-                seen[np.uint64(awards + w)] = state.book[row, AWARD, np.uint64(w)] * per_energy
+            first = np.uint64(state.subloads[k]["offset"] + state.subloads[k]["first"])
+            seen[np.uint64(at["remaining"] + k)] = (
+                max(state.lacking[row, k], 0.0) * per_energy[first]
+            )
     if step == 0 and state.rules[0]["price_delay"] == 0:
         _publish_price(0, state, rows)
 
@@ -91,7 +95,7 @@ def _publish_price(t: int, state: State, rows: range) -> None:
 
 @inner
 def _observed(price: float) -> float:
-    return min(max(price, -PRICE_LIMIT), PRICE_LIMIT) * (1 / PRICE_UNIT)
+    return clipped(price, -PRICE_LIMIT, PRICE_LIMIT) * (1 / PRICE_UNIT)
 
 
 @inner

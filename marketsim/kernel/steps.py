@@ -15,7 +15,7 @@ from marketsim.kernel.billing import bill_auction, bill_due
 from marketsim.kernel.clearing import price_on_line, take_awards
 from marketsim.kernel.projection import has_nan, project_bids
 from marketsim.kernel.publishing import publish_auction, publish_gate, publish_slot
-from marketsim.kernel.state import State
+from marketsim.kernel.state import AWARD, USE, State
 from marketsim.prices.days import REAL_TIME
 
 Arrays = tuple[Any, ...]
@@ -59,24 +59,54 @@ def open_day(day_numbers: Floats, arrays: Arrays) -> None:
 
 
 @compiled
-def submit(actions: Vectors, arrays: Arrays) -> None:
-    """Project the bids."""
+def submit(actions: Vectors, sizes: Floats, arrays: Arrays) -> None:
+    """Project the bids. Nothing is awarded or paid yet."""
     state = State(*arrays)
     for start in range(0, len(state.book), _RUN):
-        project_bids(actions, state, _run(start, state))
+        project_bids(actions, sizes, state, _run(start, state))
     for row in range(len(state.book)):
         state.costs[row] = 0.0
+        for w in range(state.book.shape[2]):
+            state.book[row, AWARD, w] = state.book[row, USE, w] = 0.0
 
 
 @compiled
-def close_auction(start: int, stop: int, step: int, taker: bool, arrays: Arrays) -> None:
+def close_auction(
+    start: int, stop: int, step: int, taker: bool, sizes: Floats, arrays: Arrays
+) -> None:
     """Use, bill and publish an `Auction`'s awards. For a price `taker`, clear it too."""
     state = State(*arrays)
     for first in range(0, len(state.book), _RUN):
         rows = _run(first, state)
         take_awards(start, stop, taker, state, rows)
         bill_auction(start, stop, state, rows)
-        publish_auction(step, start, stop, state, rows)
+        publish_auction(step, start, stop, sizes, state, rows)
+
+
+@compiled
+def take_auction(actions: Vectors, sizes: Floats, seen: Vectors, arrays: Arrays) -> bool:
+    """A price taker's whole step 0, where one auction takes plain bids. See `take_slot`."""
+    state = State(*arrays)
+    if has_nan(actions.flat):  # type: ignore[arg-type]
+        return False
+    slots = state.at[0]["slots"]
+    for first in range(0, len(state.book), _RUN):
+        rows = _run(first, state)
+        for row in rows:
+            state.costs[row] = 0.0
+        project_bids(actions, sizes, state, rows)
+        take_awards(0, slots, True, state, rows)
+        bill_auction(0, slots, state, rows)
+        publish_auction(0, 0, slots, sizes, state, rows)
+        _copy_out(seen, state, first, rows)
+    return True
+
+
+@inner
+def _copy_out(seen: Vectors, state: State, start: int, rows: range) -> None:
+    size, observations = state.observations.shape[1], state.observations.flat
+    for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
+        seen[i] = observations[i]
 
 
 @compiled
@@ -122,15 +152,13 @@ def slot_steps(
         state = State(*arrays)
         if has_nan(actions.flat):  # type: ignore[arg-type]
             return False
-        size, observations = state.observations.shape[1], state.observations.flat
         for start in range(0, len(state.book), _RUN):
             rows = _run(start, state)
             project(t, cleared, actions, state, rows)
             if sloped:
                 price_on_line(t, state, rows)
             _close_slot(t, len(rows) > 0, state, rows)
-            for i in range(np.uint64(start * size), np.uint64((start + len(rows)) * size)):
-                seen[i] = observations[i]
+            _copy_out(seen, state, start, rows)
         return True
 
     return SlotSteps(order, take_slot)

@@ -15,9 +15,21 @@ DUST = 1e-12  # and the share that float64 may leave over
 
 
 @inner
+def lesser(value: float, bound: float) -> float:
+    """`min`, as one instruction: it need not look for NaN."""
+    return value if value < bound else bound
+
+
+@inner
+def clipped(value: float, least: float, most: float) -> float:
+    """`value`, held between two bounds."""
+    return lesser(value if value > least else least, most)
+
+
+@inner
 def to_share(number: float) -> float:
     """The share, 0 to 1, that a number in an action stands for."""
-    return 0.5 + 0.5 * min(max(np.float64(number), -1.0), 1.0)
+    return 0.5 + 0.5 * clipped(np.float64(number), -1.0, 1.0)
 
 
 @inner

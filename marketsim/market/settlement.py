@@ -19,9 +19,15 @@ DAY_AHEAD_LINE, REAL_TIME_LINE, SOLD_BACK_LINE, CHARGE_LINE = range(len(LINES))
 @inner
 def bill_award(bill: Floats, award: float, price: float) -> float:
     """Add an award's cost to the lines of `bill`, and return it."""
-    cost = award * price
+    cost = award_cost(award, price)
     bill[DAY_AHEAD_LINE] += cost
     return cost
+
+
+@inner
+def award_cost(award: float, price: float) -> float:
+    """What an award adds to the line `day_ahead`."""
+    return award * price
 
 
 @inner

@@ -213,7 +213,9 @@ def fill_paths(
 @inner
 def _position(score: float) -> float:
     """A normal score as a place along the knots, from 0 to 8."""
-    return min(max(score * (8 / 6) + 4, 0.0), 8.0)
+    place = score * (8 / 6) + 4
+    place = place if place > 0 else 0.0  # `max` would look for NaN
+    return place if place < 8 else 8.0
 
 
 @inner
