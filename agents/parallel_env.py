@@ -96,10 +96,16 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             [*self._batches, *(other.kernel for other in self._others)],
             [*(np.ones(len(load)) for load in unlike), *(other.copies for other in self._others)],
         )
-        self.np_random = np.random.default_rng()
+        self.np_random, self._seeded = np.random.default_rng(), False
         parts = self.observation_spaces.values()
         low, high = (np.concatenate([getattr(s, end) for s in parts]) for end in ("low", "high"))
         self.state_space = Box(low, high, dtype=np.float32)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy of an environment that was never seeded draws days of its own."""
+        vars(self).update(state)
+        if not self._seeded:
+            self.np_random = np.random.default_rng()
 
     def codec(self, agent: str) -> Codec:
         """The meaning of an agent's vectors."""
@@ -120,7 +126,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
     ) -> tuple[dict[str, Vectors], Infos]:
         """Start a day, drawn at random or named by `options["date"]`."""
         if seed is not None:
-            self.np_random = np.random.default_rng(seed)
+            self.np_random, self._seeded = np.random.default_rng(seed), True
         dates, prices = deal(
             self.scenario.source, self.np_random, self._market.prices[None], options
         )

@@ -28,8 +28,14 @@ class Sb3VecEnv(VecEnv):
     def reset(self) -> Any:
         """Start a day in every copy."""
         seeds = [self._seeds[end - 1] for end in self._ends]
-        starts = [env.reset(seed=seed)[0] for env, seed in zip(self._envs, seeds, strict=True)]
+        starts, self.reset_infos = [], []
+        for env, seed, end in zip(self._envs, seeds, self._ends, strict=True):
+            options = _for_all(self._options[end - env.num_envs : end])
+            observations, info = env.reset(seed=seed, options=options)
+            starts.append(observations)
+            self.reset_infos += _by_copy(info, env.num_envs)
         self._reset_seeds()
+        self._reset_options()
         return np.concatenate(starts)
 
     def step_async(self, actions: Any) -> None:
@@ -37,16 +43,20 @@ class Sb3VecEnv(VecEnv):
         self._actions = np.split(actions, self._ends[:-1])
 
     def step_wait(self) -> Any:
-        """Step every copy. Days are never cut short, so no value has to be bootstrapped."""
+        """Step every copy. At a day's end, `infos` are its last and `reset_infos` the next's."""
         steps = [env.step(part) for env, part in zip(self._envs, self._actions, strict=True)]
-        observations, rewards, ended = (np.concatenate([s[i] for s in steps]) for i in range(3))
+        observations, rewards, ended, cut = (
+            np.concatenate([s[i] for s in steps]) for i in range(4)
+        )
         infos: list[dict[str, Any]] = []
         for env, (*_, info) in zip(self._envs, steps, strict=True):
+            rows = slice(len(infos), len(infos) + env.num_envs)
             if "final_obs" in info:
-                infos += [{"terminal_observation": final} for final in info["final_obs"]]
-            else:
-                infos += [{} for _ in range(env.num_envs)]
-        return observations, rewards.astype(np.float32), ended, infos
+                info, last = dict(info), {"TimeLimit.truncated": cut[rows] & ~ended[rows]}
+                last |= {"terminal_observation": info.pop("final_obs")} | info.pop("final_info")
+                self.reset_infos[rows], info = _by_copy(info, env.num_envs), last
+            infos += _by_copy(info, env.num_envs)
+        return observations, rewards.astype(np.float32), ended | cut, infos
 
     def close(self) -> None:
         """Close the environments."""
@@ -69,3 +79,23 @@ class Sb3VecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         """No copy has a wrapper of its own."""
         return [False for _ in self._get_indices(indices)]
+
+
+def _by_copy(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """A vector environment's `info` as one for each copy. A key's mask says which have it."""
+    infos: list[dict[str, Any]] = [{} for _ in range(count)]
+    for key, column in info.items():
+        if not key.startswith("_"):
+            values = _by_copy(column, count) if isinstance(column, dict) else list(column)
+            for row in np.flatnonzero(info.get(f"_{key}", np.ones(count))).tolist():
+                infos[row][key] = values[row]
+    return infos
+
+
+def _for_all(options: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """The copies' options for a reset, as one vector environment takes them."""
+    if all(own == options[0] for own in options):
+        return options[0] or None
+    if any(own.keys() != {"date"} for own in options):
+        raise InputError('Copies are reset together. Give all the same options, or each a "date".')
+    return {"date": [own["date"] for own in options]}

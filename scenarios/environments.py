@@ -28,8 +28,9 @@ class ScenarioVectorEnv(TwoSettlementVectorEnv):
         scenario: Source | Scenario = DEFAULT,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.scenario = load(scenario)
         self.currency = self.scenario.currency
         codec, source = self.scenario.codec, self.scenario.source
-        super().__init__(codec, source, num_envs, render_mode, autoreset_mode)
+        super().__init__(codec, source, num_envs, render_mode, autoreset_mode, max_episode_steps)

@@ -1,9 +1,11 @@
 """The two-settlement market as a Gymnasium environment."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from marketsim.arrays import Vectors
@@ -63,6 +65,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     """
 
     metadata = METADATA
+    _spec: EnvSpec | None = None
     currency: str | None = None  # the ISO code that `render` shows
 
     def __init__(self, codec: Codec, source: PriceSource, render_mode: str | None = None) -> None:
@@ -73,6 +76,17 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         self.batch = Batch(codec.layout, 1)
         self.batch.take_any_action()
         self._shape = (codec.layout.action.size,)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record, with a step limit for the wrappers that ask for one."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec and spec.max_episode_steps is None:  # one more than a day, so that it cuts none
+            spec = replace(spec, max_episode_steps=self.batch.steps + 1)
+        self._spec = spec
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

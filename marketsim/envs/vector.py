@@ -1,5 +1,6 @@
 """Many copies of the environment as one batch of the kernel."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.envs.rendering import METADATA, checked_mode, render
+from marketsim.envs.seeding import Generators, deal_each, own_generators
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
 from marketsim.prices.source import PriceSource, deal
@@ -20,7 +22,8 @@ Info = dict[str, Any]
 class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
     """`num_envs` independent `TwoSettlementEnv`s, in any of Gymnasium's autoreset modes.
 
-    All days have T + 1 steps, so the copies start and end together.
+    All days have T + 1 steps, so the copies start and end together. `max_episode_steps` cuts them
+    short, as Gymnasium's `TimeLimit` does.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -33,7 +36,12 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         num_envs: int,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
+        if max_episode_steps is not None and max_episode_steps < 1 and max_episode_steps != -1:
+            raise InputError(f"max_episode_steps is {max_episode_steps}. Give 1 or more.")
+        self.max_episode_steps = max_episode_steps
+        self._generators: Generators | None = None
         self.codec, self.source, self.num_envs = codec, source, num_envs
         self.batch = Batch(codec.layout, num_envs)
         self.batch.take_any_action()
@@ -48,15 +56,23 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         self._flags = {value: np.full(num_envs, value) for value in (False, True)}  # to copy from
 
     def reset(
-        self, *, seed: int | None = None, options: Info | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Vectors, Info]:
-        """Start a day in every copy. `options["date"]` is one date, or one for each copy."""
+        """Start a day in every copy. `options["date"]` is one date, or one for each copy.
+
+        One seed is for all the copies' days together. With a list, each copy has the days of a
+        single environment with its seed, and resets are slower.
+        """
         mask = np.asarray((options or {}).get("reset_mask", True))
+        if not mask.any():
+            return self.batch.observations.copy(), {}
         if not mask.all():
             raise InputError("The copies' days end together. Reset all of them, or none.")
-        if seed is not None and np.ndim(seed):
-            seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
-        super().reset(seed=seed)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            self._generators = None
+        elif seed is not None:
+            self._generators = own_generators(seed, self.num_envs, self._generators)
         return self._open(options)
 
     def step(self, actions: Vectors) -> tuple[Vectors, Floats, Flags, Flags, Info]:
@@ -64,18 +80,21 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         batch = self.batch
         if self._resets_next:
             (seen, info), rewards, ended = self._open(None), np.zeros(self.num_envs), False
+            cut = False
         elif batch.over:
             raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
         else:
             seen = batch.step(actions)
             info = self._info(projected=batch.projected.copy())
             rewards, ended = 0.0 - batch.costs, batch.over
-        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            if cut := batch.next_step == self.max_episode_steps:
+                batch.next_step = batch.steps
+        if (ended or cut) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = self._info(final_obs=np.fromiter(seen, object, self.num_envs), final_info=info)
             seen, info = self._open(None)
             info |= final
-        self._resets_next = ended and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        terminated, truncated = self._flags[ended].copy(), self._flags[False].copy()
+        self._resets_next = (ended or cut) and self.autoreset_mode is AutoresetMode.NEXT_STEP
+        terminated, truncated = self._flags[ended].copy(), self._flags[cut].copy()
         return seen, rewards, terminated, truncated, info
 
     def render(self) -> Any:
@@ -87,7 +106,10 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         )
 
     def _open(self, options: Info | None) -> tuple[Vectors, Info]:
-        dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
+        if self._generators:
+            dates, prices = deal_each(self.source, self._generators, self.batch.prices, options)
+        else:
+            dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
         self.batch.open(dates, prices)
         self._resets_next = False
         info = {} if dates is None else self._info(date=dates.copy())
