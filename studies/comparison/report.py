@@ -71,7 +71,7 @@ def _scenario_document(
     )
     return Document(
         scenario.name,
-        _verdict(card),
+        _verdict(card, with_lead=not among_several),
         sections,
         scope=[tables.heading(card), load_line(scenario)],
         notes=[*card.notes, *tables.left_out_lines(scenario)],
@@ -80,7 +80,7 @@ def _scenario_document(
     )
 
 
-def _verdict(card: Scorecard) -> list[str]:
+def _verdict(card: Scorecard, with_lead: bool) -> list[str]:
     """Which policy was cheapest, whether the days can tell it from the next, and its lead."""
     best, *others = tables.ranked(card).index
     close = [name for name in others if not card.saving(best, name)[1] > 0]
@@ -88,7 +88,7 @@ def _verdict(card: Scorecard) -> list[str]:
     lines = [tables.cheapest(card, "a day") + doubt]
     if best in card.not_allowed:
         return ["None of these bidders is allowed under the market's rules.", *lines]
-    return lines if best in card.bounds else [*lines, lead_line(card, best)]
+    return [*lines, lead_line(card, best)] if with_lead and best not in card.bounds else lines
 
 
 def _bound(cards: Sequence[Scorecard]) -> str:

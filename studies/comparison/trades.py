@@ -56,11 +56,11 @@ def trade_figures(card: Scorecard) -> pd.DataFrame:
 
 def comparison_json(card: Scorecard) -> dict[str, Any]:
     """What `compare --json` prints."""
-    record, lines = card.to_json(), mean_lines(card).to_dict("index")
+    trades, lines = {}, mean_lines(card).to_dict("index")
     for name, row in trade_figures(card).to_dict("index").items():
         row["lead_ci95"] = [row.pop("lead_low"), row.pop("lead_high")]
-        record["policies"][name] |= {"lines": lines[name], **row, "bound": name in card.bounds}
-    return record
+        trades[name] = {"lines": lines[name], **row, "bound": name in card.bounds}
+    return card.to_json() | {"trades": trades}
 
 
 def daily_lines(card: Scorecard) -> pd.DataFrame:

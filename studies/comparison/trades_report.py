@@ -10,7 +10,7 @@ from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.trades import REFERENCE, mean_lines, trade_figures
 from marketsim.studies.output.charts import GREY, INK, colour, new_figure
-from marketsim.studies.output.document import Chart, Section, Table
+from marketsim.studies.output.document import Block, Chart, Section, Table
 from marketsim.studies.output.numbers import (
     PER_DAY,
     PER_MWH,
@@ -34,7 +34,7 @@ _MARKERS = "osD^vP<>"
 def trade_sections(card: Scorecard, page_only: bool) -> list[Section]:
     """The bill's lines; then each policy's lead, risk and break-even charge."""
     plot = Chart(partial(risk_plot, card), "Lower is cheaper, and further left is safer.")
-    against = [plot, _lead_table(card), _RISK, _BREAK_EVEN]
+    against: list[Block] = [plot, _lead_table(card), _RISK, _BREAK_EVEN]
     return [
         Section(f"The bill's lines, {PER_DAY}", [_lines_table(card)], page_only),
         Section(f"Lead and risk against {REFERENCE}", against, page_only),
@@ -47,6 +47,7 @@ def lead_line(card: Scorecard, name: str) -> str:
     if math.isnan(charge := row["break_even_charge"]):
         return f"It has no lead over {REFERENCE}." * (name != REFERENCE)
     lead = f"{with_currency(row['lead'], card.baseline.cost.mean())} a day"
+    lead += " (within the noise)" * (not row["lead_low"] > 0)
     if math.isinf(charge):
         return f"It leads {REFERENCE} by {lead}, and no higher deviation charge would end that."
     return (

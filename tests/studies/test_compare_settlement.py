@@ -111,8 +111,8 @@ def test_the_defaults_follow_the_rules_and_an_allowed_one_is_recommended(cli):
     [record] = cli("compare", *FEW, *rules, "--json").json
     assert list(record["policies"]) == [*PAPER, "exclusive", "hedged", "adaptive"]
     daily = pd.read_csv("daily.csv")
-    for name, row in record["policies"].items():
-        assert sum(row["lines"].values()) == pytest.approx(row["cost"])
+    for name, row in record["trades"].items():
+        assert sum(row["lines"].values()) == pytest.approx(record["policies"][name]["cost"])
         assert row["lines"] == pytest.approx(
             {k: daily[f"{name}: {k}"].mean() for k in row["lines"]}
         )
