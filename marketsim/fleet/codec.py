@@ -15,7 +15,7 @@ from marketsim.kernel.layout import Blocks
 from marketsim.kernel.units import PRICE_UNIT, from_prices, to_prices
 from marketsim.market.rules import PRICE_LIMIT, Market
 
-ENERGY_LIMIT = 1e9  # energy units: the spaces are finite, so observed energies must be
+ENERGY_LIMIT = 1e24  # energy units: more than the limits on sessions and sites allow
 _PRICES = ("long", "day_ahead", "real_time")
 _ENERGIES = ("least", "most", "awards", "due", "soonest")
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from marketsim.arrays import Floats, Ints
 from marketsim.fleet.kernel.batch import FleetBatch
-from marketsim.fleet.kernel.state import AWARD, UNSERVED, USE
+from marketsim.fleet.kernel.state import AWARD, CAP, SLACK, STAY, UNSERVED, USE
 from marketsim.fleet.timeline import DAY_AHEAD, SHORT
 from marketsim.market.calendar import gate_slot
 from marketsim.market.rules import Market
@@ -64,9 +64,10 @@ def _view(batch: FleetBatch, b: int, sign: str) -> _View:
     day = _WEEKDAYS[date.item().weekday()] + f" {date}" * batch.episodes.dated
     time = market.clock_time(1 + (gate_slot(market) if turned < 0 else int(wall[market.slots])))
     stage = "settled" if row["over"] else "about to bid" if row["bidding"] else "about to charge"
-    cars = state.cars[b, : row["cars"]]
+    cars = state.cars[b, : row["cars"]].T
+    lacking = cars[CAP] @ (cars[STAY] - cars[SLACK])
     return _View(
-        f"{day} {time}, {stage}: {len(cars)} cars lack {cars['left'].sum():.3f} MWh; "
+        f"{day} {time}, {stage}: {row['cars']} cars lack {lacking:.3f} MWh; "
         f"paid {row['paid']:,.2f} {'dollars' if sign == '$' else sign}",
         sign,
         market,

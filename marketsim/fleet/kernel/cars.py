@@ -1,19 +1,22 @@
 """The cars at a site: who arrives, what they must and can take, and who is served.
 
-A car's *slack* is how long it could still wait. The cars are kept in order of it.
-"""
+A car's times are in slots from now. It is plugged in from `wait` until `stay`, and its `slack` is
+the latest start that would still fill it. So it needs `stay - slack` slots at full power. The cars
+are kept in order of slack.
 
-from typing import Any
+Every car is visited at every step, so these loops avoid branches that the processor cannot guess.
+"""
 
 import numpy as np
 
-from marketsim.arrays import Vectors
+from marketsim.arrays import Floats, Vectors
 from marketsim.fleet.draws import begin_day, draw_session
-from marketsim.fleet.kernel.state import CAN, EXTRA, MUST, State
+from marketsim.fleet.kernel.state import CAN, CAP, EXTRA, MUST, SLACK, STAY, WAIT, State
 from marketsim.jit import inner
 from marketsim.kernel.units import to_share
 
-_DUST = 1e-12  # of a slot at full power: what rounding may leave of a car's energy
+_DUST = 1e-12  # slots at full power: what rounding may leave of a car's need
+_ONE = np.uint64(1)  # unsigned indices spare the loops Numba's test for negative ones
 
 
 @inner
@@ -28,49 +31,39 @@ def begin_arrivals(b: int, state: State) -> None:
 def admit(b: int, state: State) -> None:
     """Add the sessions that arrive in the coming slot. Before it, nothing is known of them."""
     row, cars = state.rows[b], state.cars[b]
-    now, day = row["now"], state.days[row["day"]]
+    now, day, count = row["now"], state.days[row["day"]], row["cars"]
+    if len(state.patterns):
+        pattern, wall = state.patterns[day["kind"]], state.wall[now]
+        while row["next_arrival"] < wall + 1:
+            wait, stay, energy = draw_session(row, pattern, 0, wall)
+            if now + stay <= day["run_stop"] and count < len(cars):
+                count = _arrive(cars, count, wait, stay, energy, pattern["cap"])
     while state.log[row["next_session"], 0] < now + 1:
         session = state.log[row["next_session"]]
+        count = _arrive(cars, count, session[0] - now, session[1] - now, session[2], session[3])
         row["next_session"] += 1
-        row["cars"] = _insert(cars, row["cars"], session[0], session[1], session[2], session[3])
-    while len(state.patterns) and row["next_arrival"] < state.wall[now] + 1:
-        pattern = state.patterns[day["kind"]]
-        arrives, leaves, energy = draw_session(row, pattern, now, state.wall[now])
-        if leaves <= day["run_stop"] and row["cars"] < len(cars):
-            energy = min(energy, pattern["cap"] * (leaves - arrives))
-            row["cars"] = _insert(cars, row["cars"], arrives, leaves, energy, pattern["cap"])
+    row["cars"] = count
 
 
 @inner
-def survey(b: int, state: State) -> float:
-    """Sum what each class must and can take in the coming slot, and return the MWh waiting.
-
-    `state.steps` gets the changes, from slot to slot, in the cars' use: if each waited as long as
-    it could, and if none waited.
-    """
-    row, needs, steps, slots = state.rows[b], state.needs[b], state.steps, state.rules[0]["slots"]
-    now, waiting = row["now"], 0.0
+def sum_classes(b: int, state: State) -> None:
+    """Sum what each class of deadline must and can take in the coming slot."""
+    cars, needs = state.cars[b], state.needs[b]
     for k in range(needs.shape[1]):
         needs[MUST, k] = needs[CAN, k] = 0.0
-    for i in range(np.uint64(row["cars"])):
-        car = state.cars[b, i]
-        must, can = _must_and_can(car, now)
-        k = _class_of(car, now, state)
-        needs[MUST, k] += must
-        needs[CAN, k] += can
-        waiting += car["left"]
-        start = max(car["arrives"] - now, 0.0)
-        _add_run(steps[0], car["latest"] - now, car["leaves"] - now, car["cap"], slots)
-        _add_run(steps[1], start, start + car["leaves"] - car["latest"], car["cap"], slots)
-    return waiting
+    for i in range(np.uint64(state.rows[b]["cars"])):
+        must, can = _must_and_can(cars[i, SLACK], cars[i, STAY], cars[i, WAIT])
+        ours = _class_of(cars[i, STAY], state)
+        needs[MUST, ours] += must * cars[i, CAP]
+        needs[CAN, ours] += can * cars[i, CAP]
 
 
 @inner
 def use_range(b: int, k: int, must: float, state: State) -> tuple[float, float]:
     """The least and the most MWh for class `k`, at a site whose cars `must` have so much in all."""
     needs, limit = state.needs[b], state.rules[0]["limit"]
-    least = needs[MUST, k] * (limit / must if must > limit else 1.0)
-    return least, least + min(needs[CAN, k] - needs[MUST, k], max(limit - must, 0.0))
+    least = needs[MUST, k] * (limit / must) if must > limit else needs[MUST, k]
+    return least, least + max(min(needs[CAN, k] - needs[MUST, k], limit - must), 0.0)
 
 
 @inner
@@ -90,66 +83,68 @@ def serve(b: int, action: Vectors, state: State) -> tuple[float, float, bool]:
     car must have, and the site's limit denies it, is lost: it cannot be made up.
     """
     row, cars, needs, rules = state.rows[b], state.cars[b], state.needs[b], state.rules[0]
-    now, must, asked = row["now"], total_must(b, state), 0.0
-    for k in range(needs.shape[1]):
+    if not row["cars"]:
+        return 0.0, 0.0, False
+    must, asked, classes, limit = total_must(b, state), 0.0, needs.shape[1], rules["limit"]
+    for k in range(classes):
         least, most = use_range(b, k, must, state)
         needs[EXTRA, k] = (most - least) * to_share(action[rules["share"] + k])
         asked += needs[EXTRA, k]
-    spare, extras, kept = max(rules["limit"] - must, 0.0), 0.0, 0
+    spare = max(limit - must, 0.0)
+    extras = unspent = min(asked, spare)
+    kept = np.uint64(0)
     for i in range(np.uint64(row["cars"])):
-        car = cars[i]
-        least, most = _must_and_can(car, now)
-        k = _class_of(car, now, state)
-        extra = max(min(most - least, needs[EXTRA, k], spare - extras), 0.0)
-        needs[EXTRA, k] -= extra
-        extras += extra
-        left = car["left"] - least - extra
-        kept = _insert(cars, kept, car["arrives"], car["leaves"], left, car["cap"])
+        slack, stay, cap = cars[i, SLACK], cars[i, STAY], cars[i, CAP]
+        least, most = _must_and_can(slack, stay, cars[i, WAIT])
+        extra = min((most - least) * cap, unspent)
+        if classes > 1:
+            ours = _class_of(stay, state)
+            extra = min(extra, needs[EXTRA, ours])
+            needs[EXTRA, ours] -= extra
+        unspent -= extra
+        slack += least + extra / cap
+        cars[kept, SLACK], cars[kept, STAY] = slack - 1, stay - 1
+        cars[kept, CAP], cars[kept, WAIT] = cap, 0.0
+        kept += np.uint64(min(stay - slack, stay - 1) > _DUST)
+    for i in range(_ONE, kept):
+        if cars[i - _ONE, SLACK] > cars[i, SLACK]:
+            _insert(cars, i, cars[i, SLACK], cars[i, STAY], cars[i, CAP], 0.0)
     row["cars"] = kept
-    firm = min(must, rules["limit"])
-    return firm + extras, must - firm, asked > spare * (1 + 1e-6)
+    lost = must - limit if must > limit * (1 + _DUST) else 0.0
+    return must - lost + extras - unspent, lost, asked > spare * (1 + 1e-6)
 
 
 @inner
-def _must_and_can(car: Any, now: int) -> tuple[float, float]:
-    must = max(car["left"] - car["cap"] * max(car["leaves"] - now - 1, 0.0), 0.0)
-    plugged = min(car["leaves"] - now, 1.0) - max(car["arrives"] - now, 0.0)
-    return must, max(min(car["left"], car["cap"] * plugged), must)
+def _must_and_can(slack: float, stay: float, wait: float) -> tuple[float, float]:
+    """The least and the most of the coming slot for which a car charges at full power."""
+    end = min(stay, 1.0)
+    must = max(end - slack, 0.0)
+    return must, max(min(stay - slack, end - wait), must)
 
 
 @inner
-def _class_of(car: Any, now: int, state: State) -> np.uint64:
-    if state.needs.shape[2] == 1:
-        return np.uint64(0)
-    later = min(car["leaves"] - now - 1e-9, len(state.class_of) - 1)
-    return np.uint64(state.class_of[int(later)])
+def _class_of(stay: float, state: State) -> np.uint64:
+    return np.uint64(state.class_of[int(min(stay - 1e-9, len(state.class_of) - 1))])
 
 
 @inner
-def _insert(cars: Any, count: int, arrives: float, leaves: float, left: float, cap: float) -> int:
-    """Put a car among the first `count`, if it lacks any energy; return how many there are then."""
-    if left <= _DUST * cap:
+def _arrive(cars: Floats, count: int, wait: float, stay: float, energy: float, cap: float) -> int:
+    """Add a car to the first `count`, if it needs any energy; return how many there are then."""
+    slack = max(stay - energy / cap, wait)
+    if stay - slack <= _DUST:
         return count
-    latest, at = leaves - left / cap, np.uint64(count)
-    while at and cars[at - np.uint64(1)]["latest"] > latest:
-        cars[at] = cars[at - np.uint64(1)]
-        at -= np.uint64(1)
-    car = cars[at]
-    car["latest"], car["leaves"], car["left"] = latest, leaves, left
-    car["cap"], car["arrives"] = cap, arrives
+    _insert(cars, np.uint64(count), slack, stay, cap, wait)
     return count + 1
 
 
 @inner
-def _add_run(steps: Any, start: float, stop: float, cap: float, slots: int) -> None:
-    """Add the changes that a run at full power makes, between two positions counted from now."""
-    _add_step(steps, min(max(start, 0.0), slots), cap)
-    _add_step(steps, min(stop, slots), -cap)
-
-
-@inner
-def _add_step(steps: Any, position: float, size: float) -> None:
-    slot = int(position)
-    late = size * (position - slot)
-    steps[np.uint64(slot)] += size - late
-    steps[np.uint64(slot + 1)] += late
+def _insert(
+    cars: Floats, at: np.uint64, slack: float, stay: float, cap: float, wait: float
+) -> None:
+    """Put a car in its place among those before `at`, which are in order."""
+    while at and cars[at - _ONE, SLACK] > slack:
+        before = at - _ONE
+        cars[at, SLACK], cars[at, STAY] = cars[before, SLACK], cars[before, STAY]
+        cars[at, CAP], cars[at, WAIT] = cars[before, CAP], cars[before, WAIT]
+        at = before
+    cars[at, SLACK], cars[at, STAY], cars[at, CAP], cars[at, WAIT] = slack, stay, cap, wait

@@ -6,17 +6,20 @@ An observation reads prices and awards from `state.shown` alone, which gets each
 import numpy as np
 
 from marketsim.arrays import Vectors
-from marketsim.fleet.codec import ENERGY_LIMIT
-from marketsim.fleet.kernel.cars import survey, total_must, use_range
+from marketsim.fleet.kernel.cars import sum_classes, total_must, use_range
 from marketsim.fleet.kernel.state import (
     AWARD,
+    CAN,
+    MUST,
     SHOWN_AWARD,
     SHOWN_DAY_AHEAD,
     SHOWN_REAL_TIME,
     State,
 )
+from marketsim.fleet.kernel.waiting import show_waiting
 from marketsim.fleet.timeline import DAY_AHEAD, LONG, SHORT
 from marketsim.jit import inner
+from marketsim.jit.memory import copy_run
 from marketsim.kernel.units import PRICE_UNIT
 from marketsim.market.rules import PRICE_LIMIT
 
@@ -27,7 +30,7 @@ def publish_auctions(b: int, stop: int, state: State) -> None:
     row, shown = state.rows[b], state.shown[b]
     for v in range(np.uint64(row["cleared"] - row["origin"]), np.uint64(stop - row["origin"])):
         shown[SHOWN_DAY_AHEAD, v] = _price(state.prices[b, DAY_AHEAD, v])
-        shown[SHOWN_AWARD, v] = _energy(state.book[b, v, AWARD], state.rules[0]["per_energy"])
+        shown[SHOWN_AWARD, v] = state.book[b, v, AWARD] * state.rules[0]["per_energy"]
     row["cleared"] = stop
 
 
@@ -47,12 +50,14 @@ def observe(b: int, seen: Vectors, state: State) -> None:
     """Write a row's observation."""
     row, at, shown = state.rows[b], state.rules[0], state.shown[b]
     slots, now, out = at["slots"], row["now"] - row["origin"], row["out"] - row["origin"]
+    copy_run(seen, 0, state.blank, 0, len(seen))
     _show_time(b, seen, state)
     seen[at["long"]] = _price(state.prices[b, LONG, out - 1])
-    _copy(shown[SHOWN_DAY_AHEAD], now - slots, seen, at["day_ahead"], 2 * slots)
-    _copy(shown[SHOWN_REAL_TIME], out - slots, seen, at["real_time"], slots)
-    _copy(shown[SHOWN_AWARD], now, seen, at["awards"], slots)
-    _show_cars(b, seen, state)
+    copy_run(seen, at["day_ahead"], shown[SHOWN_DAY_AHEAD], now - slots, 2 * slots)
+    copy_run(seen, at["real_time"], shown[SHOWN_REAL_TIME], out - slots, slots)
+    copy_run(seen, at["awards"], shown[SHOWN_AWARD], now, slots)
+    if row["cars"]:
+        _show_cars(b, seen, state)
 
 
 @inner
@@ -74,38 +79,16 @@ def _show_time(b: int, seen: Vectors, state: State) -> None:
 
 @inner
 def _show_cars(b: int, seen: Vectors, state: State) -> None:
-    at, steps = state.rules[0], state.steps
-    waiting, unit, last = survey(b, state), at["per_energy"], at["slots"] - 1
-    must = total_must(b, state)
-    for k in range(state.needs.shape[2]):
+    at, needs = state.rules[0], state.needs[b]
+    needs[MUST, 0], needs[CAN, 0] = show_waiting(b, seen[at["due"] :], seen[at["soonest"] :], state)
+    if needs.shape[1] > 1:
+        sum_classes(b, state)
+    must, unit = total_must(b, state), at["per_energy"]
+    for k in range(needs.shape[1]):
         least, most = use_range(b, k, must, state)
-        seen[at["least"] + k], seen[at["most"] + k] = _energy(least, unit), _energy(most, unit)
-    due, soonest = seen[at["due"] :], seen[at["soonest"] :]
-    if not waiting:
-        for t in range(np.uint64(last + 1)):
-            due[t] = soonest[t] = 0.0
-        return
-    late = early = late_sum = early_sum = 0.0
-    for t in range(np.uint64(last)):
-        late, early = late + steps[0, t], early + steps[1, t]
-        late_sum, early_sum = late_sum + late, early_sum + early
-        due[t], soonest[t] = _energy(late, unit), _energy(early, unit)
-    due[last], soonest[last] = _energy(waiting - late_sum, unit), _energy(waiting - early_sum, unit)
-    for t in range(steps.shape[1]):
-        steps[0, t] = steps[1, t] = 0.0
-
-
-@inner
-def _copy(source: Vectors, start: int, target: Vectors, at: int, count: int) -> None:
-    for i in range(np.uint64(count)):
-        target[np.uint64(at) + i] = source[np.uint64(start) + i]
+        seen[at["least"] + k], seen[at["most"] + k] = least * unit, most * unit
 
 
 @inner
 def _price(price: float) -> float:
     return min(max(price, -PRICE_LIMIT), PRICE_LIMIT) * (1 / PRICE_UNIT)
-
-
-@inner
-def _energy(energy: float, per_unit: float) -> float:
-    return min(max(energy * per_unit, 0.0), ENERGY_LIMIT)

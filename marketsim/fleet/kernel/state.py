@@ -29,10 +29,9 @@ AWARD, USE, UNSERVED = range(3)  # the columns of the book
 SHOWN_DAY_AHEAD, SHOWN_REAL_TIME, SHOWN_AWARD = range(3)  # the rows of what is out
 PRICE, ENERGY = range(2)  # the rows of the bids
 MUST, CAN, EXTRA = range(3)  # the rows of a site's needs
+SLACK, STAY, CAP, WAIT = range(4)  # the columns of the cars; see `cars`
 MAX_BYTES = 4 * 2**30
 
-# `latest` is the last position from which it could still take what is `left`.
-CAR = np.dtype([(name, "f8") for name in ("latest", "leaves", "left", "cap", "arrives")])
 ROW = np.dtype(
     [
         *((name, "i8") for name in ("now", "day", "origin", "cars", "bidding", "over")),
@@ -64,14 +63,15 @@ class State(NamedTuple):
     class_of: Ints  # (T + 1,) of a car that leaves within the slot so many after the coming one
     bounds: Floats  # (T + 1,) MWh that may be bid in each slot, and then in the day
     rows: Records  # (B,)
-    cars: Records  # (B, C) those that still lack energy, the least slack first
+    cars: Floats  # (B, C, 4) those that still lack energy, the least slack first
     needs: Floats  # (B, 3, K) MWh for the coming slot, before the site's limit
     bids: Floats  # (B, 2, T) for the next auction, by the wall clock
     prices: Floats  # (B, 2 or 3, V) $/MWh, as the fleet's own trades have moved them
     book: Floats  # (B, V, 3) MWh
     bills: Floats  # (B, days of a lane, lines) $, by the day on which the energy flows
     shown: Vectors  # (B, 3, V) in the observation's units; 0 until it is out
-    steps: Floats  # (2, T + 2) room to sum the cars' power in
+    steps: Floats  # (4 (T + 1),) zeros, which `waiting` sums in
+    blank: Vectors  # (O,) zeros
 
     @classmethod
     def empty(cls, episodes: Episodes, codec: FleetCodec, rows: int) -> Self:
@@ -80,7 +80,7 @@ class State(NamedTuple):
         lead = 2 + math.ceil((market.price_delay + 1 / market.slot_hours) / market.slots)
         lane_days = lead + episodes.longest + episodes.longest_stay + 2
         lane, cars = lane_days * market.slots, episodes.most_cars + 1
-        most = MAX_BYTES // (64 * lane + CAR.itemsize * cars)
+        most = MAX_BYTES // (64 * lane + 32 * cars)
         if not 1 <= rows <= most:
             raise InputError(f"A batch of this fleet holds 1 to {most:,} copies, not {rows:,}.")
         log, patterns = np.full((1, 4), np.inf), np.zeros(0, PATTERN)
@@ -100,14 +100,15 @@ class State(NamedTuple):
             np.searchsorted(np.array(site.deadlines, np.float64), hours - 1e-9),
             np.append(*codec.bounds),
             np.zeros(rows, ROW),
-            np.zeros((rows, cars), CAR),
+            np.zeros((rows, cars, 4)),
             np.zeros((rows, 3, site.classes)),
             np.zeros((rows, 2, market.slots)),
             np.zeros((rows, len(timeline.prices), lane)),
             np.zeros((rows, lane, 3)),
             np.zeros((rows, lane_days, len(LINES))),
             np.zeros((rows, 3, lane), np.float32),
-            np.zeros((2, market.slots + 2)),
+            np.zeros(4 * market.slots + 4),
+            np.zeros(codec.observation.size, np.float32),
         )
         state.rows["over"] = True
         return state

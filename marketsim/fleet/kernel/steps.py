@@ -12,7 +12,15 @@ import numpy as np
 from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.fleet.kernel.cars import admit, begin_arrivals, serve
 from marketsim.fleet.kernel.publishing import observe, publish_auctions, publish_real_time
-from marketsim.fleet.kernel.state import AWARD, UNSERVED, USE, State
+from marketsim.fleet.kernel.state import (
+    AWARD,
+    SHOWN_AWARD,
+    SHOWN_DAY_AHEAD,
+    SHOWN_REAL_TIME,
+    UNSERVED,
+    USE,
+    State,
+)
 from marketsim.fleet.kernel.trading import (
     bill_position,
     bill_until,
@@ -21,7 +29,9 @@ from marketsim.fleet.kernel.trading import (
     flatten_prices,
     record_use,
 )
+from marketsim.fleet.timeline import SHORT
 from marketsim.jit import compiled, inner
+from marketsim.jit.memory import prefetch
 from marketsim.kernel.projection import has_nan
 from marketsim.prices.model import fill_paths, random_bits
 
@@ -94,6 +104,7 @@ def take_step(
         return -1
     for b in range(len(state.rows)):
         row = state.rows[b]
+        _fetch(min(b + 2, len(state.rows) - 1), state)
         if row["over"]:
             continue
         before = row["paid"]
@@ -121,6 +132,22 @@ def settle(schedule: Floats, arrays: Arrays) -> None:
         record_use(0, slot, schedule[slot - start, USE], schedule[slot - start, UNSERVED], state)
     bill_until(0, stop, state)
     row["now"], row["over"] = stop, 1
+
+
+@inner
+def _fetch(b: int, state: State) -> None:
+    """Each row's memory is in many places, which the processor would wait for one after another."""
+    row, slots = state.rows[b], state.rules[0]["slots"]
+    now = row["now"] - row["origin"]
+    prefetch(state.shown[b, SHOWN_DAY_AHEAD, now - slots :], 4)
+    prefetch(state.shown[b, SHOWN_REAL_TIME, now - slots :], 3)
+    prefetch(state.shown[b, SHOWN_AWARD, now:], 2)
+    prefetch(state.prices[b, SHORT, now:], 1)
+    prefetch(state.book[b, now:], 1)
+    prefetch(state.bills[b, row["day"] - row["first_day"] :], 1)
+    prefetch(state.cars[b], 4)
+    if row["cars"]:
+        prefetch(state.cars[b, 8:], 12)
 
 
 @inner
