@@ -175,8 +175,8 @@ class Market:
 
         cls.__post_init__ = post_init  # type: ignore[method-assign]
 
-    def __post_init__(self, *inherited: _Inherited) -> None:
-        if inherited:  # it is not, when a subclass calls this
+    def __post_init__(self, _inherited: _Inherited | None = None) -> None:  # noqa: RUF033
+        if _inherited is not None:  # a subclass passes none
             self._inherit()
         check(self)
         self._check_together()
