@@ -1,0 +1,176 @@
+"""A grid as a scenario's source of prices: a network, its profiles, and where the agents are."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints
+from marketsim.errors import InputError
+from marketsim.grid.days import GridDays
+from marketsim.grid.network import Network
+from marketsim.grid.profiles import Profile
+from marketsim.market.rules import Market
+from marketsim.phrases import first_of
+from marketsim.prices.days import DateLike, Days, to_date
+from marketsim.prices.history import HOURLY, PriceHistory
+from marketsim.prices.intervals import DAY, Intervals
+
+BY_DEMAND = "demand"
+MAX_BUS_SLOTS = 50_000_000  # buses times the slots of all the days: 800 MB of prices
+
+Node = str | int | Mapping[Any, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """What `read_grid` returns. Give it to a `Scenario` as its prices.
+
+    node:      where the agents are: a bus's number or name, weights such as "313=2,207=1" or
+               {313: 2, 207: 1}, or "demand" for every bus in proportion to its demand.
+    synthetic: whether the profiles are made up.
+    sources:   the files that it was read from.
+    notes:     what the user should be told about the reading.
+    """
+
+    name: str
+    network: Network = field(repr=False)
+    day_ahead: Profile = field(repr=False)
+    real_time: Profile | None = field(default=None, repr=False)
+    node: Node = BY_DEMAND
+    synthetic: bool = False
+    sources: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(_days={}, weights=self.weights)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # nothing in it ever changes
+
+    def at(self, node: Node) -> "Grid":
+        """The same grid with the agents somewhere else. The days already solved are shared."""
+        moved = replace(self, node=node)
+        vars(moved).update(_days=vars(self)["_days"])
+        return moved
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each bus's share of the agents."""
+        node, weights = self.node, np.zeros(len(self.network))
+        if isinstance(node, str) and node.strip().casefold() == BY_DEMAND:
+            weights = np.maximum(self.network.buses.demand, 0)
+            weights = weights if weights.any() else weights + 1
+        else:
+            for bus, weight in node.items() if isinstance(node, Mapping) else _pairs(str(node)):
+                weights[self.network.bus(bus)] += _weight(bus, weight)
+        if not weights.any():
+            raise InputError("`node` gives no bus a weight above 0. Give one.")
+        shares: Floats = weights / weights.max()
+        return shares / float(shares.sum())
+
+    @property
+    def bus(self) -> int:
+        """Where a bidder who is alone sits: the bus of most weight."""
+        return int(self.weights.argmax())
+
+    @property
+    def place(self) -> str:
+        """Where the agents are, in words."""
+        numbers = self.network.buses.number[self.weights > 0]
+        if len(numbers) == 1:
+            return f"at bus {numbers[0]}"
+        if str(self.node).strip().casefold() == BY_DEMAND:
+            return "at every bus in proportion to its demand"
+        return f"at buses {first_of(numbers, 6)}"
+
+    def buses_of(self, agents: int) -> Ints:
+        """A bus for each agent, by largest remainder. Any run of agents is spread about alike."""
+        exact = agents * self.weights
+        counts = np.floor(exact + 1e-9).astype(np.int64)
+        counts[np.argsort(counts - exact, kind="stable")[: agents - counts.sum()]] += 1
+        buses = np.repeat(np.arange(len(counts)), counts)
+        rank = np.arange(agents) - (counts.cumsum() - counts)[buses]
+        # Staggered, or buses with equal counts would come in runs.
+        turn = (rank + (0.5 + buses * 0.618034) % 1) / counts[buses]
+        spread: Ints = buses[np.argsort(turn, kind="stable")]
+        return spread
+
+    def under(self, market: Market) -> GridDays:
+        """The profiles in this market's slots, with its `price_cap` as the price of shedding."""
+        known: dict[tuple[Any, ...], GridDays] = vars(self)["_days"]
+        key = market.slot_minutes, market.start_minute, market.price_cap
+        if key not in known:
+            known[key] = GridDays(self.network, self.day_ahead, self.real_time, market)
+        return known[key]
+
+    def days(
+        self,
+        market: Market = HOURLY,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Days:
+        """The prices at `bus` without the agents, and the whole grid's day-ahead demand."""
+        every = self.under(market)
+        low = 0 if start is None else int(every.dates.searchsorted(to_date(start)))
+        high = None if end is None else int(every.dates.searchsorted(to_date(end), "right"))
+        rows = range(len(every.dates))[low:high]
+        if not rows:
+            raise InputError(f"{self.name}: {_why_no_days(every, start, end)}")
+        if len(rows) * market.slots * len(self.network) > MAX_BUS_SLOTS:
+            raise InputError(
+                f"{self.name}: {len(self.network):,} buses over {len(rows) * market.slots:,} slots "
+                f"are past the limit of {MAX_BUS_SLOTS:,} prices in each market. Choose fewer days "
+                "with `from` and `to`."
+            )
+        prices, bus = np.empty((2, len(rows), market.slots)), self.bus
+        for done, row in enumerate(rows):
+            prices[:, done] = every.unmoved(row)[0][..., bus]
+            if progress:
+                progress(done + 1, len(rows))
+        demand = every.total_demand[low:high]
+        days = Days.of(*prices, every.dates[low:high], demand=demand, synthetic=self.synthetic)
+        return days.under(market)
+
+    def history(self, days: Days, market: Market = HOURLY) -> PriceHistory:
+        """Some of its `days`, as if they had been read from a file of prices."""
+        length = 60 * market.slot_minutes
+        midnights = days.dates.astype(np.int64)[:, None] * DAY
+        start = (midnights + 60 * market.start_minute + length * np.arange(days.slots)).ravel()
+        series = {
+            name: Intervals(start, 0 * start + length, 0 * start, np.ravel(table))
+            for name, table in (("da", days.day_ahead), ("rt", days.real_time), ("demand", days.demand))
+            if table is not None
+        }
+        node = str(self.network.buses.number[self.bus])
+        return PriceHistory(series, False, node, None, self.sources, ("grid",), self.notes)
+
+
+def _pairs(text: str) -> list[tuple[str, Any]]:
+    parts = [part.partition("=") for part in text.split(",")]
+    return [(bus, weight if equals else 1) for bus, equals, weight in parts]
+
+
+def _weight(bus: object, weight: Any) -> float:
+    try:
+        if 0 <= float(weight) < math.inf:
+            return float(weight)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f'`node` gives bus {bus} the weight "{weight}". Give a number, 0 or more, as in 313=2,207=1.'
+    )
+
+
+def _why_no_days(every: GridDays, start: DateLike | None, end: DateLike | None) -> str:
+    if not len(every.dates):
+        date, why = next(iter(every.left_out.items()))
+        return f"no whole day ({date}: {why}). A day needs a value in every slot and column."
+    return (
+        f"no whole day from {start or 'the start'} to {end or 'the end'}. "
+        f"Choose dates between {every.dates[0]} and {every.dates[-1]}."
+    )

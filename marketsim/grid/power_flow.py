@@ -1,0 +1,210 @@
+"""One slot's DC optimal power flow, as a linear programme that is kept and solved again.
+
+    minimise    the cost of the offers taken - the value of the demand and the bids served
+    at a bus    generation - demand served - bids served - shunt = flow out
+    on a line   -limit <= flow <= limit
+
+Demand is worth `shed_price`, and the prices are the duals of the buses' rows. From slot to slot
+only columns' bounds and bids' prices change, so each solve starts from the last one's basis.
+
+That start must not show in the result. Where several prices would clear, these are the prices of
+a little more demand at every bus. Where several dispatches cost the same, `ties` chooses.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.arrays import Flags, Floats, Ints
+from marketsim.errors import InputError
+from marketsim.grid.linear import run, solver
+from marketsim.grid.network import Network
+from marketsim.grid.ties import Ties
+
+DIGITS = 7  # of a price: the solver's noise is far below, so equal prices compare equal
+SAME_PRICE = 1e-6  # $/MWh
+SAME_POWER = 1e-8  # MW
+LITTLE_MORE = 1e-3  # MW, over all the buses
+_GOLDEN = 0.6180339887498949  # its multiples give weights of which no few cancel
+
+
+class BusBids(NamedTuple):
+    """A slot's bids, in order of bus: $/MWh and MW. No two at a bus have the same price."""
+
+    bus: Ints
+    price: Floats
+    power: Floats
+
+
+NO_BIDS = BusBids(np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+
+class Dispatch(NamedTuple):
+    """One slot's result, in MW and $/MWh.
+
+    price, shed: for each bus.
+    output:      for each of the network's offers.
+    served:      for each bid.
+    flow:        on each line.
+    line_price:  what one more MW of a line's limit would save; below 0 if it is full backwards.
+    cost:        of generation, in dollars an hour.
+    curtailed:   the wind and sun that were available and not used.
+    """
+
+    price: Floats
+    shed: Floats
+    output: Floats
+    served: Floats
+    flow: Floats
+    line_price: Floats
+    cost: float
+    curtailed: float
+
+
+class PowerFlow:
+    """The programme of one network. `curtailable` marks the generators of wind and sun."""
+
+    def __init__(self, network: Network, shed_price: float, curtailable: Flags) -> None:
+        self.network, self.shed_price, self.curtailable = network, shed_price, curtailable
+        buses, offers = len(network), network.offers
+        self._free = curtailable[offers.generator]
+        self._demands = slice(len(offers.price), len(offers.price) + buses)
+        self._bus = np.concatenate((network.generators.bus[offers.generator], np.arange(buses)))
+        self._worth = np.concatenate((offers.price, np.full(buses, shed_price)))
+        self._limited = np.flatnonzero(np.isfinite(network.lines.limit))
+        self._more = LITTLE_MORE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
+        self._highs = solver(*programme(network, shed_price))
+        self._ties = Ties(network)
+        # Columns for bids follow the angles'. A bus is given more whenever it needs them.
+        self._first_bid = len(self._bus) + buses
+        self._bid_bus = self._by_bus = self._in_use = np.empty(0, np.int64)
+        self._room = np.zeros(buses, np.int64)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PowerFlow, (self.network, self.shed_price, self.curtailable)  # HiGHS has no pickle
+
+    def solve(
+        self, demand: Floats, available: Floats, firm: Floats | float = 0.0, bids: BusBids = NO_BIDS
+    ) -> Dispatch:
+        """Dispatch the generators' `available` MW for each bus's `demand`, and for the bids.
+
+        `firm` is more demand at each bus: the agents' use, or their bids at any price.
+        """
+        columns, given = self._enter(bids), len(self._bus)
+        low, high = bounds(self.network, demand, available, firm)
+        self._set_bounds(np.arange(given), low, high)
+        solution = self._run()
+        values, rows = np.array(solution.col_value), np.array(solution.row_value)
+        taken = np.concatenate((values[:given], values[columns]))
+        low, high = np.concatenate((low, 0 * bids.power)), np.concatenate((high, bids.power))
+        lines, buses, limited = self.network.lines, len(self.network), self._limited
+        full = abs(rows[buses:] + lines.shifted[limited]) > lines.limit[limited] - SAME_POWER
+        inside = np.count_nonzero((taken > low + SAME_POWER) & (taken < high - SAME_POWER))
+        if inside != np.count_nonzero(full) + np.count_nonzero(self.network.reference):
+            at = self._demands  # the basis is degenerate, so other prices may clear too
+            self._set_bounds(np.arange(given)[at], low[at] - self._more, high[at] + self._more)
+            solution = self._run()
+        duals = np.array(solution.row_dual)
+        price, line_price = duals[:buses].round(DIGITS) + 0.0, np.zeros(len(lines.limit))
+        line_price[limited] = -duals[buses:].round(DIGITS) + 0.0
+        flow = self.network.flow_per_angle @ values[given : self._first_bid] + lines.shifted
+
+        bus, steps = np.concatenate((self._bus, bids.bus)), self._demands.start
+        margin = np.concatenate((self._worth, bids.price)) - price[bus]
+        tied = (abs(margin) < SAME_PRICE) & (high > low)
+        if np.count_nonzero(tied) > inside or (line_price[limited][full] == 0).any():
+            flow = self._untie(np.flatnonzero(tied), bus, taken, low, high, flow, line_price)
+        output, shed = taken[:steps], high[self._demands] - taken[self._demands]
+        served = np.where(tied[given:], taken[given:], bids.power * (margin[given:] > 0))
+        cost, curtailed = output @ self._worth[:steps], (high[:steps] - output) @ self._free
+        served = served.clip(0, bids.power)
+        return Dispatch(price, shed, output, served, flow, line_price, cost, curtailed)
+
+    def _untie(
+        self,
+        tied: Ints,
+        bus: Ints,
+        taken: Floats,
+        low: Floats,
+        high: Floats,
+        flow: Floats,
+        line_price: Floats,
+    ) -> Floats:
+        """Settle the columns that are at their bus's price, in `taken`, and return the flows."""
+        offered, bid = tied < self._demands.start, tied >= self._demands.stop
+        free = np.zeros(len(tied), np.bool_)
+        free[offered] = self._free[tied[offered]]
+        lacking = taken[tied] < high[tied] - SAME_POWER
+        if not ((lacking & bid).any() or ((lacking & free).any() and not free.all())):
+            return flow
+        room = low[tied] - taken[tied], high[tied] - taken[tied]
+        change, flow = self._ties.settle(bus[tied], offered, *room, bid, free, flow, line_price)
+        taken[tied] += change
+        return flow
+
+    def _enter(self, bids: BusBids) -> Ints:
+        """Give each bid a column, and return them."""
+        if len(self._in_use):
+            self._set_bounds(self._in_use, *np.zeros((2, len(self._in_use))))
+        self._in_use = bids.bus
+        if len(bids.bus):
+            counts = np.bincount(bids.bus, minlength=len(self.network))
+            if (counts > self._room).any():
+                self._add_columns(np.where(counts > self._room, counts * 5 // 4 - self._room, 0))
+            unused = self._room - counts
+            places = np.arange(len(bids.bus)) + (unused.cumsum() - unused)[bids.bus]
+            columns = self._in_use = self._first_bid + self._by_bus[places]
+            self._highs.changeColsCost(len(columns), columns.astype(np.int32), -bids.price)
+            self._set_bounds(columns, 0 * bids.power, bids.power)
+        return self._in_use
+
+    def _add_columns(self, counts: Ints) -> None:
+        rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        zeros, starts = np.zeros(len(rows)), np.arange(len(rows), dtype=np.int32)
+        self._highs.addCols(len(rows), zeros, zeros, zeros, len(rows), starts, rows, zeros - 1)
+        self._bid_bus = np.concatenate((self._bid_bus, rows))
+        self._by_bus, self._room = np.argsort(self._bid_bus, kind="stable"), self._room + counts
+
+    def _set_bounds(self, columns: Ints, low: Floats, high: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
+
+    def _run(self) -> Any:
+        if not run(self._highs):
+            raise InputError(
+                "no dispatch fits, even with all demand shed. Negative loads, shunts or phase "
+                "shifts force flows that the lines and generators cannot take. Mend the case."
+            )
+        return self._highs.getSolution()
+
+
+def bounds(
+    network: Network, demand: Floats, available: Floats, firm: Floats | float
+) -> tuple[Floats, Floats]:
+    """The least and the most MW of each offer, and then of each bus's demand that is served."""
+    offers = network.offers
+    sizes = np.maximum(np.minimum(available[offers.generator], offers.high) - offers.low, 0)
+    least = np.concatenate((np.zeros(len(sizes)), np.minimum(demand, 0)))
+    return least, np.concatenate((sizes, demand + firm))
+
+
+def programme(network: Network, shed_price: float) -> tuple[Any, Floats, Floats, Floats]:
+    """The matrix, the costs, and the (2, n) bounds of the columns and of the rows.
+
+    The columns are offers, demands served and angles. The rows are buses, then limited lines.
+    """
+    lines, offers, buses = network.lines, network.offers, len(network)
+    limited, steps = np.flatnonzero(np.isfinite(lines.limit)), np.arange(len(offers.price))
+    places = network.generators.bus[offers.generator], steps
+    supplied = sparse.csr_array((np.ones(len(steps)), places), (buses, len(steps)))
+    out = network.incidence.T @ network.flow_per_angle
+    matrix = sparse.block_array(
+        [[supplied, -sparse.eye_array(buses), -out], [None, None, network.flow_per_angle[limited]]]
+    )
+    costs = np.concatenate((offers.price, np.full(buses, -shed_price), np.zeros(buses)))
+    span = np.concatenate((np.zeros(len(steps) + buses), np.where(network.reference, 0, np.inf)))
+    fixed = network.buses.shunt + network.incidence.T @ lines.shifted
+    rows = [
+        np.concatenate((fixed, (side * lines.limit - lines.shifted)[limited])) for side in (-1, 1)
+    ]
+    return matrix, costs, np.array([-span, span]), np.array(rows)

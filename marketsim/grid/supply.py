@@ -1,0 +1,115 @@
+"""The grid as a `Supply`, and the accounts that a market designer asks of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints
+from marketsim.errors import InputError
+from marketsim.grid.days import COST, CURTAILED, RENT, SHED
+from marketsim.grid.grid import Grid
+from marketsim.grid.power_flow import BusBids, Dispatch
+from marketsim.market.rules import Market
+from marketsim.market.supply import Bids, Day
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+
+ACCOUNTS = ("generation_cost", "consumers_pay", "congestion_rent", "curtailed", "shed")
+
+
+class GridSupply:
+    """Each market, in each slot, is a DC optimal power flow with the agents in it.
+
+    Rows without `Day.nodes` are markets of their own, each with its bidder at the grid's `bus`.
+    """
+
+    def __init__(self, grid: Grid, market: Market) -> None:
+        check_market(market)
+        self.days, self.bus, self._hours = grid.under(market), grid.bus, market.slot_hours
+        self._day: Day | None = None
+
+    def clear(self, day: Day, bids: Bids) -> tuple[Floats, Floats]:
+        """The day-ahead auction: (M, N) MWh awarded to each bid, and (M, T) prices."""
+        awards, prices = np.zeros(bids.energy.shape), np.empty(day.day_ahead.shape)
+        for row, rows, buses in self._markets(day):
+            prices[rows] = self.days.unmoved(row)[0][DAY_AHEAD][:, buses].T
+            for slot in np.flatnonzero(np.diff(bids.start)).tolist():
+                part = rows, slice(bids.start[slot], bids.start[slot + 1])
+                place, column = np.nonzero(bids.energy[part] > 0)
+                if len(place):
+                    price, energy = bids.price[part][place, column], bids.energy[part][place, column]
+                    shares, dispatch = self._auction(row, slot, buses[place], price, energy)
+                    awards[part][place, column] = shares * energy
+                    prices[rows, slot] = dispatch.price[buses]
+        return awards, prices
+
+    def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
+        """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
+        prices = np.empty(len(used))
+        for row, rows, buses in self._markets(day):
+            every = self.days.unmoved(row)[0][REAL_TIME, slot]
+            if used[rows].any():
+                firm = np.bincount(buses, np.maximum(used[rows], 0), len(every)) / self._hours
+                every = self._dispatch(row, REAL_TIME, slot, firm).price
+            prices[rows] = every[buses]
+        return prices
+
+    def accounts(self) -> Floats:
+        """(2, 5): the `ACCOUNTS` of the latest shared day, with the agents and without them.
+
+        The cost of generation, and the MWh curtailed and shed, are those of real time, and the rent
+        is day-ahead. Other consumers buy their day-ahead demand there, and the rest in real time.
+        """
+        row, found = self._rows[0], []
+        bought = np.diff(self.days.demand(row), axis=0, prepend=0) * self._hours
+        for prices, totals in (self._moved, self.days.unmoved(row)):
+            ahead, real = totals.sum(axis=1)
+            paid = (prices * bought).sum()
+            found.append([real[COST], paid, ahead[RENT], real[CURTAILED], real[SHED]])
+        return np.array(found)
+
+    def _markets(self, day: Day) -> Iterator[tuple[int, slice, Ints]]:
+        """Each market's place among the grid's days, its rows, and their buses."""
+        if day is not self._day:
+            self._day, self._rows = day, self.days.rows(day.dates).tolist()
+            self._moved = [table.copy() for table in self.days.unmoved(self._rows[0])]
+        if day.nodes is not None:
+            yield self._rows[0], slice(None), day.nodes
+        else:
+            bus = np.array([self.bus])
+            yield from ((row, slice(m, m + 1), bus) for m, row in enumerate(self._rows))
+
+    def _auction(
+        self, row: int, slot: int, bus: Ints, price: Floats, energy: Floats
+    ) -> tuple[Floats, Dispatch]:
+        """The share of each bid that clears. Bids with the same bus and price are one."""
+        firm = price >= self.days.shed_price
+        shares, priced = np.ones(len(bus)), np.flatnonzero(~firm)
+        priced = priced[np.lexsort((price[priced], bus[priced]))]
+        new = np.ones(len(priced), np.bool_)
+        new[1:] = (np.diff(bus[priced]) != 0) | (np.diff(price[priced]) != 0)
+        merged, first, power = new.cumsum() - 1, priced[new], energy / self._hours
+        bids = BusBids(bus[first], price[first], 1.0 * np.bincount(merged, power[priced]))
+        demand = 1.0 * np.bincount(bus[firm], power[firm], len(self.days.network))
+        dispatch = self._dispatch(row, DAY_AHEAD, slot, demand, bids)
+        shares[priced] = (dispatch.served / bids.power)[merged]
+        return shares, dispatch
+
+    def _dispatch(self, row: int, stage: int, slot: int, firm: Floats, *bids: BusBids) -> Dispatch:
+        dispatch = self.days.dispatch(row, stage, slot, firm, *bids)
+        prices, totals = self._moved
+        prices[stage, slot], totals[stage, slot] = dispatch.price, self.days.totals(dispatch)
+        return dispatch
+
+
+def check_market(market: Market) -> None:
+    """Refuse the settings that have no meaning on a grid."""
+    for key in ("slope_da", "slope_rt"):
+        if getattr(market, key):
+            raise InputError(f"`{key}` is for a straight line, and a grid has none. Leave it out.")
+    if market.period > 1:
+        raise InputError(
+            f"`auction_minutes` is {market.auction_minutes}, but a grid clears each slot alone. "
+            f"Set `auction_minutes = {market.slot_minutes}`, or make the slots that long."
+        )
+    if market.price_cap is not None and market.price_cap <= 0:
+        raise InputError("On a grid `price_cap` is the price of shed demand. Give one above 0.")

@@ -1,0 +1,85 @@
+"""Among dispatches that cost the same, the one that the market takes.
+
+Bids at the margin are served as far as they can be, and pro rata: the least share is made as large
+as the lines allow, then the next least. After that, wind and sun go before other generators.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from marketsim.arrays import Flags, Floats, Ints
+from marketsim.grid.linear import run, solver
+from marketsim.grid.network import Network
+
+_NOISE = 1e-9
+
+
+class Ties:
+    """Moves power among the offers, demands and bids whose price is that of their bus."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self._highs = network, None
+
+    def settle(
+        self,
+        bus: Ints,
+        supplies: Flags,
+        down: Floats,
+        up: Floats,
+        bid: Flags,
+        free: Flags,
+        flow: Floats,
+        line_price: Floats,
+    ) -> tuple[Floats, Floats]:
+        """The MW by which each changes, from `down` to `up`, and the lines' flows after that.
+
+        supplies, bid, free: which are offers, which bids, and which offers of wind or sun.
+        """
+        count, limit, sign = len(bus), self.network.lines.limit, np.where(supplies, 1.0, -1.0)
+        effect = self._flows_per_mw(bus) * sign
+        near = abs(flow) + abs(effect) @ (up - down) > limit
+        spare = np.maximum([limit + flow, limit - flow], 0) * [[-1], [1]]
+        spare[:, line_price != 0] = 0.0  # such a line stays full, or the cost would rise
+        islands = self.network.island[bus]
+        balance = (np.unique(islands)[:, None] == islands) * sign
+        # The last column is a share, and the first rows keep each bid's award at or above it.
+        bids, sizes = np.flatnonzero(bid), (up - down)[bid]
+        matrix = np.zeros((len(bids) + len(balance) + near.sum(), count + 1))
+        matrix[np.arange(len(bids)), bids], matrix[: len(bids), -1] = 1, -sizes
+        matrix[len(bids) :, :-1] = np.vstack((balance, effect[near]))
+        rows = np.hstack(([down[bid], sizes + np.inf], np.zeros((2, len(balance))), spare[:, near]))
+        columns = np.array([[*np.minimum(down, 0), 0], [*np.maximum(up, 0), 1]])
+        highs = self._highs = solver(matrix, -np.eye(1, count + 1, count)[0], columns, rows, self._highs)
+        change, rising = np.zeros(count), np.ones(len(bids), np.bool_)
+        while rising.any() and run(highs):
+            solution = highs.getSolution()
+            *values, share = solution.col_value
+            change, weights = np.array(values), np.array(solution.row_dual[: len(bids)]) * sizes
+            held = rising & (weights > 1e-6)
+            held = held if held.any() and share < 1 - _NOISE else rising.copy()
+            for row in np.flatnonzero(held).tolist():
+                highs.changeRowBounds(row, -np.inf, np.inf)
+                highs.changeColBounds(bids[row], change[bids[row]], change[bids[row]])
+            rising &= ~held
+        if free.any():
+            costs = np.append(-1.0 * free, 0.0)
+            highs.changeColsCost(count + 1, np.arange(count + 1, dtype=np.int32), costs)
+            change = np.array(highs.getSolution().col_value[:-1]) if run(highs) else change
+        return change, flow + effect @ change
+
+    def _flows_per_mw(self, bus: Ints) -> Floats:
+        """(lines, n): the flows from a MW put in at each bus, and taken out at its reference."""
+        others = ~self.network.reference
+        angles = np.zeros((len(self.network), len(bus)))
+        if others.any():
+            angles[others] = self._factors.solve(1.0 * (np.flatnonzero(others)[:, None] == bus))
+        flows: Floats = self.network.flow_per_angle @ angles
+        return np.where(abs(flows) > _NOISE, flows, 0.0)
+
+    @cached_property
+    def _factors(self) -> Any:
+        network, others = self.network, np.flatnonzero(~self.network.reference)
+        return splu((network.incidence.T @ network.flow_per_angle)[others][:, others].tocsc())

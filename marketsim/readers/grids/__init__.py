@@ -1,0 +1,1 @@
+"""Reading a grid: a MATPOWER case, and its profiles."""

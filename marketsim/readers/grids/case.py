@@ -1,0 +1,147 @@
+"""A MATPOWER case as a `Network`, with notes on what of it is left out."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from marketsim.arrays import Flags, Floats, Ints
+from marketsim.errors import InputError
+from marketsim.grid.network import Buses, Generators, Lines, Network
+from marketsim.phrases import counted, first_of
+from marketsim.readers.files.text import read_text
+from marketsim.readers.grids.costs import offers_of
+from marketsim.readers.grids.matlab import CaseFile, Table
+
+MAX_BUSES, MAX_LINES, MAX_GENERATORS = 15_000, 30_000, 10_000
+MAX_POWER = 1e7  # MW
+# MATPOWER's columns, counted from 0.
+NUMBER, TYPE, DEMAND, SHUNT, AREA = 0, 1, 2, 4, 6
+GEN_STATUS, PMAX, PMIN = 7, 8, 9
+REACTANCE, RATE_A, TAP, SHIFT, LINE_STATUS = 3, 5, 8, 9, 10
+ISOLATED = 4
+_FUELS = {"wind": r"wind|^w[ts1-4]$", "sun": r"solar|sun|pv$|^csp$"}
+
+
+def read_case(path: Path) -> tuple[Network, list[str]]:
+    """The network in a case file, and what the user should be told about it."""
+    case = CaseFile(str(path), read_text(path))
+    bus = _table(case, "bus", MAX_BUSES, NUMBER, TYPE, DEMAND, SHUNT, AREA)
+    gen = _table(case, "gen", MAX_GENERATORS, NUMBER, GEN_STATUS, PMAX, PMIN)
+    branch = _table(case, "branch", MAX_LINES, 0, 1, REACTANCE, RATE_A, TAP, SHIFT, LINE_STATUS)
+    if not len(bus.values) or not len(gen.values):
+        raise InputError(f"{path} has no {'generators' if len(bus.values) else 'buses'}. Add one.")
+    buses, isolated = _buses(case, bus), bus.values[:, TYPE] == ISOLATED
+    generators, costs = _generators(case, gen, buses, isolated), case.table("gencost", 4)
+    if len(costs.values) not in (len(gen.values), 2 * len(gen.values)):  # then reactive costs follow
+        raise InputError(
+            f"{path} has {counted(len(gen.values), 'generator')} but "
+            f"{counted(len(costs.values), 'row')} of mpc.gencost. Give a row for each."
+        )
+    offers, falling = offers_of(costs, gen.values[:, PMAX].clip(0, MAX_POWER))
+    network = Network(buses, _lines(case, branch, buses, isolated), generators, offers)
+    notes = _island_notes(network)
+    if isolated.any():
+        notes.append(
+            f"Buses of type 4 are out of service, with all that is at them: "
+            f"{first_of(buses.number[isolated], 5)}."
+        )
+    if count := np.count_nonzero(gen.values[:, PMIN]):
+        notes.append(
+            f"Pmin is ignored, for {counted(count, 'generator')}: there is no unit commitment, and "
+            "each can run from 0 MW."
+        )
+    if len(falling):
+        names = (generators.name[each] or f"gen {each + 1}" for each in falling)
+        notes.append(
+            f"The marginal cost falls as output rises for {first_of(names, 5)}. Such a generator "
+            "offers its steps cheapest first."
+        )
+    if "dcline" in case and (count := len(case.table("dcline", 0).values)):
+        notes.append(f"DC lines are left out: the case has {count:,}.")
+    return network, notes
+
+
+def _table(case: CaseFile, field: str, most: int, *used: int) -> Table:
+    table = case.table(field, max(used) + 1)
+    if len(table.values) > most:
+        raise InputError(
+            f"{case.name}: mpc.{field} has {len(table.values):,} rows, over the limit of {most:,}."
+        )
+    unbounded = {"gen": (PMAX, PMIN), "branch": (RATE_A,)}.get(field, ())
+    for column in used:
+        values = table.values[:, column]
+        table.refuse(
+            np.isnan(values) if column in unbounded else ~(abs(values) < 1e10),
+            f"column {column + 1} of mpc.{field} is {{{column}:g}}. Give an ordinary number.",
+        )
+    return table
+
+
+def _buses(case: CaseFile, bus: Table) -> Buses:
+    number, area = bus.values[:, NUMBER], bus.values[:, AREA]
+    bus.refuse((number % 1 != 0) | (area % 1 != 0), "a bus's number and area must be whole.")
+    again = np.ones(len(number), np.bool_)
+    again[np.unique(number, return_index=True)[1]] = False
+    bus.refuse(again, "bus {0:.0f} is listed twice. Give each bus a number of its own.")
+    names = tuple(" ".join(row[:1]) for row in case.texts("bus_name", len(number)))
+    demand, shunt = bus.values[:, [DEMAND, SHUNT]].T * (bus.values[:, TYPE] != ISOLATED)
+    return Buses(number.astype(np.int64), names, area.astype(np.int64), demand, shunt)
+
+
+def _places(table: Table, column: int, buses: Buses) -> Ints:
+    wanted, order = table.values[:, column], buses.number.argsort()
+    table.refuse(
+        ~np.isin(wanted, buses.number),
+        f"mpc.{table.name} names bus {{{column}:.10g}}, which is not in mpc.bus.",
+    )
+    places: Ints = order[buses.number[order].searchsorted(wanted)]
+    return places
+
+
+def _generators(case: CaseFile, gen: Table, buses: Buses, isolated: Flags) -> Generators:
+    bus, count = _places(gen, NUMBER, buses), len(gen.values)
+    running = (gen.values[:, GEN_STATUS] > 0) & ~isolated[bus]
+    named, kinds, fuels = (case.texts(key, count) for key in ("gen_name", "gentype", "genfuel"))
+    words = [[*name[1:], *a, *b] for name, a, b in zip(named, kinds, fuels, strict=True)]
+    capacity = gen.values[:, PMAX].clip(0, MAX_POWER) * running
+    names = tuple(" ".join(row[:1]) for row in named)
+    return Generators(names, bus, capacity, tuple(map(_fuel, words)))
+
+
+def _fuel(words: list[str]) -> str:
+    for fuel, pattern in _FUELS.items():
+        if any(re.search(pattern, word.lower()) for word in words):
+            return fuel
+    return "other" if words else ""
+
+
+def _lines(case: CaseFile, branch: Table, buses: Buses, isolated: Flags) -> Lines:
+    start, end, values = _places(branch, 0, buses), _places(branch, 1, buses), branch.values
+    on = (values[:, LINE_STATUS] > 0) & ~isolated[start] & ~isolated[end]
+    reactance = values[:, REACTANCE] * np.where(values[:, TAP] == 0, 1, values[:, TAP])
+    line = "the line from bus {0:.0f} to bus {1:.0f}"
+    branch.refuse(on & (start == end), f"{line} joins a bus to itself. Remove it.")
+    branch.refuse(
+        on & (abs(reactance) < 1e-7),
+        f"{line} has no reactance, so its flow is undefined. Give it a small x, such as 0.0001.",
+    )
+    branch.refuse(on & (values[:, RATE_A] < 0), f"{line} has a rateA below 0. Give 0 for no limit.")
+    base: Floats = case.table("baseMVA", 1).values.ravel()
+    if base.shape != (1,) or not 0 < base[0] < MAX_POWER:
+        raise InputError(f"{case.name}: mpc.baseMVA must be one number above 0.")
+    # Angles are kept in radians times baseMVA, so that susceptances can stay per unit.
+    susceptance, limit = 1 / reactance[on], values[on, RATE_A]
+    shifted = -susceptance * base[0] * np.radians(values[on, SHIFT])
+    return Lines(start[on], end[on], susceptance, shifted, np.where(limit == 0, np.inf, limit))
+
+
+def _island_notes(network: Network) -> list[str]:
+    sizes = np.bincount(network.island)
+    if len(sizes) == 1:
+        return []
+    apart = network.buses.number[network.island != sizes.argmax()]
+    return [
+        f"The grid is in {len(sizes):,} islands. Each balances alone, and sheds what it cannot "
+        f"supply. Buses outside the largest: {first_of(apart, 8)}."
+    ]
