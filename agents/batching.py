@@ -48,6 +48,7 @@ class AgentBatch:
     bidder_of: (n,) the bidder that stands for each.
     starts:    (bidders + 1,) where each bidder's subloads begin, among the kernel's (B L).
     copies:    (L,) how many agents each subload stands for.
+    bus:       on a grid, where all of them are.
     """
 
     group: Group
@@ -58,6 +59,7 @@ class AgentBatch:
     bidder_of: Ints
     starts: Ints
     copies: Floats
+    bus: int | None = None
 
     def __post_init__(self) -> None:
         self.fitted = self.policies
@@ -139,13 +141,19 @@ class _JoinedPlans(Planned):
         return list(self._notes)
 
 
-def form_batches(groups: Sequence[Group], market: Market, beside: int = 0) -> list[AgentBatch]:
-    """Batches that hold every agent of the groups. `beside` counts other bidders' window slots."""
+def form_batches(
+    groups: Sequence[Group], market: Market, beside: int = 0, buses: Ints | None = None
+) -> list[AgentBatch]:
+    """Batches that hold every agent of the groups, each at one of the (A,) agents' `buses`.
+
+    `beside` counts other bidders' window slots.
+    """
     parts, first, total = [], 0, beside
     check_window_slots(total)
     for group in groups:
         resolved(group.policy)
-        for part in _divided(group, market):
+        own = None if buses is None else buses[first : first + len(group.loads)]
+        for part in _by_bus(group, market, own):
             total += int(part.load.window_start[-1]) * part.rows
             check_window_slots(total)
             check_fits(part.load, market)
@@ -193,6 +201,7 @@ class _Part(NamedTuple):
     loads: list[Load]
     load: Load
     joined: bool
+    bus: int | None = None
 
     @property
     def rows(self) -> int:
@@ -200,7 +209,7 @@ class _Part(NamedTuple):
 
 
 def _batch(group: Group, first: int, part: _Part, market: Market) -> AgentBatch:
-    members, bidder_of, loads, load, joined = part
+    members, bidder_of, loads, load, joined, bus = part
     sizes = np.fromiter(map(len, loads), np.int64, len(loads))
     agents = np.bincount(bidder_of).astype(np.float64)
     if joined:
@@ -211,7 +220,19 @@ def _batch(group: Group, first: int, part: _Part, market: Market) -> AgentBatch:
         copies, policies = np.full(len(load), agents[0]), _stacked(group, members)
     kernel = Batch(codec.layout, part.rows, sizes=sizes if joined else None)
     starts = np.concatenate(([0], sizes.cumsum()))
-    return AgentBatch(group, policies, codec, kernel, first + members, bidder_of, starts, copies)
+    return AgentBatch(
+        group, policies, codec, kernel, first + members, bidder_of, starts, copies, bus
+    )
+
+
+def _by_bus(group: Group, market: Market, buses: Ints | None) -> Iterator[_Part]:
+    if buses is None:
+        yield from _divided(group, market)
+        return
+    for bus, members in enumerate(members_by_load(buses)):
+        there = replace(group, loads=[group.loads[member] for member in members.tolist()])
+        for part in _divided(there, market):
+            yield part._replace(members=members[part.members], bus=bus)
 
 
 def _divided(group: Group, market: Market) -> Iterator[_Part]:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from marketsim.arrays import Vectors
+from marketsim.arrays import Ints, Vectors
+from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS, as_subloads, draw
 from marketsim.loads.subloads import Load
 from marketsim.policies.protocol import Policy
@@ -33,12 +34,30 @@ class Group:
     loads:     one for each agent: `[load] * n` for equal agents.
     instances: each agent's own copy of a policy that is not `batched`; by default new ones.
     override:  changes a batch's actions after its policy has chosen them.
+    buses:     on a grid, each agent's bus, by number or name. By default, and for an entry that is
+               None, agents are spread as the grid's `node` says.
     """
 
     policy: str | Policy
     loads: Sequence[Load]
     instances: Sequence[Policy] = ()
     override: Callable[["AgentBatch", Vectors], Vectors] | None = None
+    buses: Sequence[int | str | None] = ()
+
+
+def buses_of(groups: Sequence[Group], scenario: Scenario) -> Ints | None:
+    """(A,) each agent's place among the buses of the scenario's grid, if it has one."""
+    if scenario.grid is None:
+        return None
+    named: list[int | str | None] = []
+    for group in groups:
+        if len(group.buses) not in (0, len(group.loads)):
+            raise InputError(f"A group has {len(group.loads):,} loads. Give it a bus for each.")
+        named += group.buses if len(group.buses) else [None] * len(group.loads)
+    known = {node: scenario.grid.network.bus(node) for node in set(named) if node is not None}
+    buses = np.array([-1 if node is None else known[node] for node in named], np.int64)
+    buses[buses < 0] = scenario.grid.buses_of(int((buses < 0).sum()))
+    return buses
 
 
 def with_slopes(scenario: Scenario, slope_da: float | None, slope_rt: float | None) -> Scenario:

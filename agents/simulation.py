@@ -3,20 +3,21 @@
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Self, TypeVar
 
 import numpy as np
 
 from marketsim.agents.batching import AgentBatch, distinct, form_batches
-from marketsim.agents.groups import Group
+from marketsim.agents.groups import Group, buses_of
+from marketsim.agents.places import Place, recent_rows
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.shared_market import SharedMarket
 from marketsim.loads.subloads import Load
-from marketsim.market.calendar import fit_lag, recent_lags
+from marketsim.market.calendar import fit_lag
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
@@ -27,11 +28,8 @@ from marketsim.policies.evaluation.backtest import (
 )
 from marketsim.policies.evaluation.playing import balanced
 from marketsim.policies.protocol import Policy, name_of, notes_of
-from marketsim.prices.days import (
-    RECENT_DAY_AHEAD,
-    Days,
-    latest_rows,
-)
+from marketsim.policies.rules import check_rules
+from marketsim.prices.days import RECENT_DAY_AHEAD
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_count
@@ -56,10 +54,16 @@ class Outcome:
     cost:               (N,) dollars per agent.
     group_cost:         (N, G) dollars per agent of each group; NaN for an empty one.
     agent_cost:         (A,) each agent's mean daily bill.
-    prices:             (N, 2, T) day-ahead and real-time prices, as the agents moved them.
+    prices:             (N, 2, T) day-ahead and real-time prices, as the agents moved them. On a
+                        grid, the mean over the agents of their buses' prices.
     awarded, purchased: (N, T) MWh bought by all of them, day-ahead and in real time.
     policies:           each group's policy as it was last fitted, to some of its loads or all.
     notes:              what the policies say that a reader should know.
+    unmoved:            (N, 2, T) `prices` without the agents.
+    added:              (N,) dollars that moving the prices added to all the agents' bills.
+    buses:              on a grid, the `Place` of each bus that has agents, by its number.
+    agent_bus:          on a grid, (A,) the number of each agent's bus.
+    accounts:           on a grid, (N, 2, 5) its `ACCOUNTS` with the agents, and without them.
     """
 
     cost: Floats
@@ -70,6 +74,11 @@ class Outcome:
     purchased: Floats
     policies: tuple[Policy, ...]
     notes: tuple[str, ...]
+    unmoved: Floats
+    added: Floats
+    buses: dict[int, Place] = field(default_factory=dict)
+    agent_bus: Ints | None = None
+    accounts: Floats | None = None
 
 
 def population_backtest(
@@ -120,7 +129,7 @@ def run_population(
     feedback: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> Outcome:
-    """Trade every scored day, under the slopes of the backtest's scenario.
+    """Trade every scored day, with the supply of the backtest's scenario.
 
     With `feedback`, policies are refitted on the prices that the agents caused. `progress` is
     told how many more days are done.
@@ -142,6 +151,8 @@ def run_population(
         totals += costs
         if progress:
             progress(1)
+    places, grid = simulation.places, backtest.scenario.grid
+    numbers = np.empty(0, np.int64) if grid is None else grid.network.buses.number
     return Outcome(
         paid.sum(axis=1) / sizes.sum(),
         paid / np.where(sizes, sizes, np.nan),
@@ -151,38 +162,54 @@ def run_population(
         simulation.purchased,
         tuple({batch.group: batch.fitted[0] for batch in simulation.batches}.values()),
         tuple(simulation.notes),
+        simulation.unmoved,
+        np.sum([(p.bought * (p.prices - p.unmoved)).sum(axis=(1, 2)) for p in places.values()], 0),
+        {int(numbers[bus]): place for bus, place in places.items() if bus is not None},
+        None if simulation.buses is None else numbers[simulation.buses],
+        simulation.accounts,
     )
 
 
 class Simulation:
     """`admit` the agents. Then in each `next_day`: `bid`, `clear`, T `trade`s and `settle`.
 
-    day: how many days are settled. So many rows of `prices`, `awarded` and `purchased` are filled,
-    as in `Outcome`.
+    day:    how many days are settled. So many rows of `prices`, `unmoved`, `awarded`, `purchased`
+            and `accounts` are filled, as in `Outcome`.
+    places: by each bus's place in the network; a market with no grid has the one key None.
+    buses:  on a grid, (A,) each agent's.
     """
 
     def __init__(self, backtest: Backtest, feedback: bool = False) -> None:
         _check_feedback(backtest, feedback)
         self.backtest, self.feedback, self.day = backtest, feedback, 0
         days, slots = len(backtest.scored), backtest.scored.slots
-        self.prices = np.zeros((days, 2, slots))
+        self.prices, self.unmoved = np.zeros((2, days, 2, slots))
+        self.accounts: Floats | None = None
+        self.places: dict[int | None, Place] = {}
         self.awarded, self.purchased = np.zeros((2, days, slots))
         self.notes: dict[str, None] = {}
         self._block_starts = np.array([rows.start for _, rows in backtest.blocks])
-        self._recent = [
-            (market, part, latest_rows(backtest.scored.dates, lag))
-            for market, part, lag in recent_lags(backtest.scenario.market)
-        ]
+        self._recent = recent_rows(backtest)
         self._mid_day = False
         self.admit([])
 
     def admit(self, groups: Sequence[Group]) -> None:
         """Let these agents trade from the next day on."""
-        market = self.backtest.scenario.market
-        self.batches = form_batches(groups, market)
+        scenario = self.backtest.scenario
+        supply, self.buses = scenario.make_supply(), buses_of(groups, scenario)
+        self.batches = form_batches(groups, scenario.market, buses=self.buses)
+        for batch in self.batches if supply else ():  # a fit is not shown the supply
+            check_rules(batch.policies[0], for_codec(scenario, batch.codec))
         kernels, copies = [b.kernel for b in self.batches], [b.copies for b in self.batches]
-        self.market = SharedMarket(market, kernels, copies)
-        self._agents = sum(len(group.loads) for group in groups)
+        buses = [batch.bus for batch in self.batches if batch.bus is not None]
+        self.market = SharedMarket(scenario.market, kernels, copies, supply, buses)
+        self._agents, self._shares = sum(len(group.loads) for group in groups), np.ones(1)
+        nodes: Sequence[int | None] = [None]
+        if self.buses is not None and buses:
+            nodes = sorted(set(buses))
+            self._shares = np.bincount(self.buses)[self.market.nodes] / self._agents
+        self._nodes = [self.places.get(bus) or Place.of(self.backtest, bus) for bus in nodes]
+        self.places |= dict(zip(nodes, self._nodes, strict=True))
         announce_crowd(self.batches, [load for group in groups for load in group.loads])
         self._groups, self._changed, self._fitted_for = groups, False, -1
 
@@ -206,9 +233,15 @@ class Simulation:
                 "Under this `price_delay` and `gate`, the model's fits would see prices that are "
                 "not out yet. Make a new model, from a scenario that has them."
             )
+        if scenario.grid and market.price_cap != scenario.market.price_cap:
+            raise InputError(
+                "On a grid `price_cap` is the price of shed demand, so it shapes the prices that "
+                "policies are fitted on. Make a new model, from a scenario that has it."
+            )
         _check_feedback(self.backtest, feedback)
         # An equal market is kept too: a setting that it was given outlasts a change of `rules`.
         changed = for_codec(scenario, Codec(scenario.load, market))
+        changed.make_supply()  # which refuses what it cannot honour
         self.backtest = replace(self.backtest, scenario=changed)
         self.feedback, self._changed = feedback, self._changed or differs
 
@@ -229,13 +262,8 @@ class Simulation:
         block = int(self._block_starts.searchsorted(self.day, "right")) - 1
         if block != self._fitted_for:
             self._fit(block)
-        prices = scored.prices[self.day].copy()
-        for market, slots, rows in self._recent:
-            # The latest prices may be those of a day that was left out, which nobody moved.
-            row, recent = rows[self.day], prices[RECENT_DAY_AHEAD + market, slots]
-            if row >= 0 and (scored.prices[row, market, slots] == recent).all():
-                recent[:] = self.prices[row, market, slots]
-        self.market.open(scored.dates[self.day], prices)
+        prices = [place.opening(self.day, self._recent[self.day]) for place in self._nodes]
+        self.market.open(scored.dates[self.day], np.array(prices))
 
     def bid(self) -> None:
         """Take every agent's day-ahead bids."""
@@ -252,7 +280,17 @@ class Simulation:
 
     def settle(self) -> Floats:
         """End the day, and give (A,) each agent's bill in dollars."""
-        self.prices[self.day] = self.market.prices[:RECENT_DAY_AHEAD]
+        day, market = self.day, self.market
+        for row, (place, share) in enumerate(zip(self._nodes, self._shares, strict=True)):
+            place.prices[day] = market.node_prices[row, :RECENT_DAY_AHEAD]
+            place.bought[day] = market.bought[:, row]
+            self.prices[day] += share * place.prices[day]
+            self.unmoved[day] += share * place.unmoved[day]
+        if self.backtest.scenario.grid and hasattr(market.supply, "accounts"):
+            accounts = market.supply.accounts()
+            if self.accounts is None:
+                self.accounts = np.zeros((len(self.prices), *accounts.shape))
+            self.accounts[day] = accounts
         self.awarded[self.day] = self.market.awarded
         self.purchased[self.day] = self.market.purchased
         self.day += 1
@@ -275,31 +313,28 @@ class Simulation:
 
     def _fit(self, block: int) -> None:
         backtest = self.backtest
-        unmoved = backtest.to_fit(block)
-        seen = self._as_caused(unmoved) if self.feedback else unmoved
+
+        @cache
+        def to_fit(bus: int | None) -> tuple[Scenario, Scenario]:
+            """With the prices that nobody moved, and with those that the agents are shown."""
+            place = self.places[bus]
+            unmoved = replace(backtest, known=place.known).to_fit(block)
+            return unmoved, place.as_caused(unmoved, self.day) if self.feedback else unmoved
+
         for batch in self.batches:
+            (unmoved, seen), scored = to_fit(batch.bus), self.places[batch.bus].scored
             policy = batch.policies[0]
             foresees = getattr(policy, "sees_the_future", False)
             if self._fitted_for >= 0 and (foresees or getattr(policy, "fits_once", False)):
                 continue
             if foresees:
-                batch.fit(backtest.scenario.on(backtest.scored))
+                batch.fit(backtest.scenario.on(scored))
             elif hasattr(policy, "expect_crowd"):
                 batch.fit(unmoved)  # it adds the crowd's impact itself
             else:
                 batch.fit(seen)
-            self.notes |= dict.fromkeys(notes_of(batch.fitted[0], backtest.scored))
+            self.notes |= dict.fromkeys(notes_of(batch.fitted[0], scored))
         self._fitted_for = block
-
-    def _as_caused(self, scenario: Scenario) -> Scenario:
-        """The scenario of a fit, with the prices that the agents caused where they traded."""
-        days, traded = scenario.days, self.backtest.scored.dates[: self.day]
-        prices, rows = days.prices.copy(), traded.searchsorted(days.dates)
-        moved = np.flatnonzero(rows < len(traded))
-        moved = moved[traded[rows[moved]] == days.dates[moved]]
-        prices[moved, :RECENT_DAY_AHEAD] = self.prices[rows[moved]]
-        caused: Days = replace(days, prices=prices)
-        return scenario.on(caused)
 
 
 def _check_feedback(backtest: Backtest, feedback: bool) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from marketsim.market.rules import Market
     from marketsim.prices.days import Days
     from marketsim.prices.history import PriceHistory
-    from marketsim.readers import read_prices
+    from marketsim.readers import read_grid, read_prices
 
 # Python started inside the checkout finds this folder before the installed package, and the
 # sub-packages live beside it there, not in it.
@@ -40,6 +40,7 @@ __all__ = [
     "PriceHistory",
     "RandomSessions",
     "Site",
+    "read_grid",
     "read_prices",
 ]
 
@@ -56,6 +57,7 @@ _MODULES = {
     "PriceHistory": "prices.history",
     "RandomSessions": "fleet.draws",
     "Site": "fleet.site",
+    "read_grid": "readers",
     "read_prices": "readers",
 }
 __getattr__ = lazy_names(__name__, _MODULES)

@@ -24,6 +24,7 @@ class Policy(Protocol):
     fits_once: True if walk-forward should keep its first fit, as when fitting takes minutes.
     supports:  the keys of the rules that its model of the bill knows; see `rules`.
     needs:     the keys of the rules that must be on for it to run.
+    assumes_straight_line: True if it reads the slopes, and so cannot run on any other supply.
     revision:  0 unless given. Raise it when the results change, and sweeps run its cells again.
     expect_crowd:   a method that is told, in a population, the joined `Load` of all the agents.
     real_time_rule: how it buys in real time, in a sentence for `marketsim bid`.

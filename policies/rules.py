@@ -50,7 +50,7 @@ def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     if supports is None:
         return set()
     rules, bound = rules_in_force(scenario), hasattr(policy, "sees_the_future")
-    if rules & {"slope_da", "slope_rt"} and not bound:  # there a block may not name a price
+    if scenario.moves_prices and not bound:  # there a block may not name a price
         supports = supports - {"uninterruptible"}
     unknown: set[str] = rules - supports - MAY_BE_IGNORED
     return unknown
@@ -70,13 +70,26 @@ def missing_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     return {key for key in getattr(policy, "needs", ()) if not getattr(scenario.market, key)}
 
 
+def _needs_slopes(policy: Policy | type, scenario: "Scenario") -> bool:
+    return getattr(policy, "assumes_straight_line", False) and not scenario.on_straight_line
+
+
 def can_run(policy: Policy | type, scenario: "Scenario") -> bool:
     """Whether `check_rules` lets a policy run."""
-    return not (unknown_rules(policy, scenario) or missing_rules(policy, scenario))
+    return not (
+        _needs_slopes(policy, scenario)
+        or unknown_rules(policy, scenario)
+        or missing_rules(policy, scenario)
+    )
 
 
 def check_rules(policy: Policy, scenario: "Scenario") -> None:
     """Refuse a policy whose model lacks a rule in force, and name those that would serve."""
+    if _needs_slopes(policy, scenario):
+        raise InputError(
+            f"{name_of(policy)} assumes that prices rise along a straight line, so it cannot run "
+            "on a grid or on a supply of your own. Use even-spread, design-2 or adaptive."
+        )
     if missing := missing_rules(policy, scenario):
         raise InputError(f"{name_of(policy)} works only with `{min(missing)}`. Add it.")
     if rules := unknown_in_words(policy, scenario):

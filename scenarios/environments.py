@@ -16,7 +16,9 @@ class ScenarioEnv(TwoSettlementEnv):
     ) -> None:
         self.scenario = load(scenario)
         self.currency = self.scenario.currency
-        super().__init__(self.scenario.codec, self.scenario.source, render_mode)
+        super().__init__(
+            self.scenario.codec, self.scenario.source, render_mode, self.scenario.make_supply()
+        )
 
 
 class ScenarioVectorEnv(TwoSettlementVectorEnv):
@@ -33,4 +35,5 @@ class ScenarioVectorEnv(TwoSettlementVectorEnv):
         self.scenario = load(scenario)
         self.currency = self.scenario.currency
         codec, source = self.scenario.codec, self.scenario.source
-        super().__init__(codec, source, num_envs, render_mode, autoreset_mode, max_episode_steps)
+        options = render_mode, autoreset_mode, max_episode_steps, self.scenario.make_supply()
+        super().__init__(codec, source, num_envs, *options)

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from marketsim.scenarios.population import AGENTS, Population
 from marketsim.scenarios.scenario import Scenario
 from marketsim.scenarios.schema import ScenarioFile, validated
 from marketsim.settings import declared
+
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid
 
 DEFAULT = "single-load"
 FLEETS = ("depot", "workplace")  # the built-ins that `load_fleet` takes
@@ -105,10 +108,14 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
     merged = {k: dict(v) if isinstance(v, dict) else v for k, v in settings.items()}
     if "model" in changes:
         merged.pop("prices", None)
-    if changes.get("prices", {}).keys() & PRICE_FILES:
+    if sources := changes.get("prices", {}).keys() & {*PRICE_FILES, "grid"}:
+        if ("grid" in sources) != ("grid" in merged.get("prices", {})):
+            merged.pop("prices", None)  # a node or a column of the one means nothing to the other
+        for key in ("slope_da", "slope_rt") if "grid" in sources else ():
+            merged.get("market", {}).pop(key, None)
         merged.pop("model", None)
         merged.pop("description", None)
-        for key in PRICE_FILES:
+        for key in (*PRICE_FILES, "grid"):
             merged.get("prices", {}).pop(key, None)
     if changes.get("load", {}).keys() & {"file", "subloads"}:
         merged.pop("description", None)
@@ -157,9 +164,14 @@ def build(
         wanted, market = _load(settings, population, market)
         start, end = start and to_date(start, "from"), end and to_date(end, "to")
         history = price_history(prices, progress) if history is None else history
-        if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
+        grid = grid_of(prices, logged)
+        if (
+            not grid
+            and history is None
+            and (stray := [k for k in prices if not (logged and k == "timezone")])
+        ):
             raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")
-        origin = price_model(settings.get("model", {})) if history is None else history
+        origin = grid or history or price_model(settings.get("model", {}))
         name, about = Path(source).name.removesuffix(".toml"), settings.get("description", "")
         return Scenario(wanted, origin, market, name, about, start, end, seed, population)
     except InputError as error:
@@ -181,11 +193,24 @@ def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
     return [overnight] * bool(moved) + [kilowatts] * bool(enough_as_kw)
 
 
+def grid_of(table: Settings, logged: bool = False) -> "Grid | None":
+    """The grid that a `[prices]` table names, if any. A time zone may be there for a log."""
+    if "grid" not in table:
+        return None
+    known = {"grid", "node", "date_order", "start", "end", *["timezone"] * logged}
+    if stray := sorted(table.keys() - known):
+        raise InputError(
+            f"`{stray[0]}` is for price files, and `grid` takes their place. Give one."
+        )
+    grid: Grid = readers.read_grid(table["grid"], table.get("node"), table.get("date_order"))
+    return grid
+
+
 def price_history(
     table: Settings, progress: Callable[[int, int], None] | None
 ) -> PriceHistory | None:
     """The history that a `[prices]` table names, if it names any file."""
-    if not table.keys() & PRICE_FILES:
+    if not table.keys() & PRICE_FILES or "grid" in table:
         return None
     options = {key: value for key, value in table.items() if key != "files"}
     history: PriceHistory = readers.read_prices(

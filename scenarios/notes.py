@@ -1,7 +1,7 @@
 """What every result says about its market: the rules that it assumed, and those that it might."""
 
 import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from marketsim.market.rule_sets import KEYS, NAMES, PAPER, RuleSet, rule_set, setting_of
 from marketsim.market.rules import Market
@@ -10,6 +10,9 @@ from marketsim.prices.history import PriceHistory
 from marketsim.scenarios.scenario import Scenario
 from marketsim.settings import NONE
 
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid
+
 _SETTINGS = [setting_of(key) for key in KEYS]
 _IN_THE_PAPER = ("price_floor", "max_segments")  # it varies these itself
 
@@ -17,6 +20,16 @@ _IN_THE_PAPER = ("price_floor", "max_segments")  # it varies these itself
 def market_notes(scenario: Scenario) -> list[str]:
     """All that a reader should be told about a scenario's market."""
     return [*rule_notes(scenario), *suggestion(scenario), *slope_notes(scenario.market)]
+
+
+def lone_bus_notes(grid: "Grid") -> list[str]:
+    """Which bus was taken, if a study of one bus was given several."""
+    if grid.weights.max() == 1:
+        return []
+    return [
+        f"This is for one bus: {grid.network.buses.number[grid.bus]}, which has the most "
+        f"{'demand' if grid.by_demand else 'weight'}. Choose another with `node`."
+    ]
 
 
 def rule_notes(scenario: Scenario) -> list[str]:

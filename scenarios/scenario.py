@@ -4,7 +4,7 @@ import copy
 import datetime
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from marketsim.loads.limits import check_fits
 from marketsim.loads.placing import in_slots, placed
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import MINUTES_A_DAY, Market
+from marketsim.market.supply import TAKER, Supply, check_own_supply
 from marketsim.prices.days import FIRST_MADE_UP_DATE, DateLike, Days, to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios.population import Population
+
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid
 
 SAMPLE_DAYS = 3650  # of a price model: to fit on, and by default to score on
 
@@ -28,15 +32,16 @@ class Scenario:
 
     load:       its clock times are put in the market's slots. If one of its windows runs past
                 midnight, and `day_start` is not given, the day is started where it cuts none.
-    prices:     a history from `read_prices`, `Days`, or a price model.
+    prices:     a history from `read_prices`, `Days`, a price model, or a grid from `read_grid`.
     start, end: the first and last dates of a history to use; None leaves that side open.
     seed:       fixes a price model's sample of days, and the studies' resampling.
     population: the agents that share the market in a study of many loads.
     currency:   the ISO code of real prices, or None. A history that has one gives it.
+    supply:     a `Supply` of your own, to set awards and prices in place of the slopes or the grid.
     """
 
     load: Load
-    prices: PriceHistory | Days | PriceModel
+    prices: "PriceHistory | Days | PriceModel | Grid"
     market: Market = field(default_factory=Market)
     name: str = "custom"
     description: str = ""
@@ -45,12 +50,15 @@ class Scenario:
     seed: int = 0
     population: Population = field(default_factory=Population)
     currency: str | None = None
+    supply: Supply | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.load, Load):
             raise InputError('A scenario\'s load is a Load, such as Load.of("17-22:5").')
-        if not isinstance(self.prices, PriceHistory | Days | PriceModel):
-            raise InputError("A scenario's prices come from read_prices(...) or Days.of(...).")
+        if not isinstance(self.prices, PriceHistory | Days | PriceModel) and not self.grid:
+            raise InputError(
+                "A scenario's prices come from read_prices(...), read_grid(...) or Days.of(...)."
+            )
         if isinstance(self.prices, Days) and self.prices.slots != self.market.slots:
             raise InputError(
                 f"The prices have {self.prices.slots} slots a day, and the market "
@@ -72,6 +80,7 @@ class Scenario:
         check_fits(load, market)
         stated = self.prices.currency if isinstance(self.prices, PriceHistory) else None
         vars(self).update(currency=None if self.synthetic else stated or self.currency)
+        self.make_supply()  # which refuses what it cannot honour
 
     def replace(self, **changes: Any) -> "Scenario":
         """This scenario with other values for some of its fields."""
@@ -82,15 +91,48 @@ class Scenario:
     def on(self, days: Days) -> "Scenario":
         """This scenario with `days` as all its prices: what a policy is handed to fit on."""
         other = copy.copy(self)  # quicker than `replace`, and walk-forward makes hundreds
-        vars(other).update(prices=days, days=days, source=days, start=None, end=None)
+        vars(other).update(prices=days, days=days, source=days, start=None, end=None, supply=None)
         vars(other).update(codec=self.codec)
         return other
 
+    def at_bus(self, bus: int) -> "Scenario":
+        """This scenario with all its agents at one bus, given by its place in the network."""
+        assert self.grid
+        return replace(self, prices=self.grid.at(int(self.grid.network.buses.number[bus])))
+
+    def make_supply(self) -> Supply | None:
+        """What sets awards and prices: `supply`, or else the grid; None if the slopes do."""
+        if self.supply is not None:
+            check_own_supply(self.supply, self.market)
+        elif self.grid:
+            from marketsim.grid.supply import GridSupply
+
+            return GridSupply(self.grid, self.market)
+        return self.supply
+
+    @property
+    def grid(self) -> "Grid | None":
+        """The prices, if they are a grid's."""
+        if isinstance(self.prices, PriceHistory | Days | PriceModel):
+            return None
+        from marketsim.grid.grid import Grid  # not sooner: its solver takes long to import
+
+        return self.prices if isinstance(self.prices, Grid) else None
+
+    @property
+    def on_straight_line(self) -> bool:
+        """Whether the slopes say all about how prices move."""
+        return self.grid is None if self.supply is None else self.supply == TAKER
+
+    @property
+    def moves_prices(self) -> bool:
+        """Whether what is bought can move a price."""
+        return not self.on_straight_line or bool(self.market.slope_da or self.market.slope_rt)
+
     @property
     def synthetic(self) -> bool:
-        """Whether a price model made the prices."""
-        prices = self.prices
-        return prices.synthetic if isinstance(prices, Days) else isinstance(prices, PriceModel)
+        """Whether a price model made the prices, or a grid with made-up profiles."""
+        return getattr(self.prices, "synthetic", isinstance(self.prices, PriceModel))
 
     @cached_property
     def codec(self) -> Codec:
@@ -108,6 +150,8 @@ class Scenario:
         prices = self.prices
         if isinstance(prices, PriceModel):
             return self.simulate(SAMPLE_DAYS, "fit")
+        if not isinstance(prices, PriceHistory | Days):
+            return prices.days(self.market, self.start, self.end)
         every = prices.under(self.market) if isinstance(prices, Days) else prices.days(self.market)
         days = every.between(self.start, self.end)
         if not len(days):
@@ -117,7 +161,7 @@ class Scenario:
     @property
     def left_out(self) -> dict[datetime.date, str]:
         """The dates of a history that no episode uses, each with its reason."""
-        if not isinstance(self.prices, PriceHistory):
+        if isinstance(self.prices, Days | PriceModel):
             return {}
         first, last = (
             to_date(self.start or datetime.date.min),

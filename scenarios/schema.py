@@ -67,6 +67,19 @@ def _clock_time(value: Any) -> Any:
     return f"{value:02}:00" if type(value) is int else value
 
 
+def _grid_beside_the_file(name: str, info: ValidationInfo) -> str:
+    from marketsim.readers.grids.read import names
+
+    return name if name in names() else _beside_the_file(name, info)
+
+
+def node_text(value: Any) -> Any:
+    """A bus's number, or a table of buses' weights, as `--node` spells it."""
+    if isinstance(value, dict):
+        return ",".join(f"{bus}={weight}" for bus, weight in value.items())
+    return str(value) if type(value) is int else value
+
+
 def _none(value: Any) -> Any:
     return None if value == NONE else value
 
@@ -175,7 +188,8 @@ class PricesSection(ReadingSection):
     files: FilePaths | None = None
     day_ahead: FilePaths | None = None
     real_time: FilePaths | None = None
-    node: str | None = None
+    grid: Annotated[str, AfterValidator(_grid_beside_the_file)] | None = None
+    node: Annotated[str, BeforeValidator(node_text)] | None = None
     start: DateText | None = Field(None, alias="from")
     end: DateText | None = Field(None, alias="to")
 

@@ -69,6 +69,11 @@ def backtest_and_loads(
 
 def in_sample(given: Backtest) -> Backtest:
     """The same scored days, as the only ones to fit on."""
+    if not given.scenario.on_straight_line:
+        raise InputError(
+            "The equilibrium and the planner assume that prices rise along a straight line, so "
+            "they cannot be found on a grid or on a supply of your own. Use slopes instead."
+        )
     return backtest(given.scenario.on(given.scored), IN_SAMPLE)
 
 

@@ -13,6 +13,7 @@ from marketsim.envs.codec import Codec
 from marketsim.envs.rendering import METADATA, checked_mode, render
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
+from marketsim.market.supply import Supply
 from marketsim.prices.source import PriceSource, deal
 
 
@@ -68,12 +69,18 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     _spec: EnvSpec | None = None
     currency: str | None = None  # the ISO code that `render` shows
 
-    def __init__(self, codec: Codec, source: PriceSource, render_mode: str | None = None) -> None:
+    def __init__(
+        self,
+        codec: Codec,
+        source: PriceSource,
+        render_mode: str | None = None,
+        supply: Supply | None = None,
+    ) -> None:
         self.codec, self.source = codec, source
         self.render_mode = checked_mode(render_mode)
         self.action_space = codec.action_space()
         self.observation_space = codec.observation_space()
-        self.batch = Batch(codec.layout, 1)
+        self.batch = Batch(codec.layout, 1, supply)
         self.batch.take_any_action()
         self._shape = (codec.layout.action.size,)
 

@@ -14,6 +14,7 @@ from marketsim.envs.rendering import METADATA, checked_mode, render
 from marketsim.envs.seeding import Generators, deal_each, own_generators
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
+from marketsim.market.supply import Supply
 from marketsim.prices.source import PriceSource, deal
 
 Info = dict[str, Any]
@@ -37,13 +38,14 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        supply: Supply | None = None,
     ) -> None:
         if max_episode_steps is not None and max_episode_steps < 1 and max_episode_steps != -1:
             raise InputError(f"max_episode_steps is {max_episode_steps}. Give 1 or more.")
         self.max_episode_steps = max_episode_steps
         self._generators: Generators | None = None
         self.codec, self.source, self.num_envs = codec, source, num_envs
-        self.batch = Batch(codec.layout, num_envs)
+        self.batch = Batch(codec.layout, num_envs, supply)
         self.batch.take_any_action()
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)

@@ -1,5 +1,6 @@
 """A grid as a scenario's source of prices: a network, its profiles, and where the agents are."""
 
+import datetime
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from marketsim.arrays import Floats, Ints
+from marketsim.arrays import Dates, Floats, Ints
 from marketsim.errors import InputError
 from marketsim.grid.days import GridDays
 from marketsim.grid.network import Network
@@ -57,11 +58,16 @@ class Grid:
         vars(moved).update(_days=vars(self)["_days"])
         return moved
 
+    @property
+    def by_demand(self) -> bool:
+        """Whether the agents are at every bus, in proportion to its demand."""
+        return str(self.node).strip().casefold() == BY_DEMAND
+
     @cached_property
     def weights(self) -> Floats:
         """Each bus's share of the agents."""
         node, weights = self.node, np.zeros(len(self.network))
-        if isinstance(node, str) and node.strip().casefold() == BY_DEMAND:
+        if self.by_demand:
             weights = np.maximum(self.network.buses.demand, 0)
             weights = weights if weights.any() else weights + 1
         else:
@@ -83,7 +89,7 @@ class Grid:
         numbers = self.network.buses.number[self.weights > 0]
         if len(numbers) == 1:
             return f"at bus {numbers[0]}"
-        if str(self.node).strip().casefold() == BY_DEMAND:
+        if self.by_demand:
             return "at every bus in proportion to its demand"
         return f"at buses {first_of(numbers, 6)}"
 
@@ -107,6 +113,19 @@ class Grid:
             known[key] = GridDays(self.network, self.day_ahead, self.real_time, market)
         return known[key]
 
+    def left_out(self, market: Market = HOURLY) -> dict[datetime.date, str]:
+        """Each date in the profiles' span that is not whole, and why."""
+        return self.under(market).left_out
+
+    def dates(self, market: Market, start: DateLike | None, end: DateLike | None) -> Dates:
+        """The whole days from `start` to `end`, both included; None leaves that side open."""
+        every = self.under(market)
+        low = None if start is None else every.dates.searchsorted(to_date(start))
+        high = None if end is None else every.dates.searchsorted(to_date(end), "right")
+        if not len(dates := every.dates[low:high]):
+            raise InputError(f"{self.name}: {_why_no_days(every, start, end)}")
+        return dates
+
     def days(
         self,
         market: Market = HOURLY,
@@ -115,12 +134,8 @@ class Grid:
         progress: Callable[[int, int], None] | None = None,
     ) -> Days:
         """The prices at `bus` without the agents, and the whole grid's day-ahead demand."""
-        every = self.under(market)
-        low = 0 if start is None else int(every.dates.searchsorted(to_date(start)))
-        high = None if end is None else int(every.dates.searchsorted(to_date(end), "right"))
-        rows = range(len(every.dates))[low:high]
-        if not rows:
-            raise InputError(f"{self.name}: {_why_no_days(every, start, end)}")
+        every, dates = self.under(market), self.dates(market, start, end)
+        rows = every.rows(dates).tolist()
         if len(rows) * market.slots * len(self.network) > MAX_BUS_SLOTS:
             raise InputError(
                 f"{self.name}: {len(self.network):,} buses over {len(rows) * market.slots:,} slots "
@@ -132,8 +147,7 @@ class Grid:
             prices[:, done] = every.unmoved(row)[0][..., bus]
             if progress:
                 progress(done + 1, len(rows))
-        demand = every.total_demand[low:high]
-        days = Days.of(*prices, every.dates[low:high], demand=demand, synthetic=self.synthetic)
+        days = Days.of(*prices, dates, demand=every.total_demand[rows], synthetic=self.synthetic)
         return days.under(market)
 
     def history(self, days: Days, market: Market = HOURLY) -> PriceHistory:
@@ -143,11 +157,17 @@ class Grid:
         start = (midnights + 60 * market.start_minute + length * np.arange(days.slots)).ravel()
         series = {
             name: Intervals(start, 0 * start + length, 0 * start, np.ravel(table))
-            for name, table in (("da", days.day_ahead), ("rt", days.real_time), ("demand", days.demand))
+            for name, table in (
+                ("da", days.day_ahead),
+                ("rt", days.real_time),
+                ("demand", days.demand),
+            )
             if table is not None
         }
         node = str(self.network.buses.number[self.bus])
-        return PriceHistory(series, False, node, None, self.sources, ("grid",), self.notes)
+        return PriceHistory(
+            series, node=node, sources=self.sources, layouts=("grid",), notes=self.notes
+        )
 
 
 def _pairs(text: str) -> list[tuple[str, Any]]:
@@ -162,7 +182,7 @@ def _weight(bus: object, weight: Any) -> float:
     except (TypeError, ValueError):
         pass
     raise InputError(
-        f'`node` gives bus {bus} the weight "{weight}". Give a number, 0 or more, as in 313=2,207=1.'
+        f'`node` gives bus {bus} the weight "{weight}". Give 0 or more, as in 313=2,207=1.'
     )
 
 

@@ -8,7 +8,8 @@ Demand is worth `shed_price`, and the prices are the duals of the buses' rows. F
 only columns' bounds and bids' prices change, so each solve starts from the last one's basis.
 
 That start must not show in the result. Where several prices would clear, these are the prices of
-a little more demand at every bus. Where several dispatches cost the same, `ties` chooses.
+a little less demand at every bus: the cost of the last MW. Where several dispatches cost the same,
+`ties` chooses.
 """
 
 from typing import Any, NamedTuple
@@ -24,8 +25,8 @@ from marketsim.grid.ties import Ties
 
 DIGITS = 7  # of a price: the solver's noise is far below, so equal prices compare equal
 SAME_PRICE = 1e-6  # $/MWh
-SAME_POWER = 1e-8  # MW
-LITTLE_MORE = 1e-3  # MW, over all the buses
+SAME_POWER = 1e-6  # MW
+LITTLE = 1e-3  # MW, over all the buses
 _GOLDEN = 0.6180339887498949  # its multiples give weights of which no few cancel
 
 
@@ -73,7 +74,7 @@ class PowerFlow:
         self._bus = np.concatenate((network.generators.bus[offers.generator], np.arange(buses)))
         self._worth = np.concatenate((offers.price, np.full(buses, shed_price)))
         self._limited = np.flatnonzero(np.isfinite(network.lines.limit))
-        self._more = LITTLE_MORE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
+        self._little = LITTLE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
         self._highs = solver(*programme(network, shed_price))
         self._ties = Ties(network)
         # Columns for bids follow the angles'. A bus is given more whenever it needs them.
@@ -102,9 +103,7 @@ class PowerFlow:
         full = abs(rows[buses:] + lines.shifted[limited]) > lines.limit[limited] - SAME_POWER
         inside = np.count_nonzero((taken > low + SAME_POWER) & (taken < high - SAME_POWER))
         if inside != np.count_nonzero(full) + np.count_nonzero(self.network.reference):
-            at = self._demands  # the basis is degenerate, so other prices may clear too
-            self._set_bounds(np.arange(given)[at], low[at] - self._more, high[at] + self._more)
-            solution = self._run()
+            solution = self._with_less(low[self._demands], high[self._demands], firm)
         duals = np.array(solution.row_dual)
         price, line_price = duals[:buses].round(DIGITS) + 0.0, np.zeros(len(lines.limit))
         line_price[limited] = -duals[buses:].round(DIGITS) + 0.0
@@ -120,6 +119,20 @@ class PowerFlow:
         cost, curtailed = output @ self._worth[:steps], (high[:steps] - output) @ self._free
         served = served.clip(0, bids.power)
         return Dispatch(price, shed, output, served, flow, line_price, cost, curtailed)
+
+    def _with_less(self, low: Floats, high: Floats, firm: Floats | float) -> Any:
+        """The solution for a little less demand, most of it the agents'; or else for a little more.
+
+        This is for a degenerate basis, where other prices may clear too.
+        """
+        island, columns = self.network.island, np.arange(self._demands.start, self._demands.stop)
+        little = self._little + 3 * LITTLE * firm / max(np.sum(firm), LITTLE)
+        has_demand = (np.bincount(island, high) > np.bincount(island, little))[island]
+        self._set_bounds(columns, low - 2 * little, high - np.where(has_demand, little, -little))
+        if run(self._highs):
+            return self._highs.getSolution()
+        self._set_bounds(columns, low - little, high + little)
+        return self._run()
 
     def _untie(
         self,

@@ -11,7 +11,16 @@ from marketsim.prices.intervals import DAY, HOUR, Intervals
 
 SYNTHETIC_DAYS = 182
 _HOURS = (0, 4, 8, 13, 16, 19, 21, 24)
-_DEMAND = (0.62, 0.56, 0.76, 0.80, 0.82, 0.94, 0.86, 0.62)  # at those hours, as shares of the case's
+_DEMAND = (
+    0.62,
+    0.56,
+    0.76,
+    0.80,
+    0.82,
+    0.94,
+    0.86,
+    0.62,
+)  # at those hours, as shares of the case's
 
 
 class Profile(NamedTuple):

@@ -1,19 +1,33 @@
 """The grid as a `Supply`, and the accounts that a market designer asks of it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
-from marketsim.grid.days import COST, CURTAILED, RENT, SHED
+from marketsim.grid.days import COST, CURTAILED, RENT, SHED, GridDays
 from marketsim.grid.grid import Grid
+from marketsim.grid.placing import least_cost
 from marketsim.grid.power_flow import BusBids, Dispatch
 from marketsim.market.rules import Market
-from marketsim.market.supply import Bids, Day
+from marketsim.market.supply import Bids, Day, ExclusiveBids
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
 ACCOUNTS = ("generation_cost", "consumers_pay", "congestion_rent", "curtailed", "shed")
+
+
+class _Merged(NamedTuple):
+    """A slot's bids, as one for each bus and price.
+
+    firm:    each bus's MW that are bid at the price of shedding or more, which always clear.
+    part_of: for each of the bids that were merged, its place in `priced`; -1 if it is firm.
+    """
+
+    firm: Floats
+    priced: BusBids
+    part_of: Ints
 
 
 class GridSupply:
@@ -24,6 +38,7 @@ class GridSupply:
 
     def __init__(self, grid: Grid, market: Market) -> None:
         check_market(market)
+        market.check_price_impact()
         self.days, self.bus, self._hours = grid.under(market), grid.bus, market.slot_hours
         self._day: Day | None = None
 
@@ -32,15 +47,26 @@ class GridSupply:
         awards, prices = np.zeros(bids.energy.shape), np.empty(day.day_ahead.shape)
         for row, rows, buses in self._markets(day):
             prices[rows] = self.days.unmoved(row)[0][DAY_AHEAD][:, buses].T
-            for slot in np.flatnonzero(np.diff(bids.start)).tolist():
-                part = rows, slice(bids.start[slot], bids.start[slot + 1])
-                place, column = np.nonzero(bids.energy[part] > 0)
-                if len(place):
-                    price, energy = bids.price[part][place, column], bids.energy[part][place, column]
-                    shares, dispatch = self._auction(row, slot, buses[place], price, energy)
-                    awards[part][place, column] = shares * energy
-                    prices[rows, slot] = dispatch.price[buses]
+            for slot, places, merged in self._merged(bids, rows, buses):
+                dispatch = self._dispatch(row, DAY_AHEAD, slot, merged.firm, merged.priced)
+                shares = np.append(dispatch.served / merged.priced.power, 1.0)
+                awards[rows][places] = shares[merged.part_of] * bids.energy[rows][places]
+                prices[rows, slot] = dispatch.price[buses]
         return awards, prices
+
+    def place(self, day: Day, bids: Bids, exclusive: ExclusiveBids) -> Floats:
+        """(M, G, T) MWh for the exclusive bids: where, beside the others, supply costs least."""
+        awards = np.zeros((*exclusive.energy.shape, day.day_ahead.shape[1]))
+        for row, rows, buses in self._markets(day):
+            place, bid = made = np.nonzero(exclusive.energy[rows] > 0)
+            if len(bid):
+                price, energy, cap = (table[rows][made] for table in exclusive[2:])
+                window = exclusive.first[bid], exclusive.stop[bid]
+                ours = ExclusiveBids(*window, price, energy / self._hours, cap / self._hours)
+                others = {t: merged[:2] for t, _, merged in self._merged(bids, rows, buses)}
+                awards[rows][made] = least_cost(self.days, row, buses[place], ours, others)
+                awards[rows][made] *= self._hours
+        return awards
 
     def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
         """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
@@ -78,27 +104,36 @@ class GridSupply:
             bus = np.array([self.bus])
             yield from ((row, slice(m, m + 1), bus) for m, row in enumerate(self._rows))
 
-    def _auction(
-        self, row: int, slot: int, bus: Ints, price: Floats, energy: Floats
-    ) -> tuple[Floats, Dispatch]:
-        """The share of each bid that clears. Bids with the same bus and price are one."""
-        firm = price >= self.days.shed_price
-        shares, priced = np.ones(len(bus)), np.flatnonzero(~firm)
-        priced = priced[np.lexsort((price[priced], bus[priced]))]
-        new = np.ones(len(priced), np.bool_)
-        new[1:] = (np.diff(bus[priced]) != 0) | (np.diff(price[priced]) != 0)
-        merged, first, power = new.cumsum() - 1, priced[new], energy / self._hours
-        bids = BusBids(bus[first], price[first], 1.0 * np.bincount(merged, power[priced]))
-        demand = 1.0 * np.bincount(bus[firm], power[firm], len(self.days.network))
-        dispatch = self._dispatch(row, DAY_AHEAD, slot, demand, bids)
-        shares[priced] = (dispatch.served / bids.power)[merged]
-        return shares, dispatch
+    def _merged(
+        self, bids: Bids, rows: slice, buses: Ints
+    ) -> Iterator[tuple[int, tuple[Ints, Ints], _Merged]]:
+        """For each slot that has bids in these rows: where they are, and the same bids merged."""
+        for slot in np.flatnonzero(np.diff(bids.start)).tolist():
+            place, column = np.nonzero(
+                bids.energy[rows, bids.start[slot] : bids.start[slot + 1]] > 0
+            )
+            if len(place):
+                places = place, column + bids.start[slot]
+                price, power = bids.price[rows][places], bids.energy[rows][places] / self._hours
+                yield slot, places, _merge(self.days, buses[place], price, power)
 
     def _dispatch(self, row: int, stage: int, slot: int, firm: Floats, *bids: BusBids) -> Dispatch:
         dispatch = self.days.dispatch(row, stage, slot, firm, *bids)
         prices, totals = self._moved
         prices[stage, slot], totals[stage, slot] = dispatch.price, self.days.totals(dispatch)
         return dispatch
+
+
+def _merge(days: GridDays, bus: Ints, price: Floats, power: Floats) -> _Merged:
+    firm = price >= days.shed_price
+    priced = np.flatnonzero(~firm)
+    priced = priced[np.lexsort((price[priced], bus[priced]))]
+    new = np.ones(len(priced), np.bool_)
+    new[1:] = (np.diff(bus[priced]) != 0) | (np.diff(price[priced]) != 0)
+    part_of, first = np.full(len(bus), -1), priced[new]
+    part_of[priced] = new.cumsum() - 1
+    bids = BusBids(bus[first], price[first], 1.0 * np.bincount(part_of[priced], power[priced]))
+    return _Merged(1.0 * np.bincount(bus[firm], power[firm], len(days.network)), bids, part_of)
 
 
 def check_market(market: Market) -> None:

@@ -52,7 +52,9 @@ class Ties:
         matrix[len(bids) :, :-1] = np.vstack((balance, effect[near]))
         rows = np.hstack(([down[bid], sizes + np.inf], np.zeros((2, len(balance))), spare[:, near]))
         columns = np.array([[*np.minimum(down, 0), 0], [*np.maximum(up, 0), 1]])
-        highs = self._highs = solver(matrix, -np.eye(1, count + 1, count)[0], columns, rows, self._highs)
+        highs = self._highs = solver(
+            matrix, -np.eye(1, count + 1, count)[0], columns, rows, self._highs
+        )
         change, rising = np.zeros(count), np.ones(len(bids), np.bool_)
         while rising.any() and run(highs):
             solution = highs.getSolution()

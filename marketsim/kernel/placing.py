@@ -19,18 +19,23 @@ Place = Callable[[ExclusiveBids], Floats]
 
 @contextmanager
 def placed(
-    auction: Auction, batches: Sequence["Batch"], copies: Sequence[Floats] | None, place: Place
+    auction: Auction,
+    batches: Sequence["Batch"],
+    copies: Sequence[Floats] | None,
+    place: Place,
+    nodes: Sequence[int] = (),
 ) -> Iterator[None]:
     """While the auction clears, each exclusive bid is what `place` gave it, at any price.
 
     `place` is called when the book holds only the other bids. With `copies`, as in `SharedMarket`,
-    all the rows are in one market; without, each row of the one batch has its own.
+    all the rows are in one market, and `nodes` is each batch's row of `Day`. Without, each row of
+    the one batch has a market of its own.
     """
     if not any(batch.exclusive.any() for batch in batches):
         yield
         return
     taken = [_take(auction, batch) for batch in batches]
-    awards = [place(taken[0])] if copies is None else _together(taken, copies, place)
+    awards = [place(taken[0])] if copies is None else _together(taken, copies, nodes, place)
     prices = [batch.book[:, BID_PRICE].copy() for batch in batches]
     for batch, award in zip(batches, awards, strict=True):
         load = batch.layout.load
@@ -58,7 +63,9 @@ def _take(auction: Auction, batch: "Batch") -> ExclusiveBids:
     )
 
 
-def _together(taken: list[ExclusiveBids], copies: Sequence[Floats], place: Place) -> list[Floats]:
+def _together(
+    taken: list[ExclusiveBids], copies: Sequence[Floats], nodes: Sequence[int], place: Place
+) -> list[Floats]:
     """Each batch's (B, L, T) awards. Bids that differ only in size are placed as one.
 
     They are sorted first, so the order of the agents does not matter.
@@ -66,21 +73,22 @@ def _together(taken: list[ExclusiveBids], copies: Sequence[Floats], place: Place
     columns = [
         np.concatenate([np.broadcast_to(part, bids.energy.shape).ravel() for part, bids in pairs])
         for pairs in (
-            zip(parts, taken, strict=True) for parts in (*zip(*taken, strict=True), copies)
+            zip(parts, taken, strict=True) for parts in (*zip(*taken, strict=True), copies, nodes)
         )
     ]
     made = np.flatnonzero(columns[3] > 0)
-    first, stop, price, energy, cap, count = (column[made] for column in columns)
+    first, stop, price, energy, cap, count, node = (column[made] for column in columns)
     keys = np.array([(cap / energy).round(12), price, stop, first])
     order = np.lexsort(keys)
     new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))[: len(made)]
     kind, examples = np.empty(len(made), np.int64), order[new]
     kind[order] = new.cumsum() - 1
-    total = np.bincount(kind, energy * count).astype(np.float64)
+    total = np.zeros((max(nodes) + 1, len(examples)))
+    np.add.at(total, (node, kind), energy * count)
     window = first[examples].astype(np.int64), stop[examples].astype(np.int64)
-    caps = total * (cap / energy)[examples]
-    merged = place(ExclusiveBids(*window, price[None, examples], total[None], caps[None]))[0]
-    awards = np.zeros((len(columns[3]), merged.shape[1]))
-    awards[made] = merged[kind] * (energy / total[kind])[:, None]
+    prices, caps = np.tile(price[examples], (len(total), 1)), total * (cap / energy)[examples]
+    merged = place(ExclusiveBids(*window, prices, total, caps))
+    awards = np.zeros((len(columns[3]), merged.shape[2]))
+    awards[made] = merged[node, kind] * (energy / total[node, kind])[:, None]
     parts = np.split(awards, np.cumsum([bids.energy.size for bids in taken])[:-1])
     return [part.reshape(*bids.energy.shape, -1) for part, bids in zip(parts, taken, strict=True)]

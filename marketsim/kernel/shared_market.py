@@ -26,8 +26,10 @@ class SharedMarket:
 
     copies:             for each batch, (L,) how many equal subloads each of its own stands for.
                         Equal bids get equal awards, so one of them can be stepped for all.
-    prices:             (4, T), as the bidders have moved them so far today.
-    awarded, purchased: (T,) MWh bought by everyone, day-ahead and in real time.
+    buses:              on a grid, each batch's bus. `nodes` holds the K distinct ones, in order.
+                        Any other market has one node.
+    node_prices:        (K, 4, T), as the bidders have moved them so far today.
+    bought:             (2, K, T) MWh bought at each node, day-ahead and in real time.
     """
 
     def __init__(
@@ -36,27 +38,52 @@ class SharedMarket:
         batches: Sequence[Batch],
         copies: Sequence[Floats] | None = None,
         supply: Supply | None = None,
+        buses: Sequence[int] = (),
     ) -> None:
         self.market, self.supply = market, supply or supply_of(market)
         if self.supply != TAKER:
             check_supply(self.supply, market)
         self.batches = tuple(batches)
         self.copies = copies or [np.ones(len(batch.layout.load)) for batch in batches]
-        self.prices = np.zeros((4, market.slots))
-        self.awarded, self.purchased = np.zeros((2, market.slots))
+        self.nodes = np.unique(buses) if len(buses) else None
+        self._rows = [0] * len(batches)
+        if self.nodes is not None:
+            self._rows = self.nodes.searchsorted(buses).tolist()
+        count = max(self._rows, default=0) + 1
+        self.node_prices = np.zeros((count, 4, market.slots))
+        self.bought = np.zeros((2, count, market.slots))
         self.next_step = market.slots + 1  # no day is open
         self._period = market.period
-        self._auctions, self._joint = auctions(market), np.empty((2, 0))
+        self._auctions, self._joint = auctions(market), np.empty((count, 2, 0))
+
+    @property
+    def prices(self) -> Floats:
+        """(4, T) at the first node."""
+        prices: Floats = self.node_prices[0]
+        return prices
+
+    @property
+    def awarded(self) -> Floats:
+        """(T,) MWh bought by everyone, day-ahead."""
+        total: Floats = self.bought[DAY_AHEAD].sum(axis=0)
+        return total
+
+    @property
+    def purchased(self) -> Floats:
+        """(T,) MWh bought by everyone, in real time."""
+        total: Floats = self.bought[REAL_TIME].sum(axis=0)
+        return total
 
     def open(self, date: np.datetime64 | None, prices: Floats) -> None:
-        """Start a day whose (4, T) prices would be these if nobody bought anything."""
-        self.prices, self.next_step = prices.copy(), 0
-        average_periods(self.prices, self._period)
-        self.awarded, self.purchased = np.zeros((2, self.market.slots))
-        dates = None if date is None else np.array([date])
-        self._day = Day(dates, *self.prices[[DAY_AHEAD, REAL_TIME], None])
-        for batch in self.batches:
-            own = np.broadcast_to(self.prices, (len(batch), *prices.shape))
+        """Start a day whose (4, T) prices, or (K, 4, T), would be these if nobody bought."""
+        self.node_prices, self.next_step = np.array(prices, ndmin=3), 0
+        average_periods(self.node_prices, self._period)
+        self.bought = np.zeros_like(self.bought)
+        dates = None if date is None else np.full(len(self.node_prices), date)
+        unmoved = self.node_prices.copy()
+        self._day = Day(dates, unmoved[:, DAY_AHEAD], unmoved[:, REAL_TIME], self.nodes)
+        for batch, row in zip(self.batches, self._rows, strict=True):
+            own = np.broadcast_to(self.node_prices[row], (len(batch), *prices.shape[-2:]))
             batch.open(None if date is None else np.full(len(batch), date), own)
 
     def bid(self, actions: Sequence[ArrayLike]) -> None:
@@ -73,23 +100,25 @@ class SharedMarket:
 
         A batch may give None in a slot that is not among its `slots_to_trade`.
         """
-        t, sums = self.next_step - 1, np.zeros((2, 1))
+        t, sums = self.next_step - 1, np.zeros((len(self.node_prices), 2, 1))
         if not 0 <= t < self.market.slots:
             raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
         trading = [
-            (batch, _checked(batch, action, "order"), copies)
-            for batch, action, copies in zip(self.batches, actions, self.copies, strict=True)
+            (batch, _checked(batch, action, "order"), copies, sums[row])
+            for batch, action, copies, row in zip(
+                self.batches, actions, self.copies, self._rows, strict=True
+            )
             if action is not None
         ]
-        for batch, checked, copies in trading:
+        for batch, checked, copies, volumes in trading:
             batch.order(checked)
-            add_volumes(t, self._period, batch.state.subloads, batch.book, copies, sums)
-        self.purchased[t] = sums.item(1) - sums.item(0)
-        sums[0, 0], sums[1, 0] = self.awarded[t], self.awarded[t] + self.purchased[t]
-        price = self.supply.real_time_price(self._day, t, sums[0], sums[1])
-        self.prices[REAL_TIME, t] = price[0]
-        for batch, action in zip(self.batches, actions, strict=True):
-            batch.close_slot(price, action is not None)
+            add_volumes(t, self._period, batch.state.subloads, batch.book, copies, volumes)
+        awarded = self.bought[DAY_AHEAD, :, t]
+        self.bought[REAL_TIME, :, t] = purchased = sums[:, 1, 0] - sums[:, 0, 0]
+        price = self.supply.real_time_price(self._day, t, awarded, awarded + purchased)
+        self.node_prices[:, REAL_TIME, t] = price
+        for batch, action, row in zip(self.batches, actions, self._rows, strict=True):
+            batch.close_slot(price[row : row + 1], action is not None)
         self._end_step()
 
     def _end_step(self) -> None:
@@ -105,32 +134,36 @@ class SharedMarket:
         taker, slots = self.supply == TAKER, slice(auction.start, auction.stop)
         for batch in self.batches if taker else ():
             batch.place_bids(auction)
-        with placed(auction, () if taker else self.batches, self.copies, place):
+        with placed(auction, () if taker else self.batches, self.copies, place, self._rows):
             bids = self._gathered(auction)
         awards, prices = self.supply.clear(self._day, bids)
-        self.prices[DAY_AHEAD, slots] = prices[0, slots]
+        self.node_prices[:, DAY_AHEAD, slots] = prices[:, slots]
         for t in range(auction.start, auction.stop):
-            self.awarded[t] = awards[0, bids.start[t] : bids.start[t + 1]].sum()
-        shares, places = awards[0] / bids.energy[0], bids.start.copy()
-        for batch in self.batches:
-            subloads = batch.state.subloads
-            return_awards(*auction[:2], self._period, subloads, batch.book, shares, places)
-            batch.prices[:, DAY_AHEAD, slots] = prices[0, slots]
+            self.bought[DAY_AHEAD, :, t] = awards[:, bids.start[t] : bids.start[t + 1]].sum(axis=1)
+        with np.errstate(invalid="ignore"):  # a node's empty places are never read
+            shares, places = awards / bids.energy, np.tile(bids.start, (len(awards), 1))
+        for batch, row in zip(self.batches, self._rows, strict=True):
+            held = batch.state.subloads, batch.book
+            return_awards(*auction[:2], self._period, *held, shares[row], places[row])
+            batch.prices[:, DAY_AHEAD, slots] = prices[row, slots]
             batch.close_auction(auction)
 
     def _gathered(self, auction: Auction) -> Bids:
-        counts = np.zeros(self.market.slots, np.int64)
-        for batch in self.batches:
-            count_bids(self._period, batch.state.subloads, batch.book, counts)
-        counts[: auction.start] = counts[auction.stop :] = 0
-        start = np.concatenate(([0], counts.cumsum()))
-        if start[-1] > self._joint.shape[1]:  # new memory every day would cost more than clearing
-            self._joint = np.empty((2, start[-1] + start[-1] // 8))
-        places = start.copy()
-        for batch, copies in zip(self.batches, self.copies, strict=True):
+        """A row of bids for each node. A node with fewer in a slot than another has empty ones."""
+        counts = np.zeros((len(self.node_prices), self.market.slots), np.int64)
+        for batch, row in zip(self.batches, self._rows, strict=True):
+            count_bids(self._period, batch.state.subloads, batch.book, counts[row])
+        counts[:, : auction.start] = counts[:, auction.stop :] = 0
+        start = np.concatenate(([0], counts.max(axis=0).cumsum()))
+        if start[-1] > self._joint.shape[2]:  # new memory every day would cost more than clearing
+            self._joint = np.empty((len(counts), 2, start[-1] + start[-1] // 8))
+        if len(counts) > 1:
+            self._joint[:] = 0.0
+        places = np.tile(start, (len(counts), 1))
+        for batch, copies, row in zip(self.batches, self.copies, self._rows, strict=True):
             held = batch.state.subloads, batch.book, copies
-            gather_bids(*auction[:2], self._period, *held, self._joint, places)
-        return Bids(start, *self._joint[:, None, : start[-1]])
+            gather_bids(*auction[:2], self._period, *held, self._joint[row], places[row])
+        return Bids(start, self._joint[:, 0, : start[-1]], self._joint[:, 1, : start[-1]])
 
 
 def slots_to_trade(batch: Batch) -> Flags:

@@ -1,7 +1,8 @@
 """Supply decides awards and prices, from all the bids. Nobody pays here.
 
 A supply serves M markets at once, which have nothing to do with each other: one for a population,
-and one for each day or copy where a bidder is alone.
+and one for each day or copy where a bidder is alone. For a population on a grid, the M rows are
+instead the buses that have agents, and `Day.nodes` says which.
 """
 
 from dataclasses import dataclass
@@ -17,11 +18,15 @@ from marketsim.market.rules import Market
 
 
 class Day(NamedTuple):
-    """The day in each market: its (M,) date if it has one, and (M, T) prices if nobody bought."""
+    """The day in each market: its (M,) date if it has one, and (M, T) prices if nobody bought.
+
+    nodes: (M,) if the rows are buses of one grid, their places in its network.
+    """
 
     dates: Dates | None
     day_ahead: Floats
     real_time: Floats
+    nodes: Ints | None = None
 
 
 class Bids(NamedTuple):
@@ -112,6 +117,22 @@ def check_supply(supply: Supply, market: Market) -> None:
             f"{type(supply).__name__} cannot place `exclusive_bids`. Give it a method place, or "
             "set `exclusive_bids = false`."
         )
+
+
+def check_own_supply(supply: Supply, market: Market) -> None:
+    """Refuse what is no `Supply`, and slopes that it would take the place of."""
+    if isinstance(supply, type):
+        raise InputError(f"The supply is a class. Give an object: {supply.__name__}(...).")
+    for method in ("clear", "real_time_price"):
+        if not callable(getattr(supply, method, None)):
+            raise InputError(f"{type(supply).__name__} is no Supply. Give it a method {method}.")
+    if market.slope_da or market.slope_rt:
+        raise InputError(
+            "A supply of your own takes the place of the slopes. Leave out `slope_da` and "
+            "`slope_rt`, and build it on StraightLine(slope_da, slope_rt) if it needs them."
+        )
+    if supply != TAKER:
+        check_supply(supply, market)
 
 
 def supply_of(market: Market) -> Supply:

@@ -1,15 +1,22 @@
-"""Readers of users' files: prices, loads and charging sessions. Each is imported when named."""
+"""Readers of users' files: prices, loads, sessions and grids. Each is imported when named."""
 
 from typing import TYPE_CHECKING
 
 from marketsim.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from marketsim.readers.grids.read import read_grid
     from marketsim.readers.loads import read_load
     from marketsim.readers.prices.read import read_prices
     from marketsim.readers.sessions.read import read_sessions
 
-__all__ = ["read_load", "read_prices", "read_sessions"]
+__all__ = ["read_grid", "read_load", "read_prices", "read_sessions"]
 __getattr__ = lazy_names(
-    __name__, {"read_load": "loads", "read_prices": "prices.read", "read_sessions": "sessions.read"}
+    __name__,
+    {
+        "read_grid": "grids.read",
+        "read_load": "loads",
+        "read_prices": "prices.read",
+        "read_sessions": "sessions.read",
+    },
 )

@@ -33,7 +33,9 @@ class Fitting:
     )
     history: int = setting(HISTORY, "DAYS", "The calendar days in each fit.", *_DAYS)
     refit: int = setting(REFIT, "DAYS", "The calendar days between fits.", *_DAYS)
-    days: int | None = setting(None, "DAYS", "How many days of a price model to score.", *_DAYS)
+    days: int | None = setting(
+        None, "DAYS", "How many days of a price model or a grid to score.", *_DAYS
+    )
 
     def __post_init__(self) -> None:
         check(self)
@@ -67,6 +69,8 @@ class Backtest:
         """The fit in words, with the kind of prices."""
         words = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample (walk-forward)"}
         prices = "synthetic" if self.scored.synthetic else "real"
+        if self.scenario.grid:
+            prices = f"a grid's {'synthetic' if self.scored.synthetic else 'simulated'}"
         return f"{words.get(self.fit, 'out of sample (fresh draws)')}, on {prices} prices"
 
 
@@ -79,10 +83,16 @@ def backtest(
 ) -> Backtest:
     """Out of sample unless `fit` says otherwise, or a history is too short for that.
 
-    `days` is how many days of a price model to score.
+    `days` is how many days of a price model, or of a grid, to score.
     """
     Fitting(fit, history, refit, days)
-    known, lag = scenario.days, fit_lag(scenario.market)
+    lag = fit_lag(scenario.market)
+    if days is not None and scenario.grid:
+        scenario, days = (
+            _first_days(scenario, days + (history + lag - 1) * (fit != IN_SAMPLE)),
+            None,
+        )
+    known = scenario.days
     if isinstance(scenario.source, PriceModel):
         count = (days or SAMPLE_DAYS) + (history + lag - 1) * (fit == WALK_FORWARD)
         drawn = scenario.simulate(count, "score", known.dates[-1] + ONE_DAY)
@@ -104,6 +114,19 @@ def backtest(
             )
         note += " So it is scored in-sample, which flatters the fitted policies."
     return Backtest(scenario, IN_SAMPLE, known, known, (_whole(known, known),), note)
+
+
+def _first_days(scenario: Scenario, count: int) -> Scenario:
+    """A grid's scenario, cut short before any of its days is solved."""
+    assert scenario.grid
+    dates = scenario.grid.dates(scenario.market, scenario.start, scenario.end)
+    last = dates[0] + (count - 1) * ONE_DAY
+    if last > dates[-1]:
+        raise InputError(
+            f"With the days to fit on, that takes {count:,} days, and the grid's profiles have "
+            f"{len(dates):,}. Give fewer `days`."
+        )
+    return scenario.replace(end=last)
 
 
 def fit_rows(days: Days, date: np.datetime64, history: int, market: Market) -> slice:

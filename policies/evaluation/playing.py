@@ -13,6 +13,7 @@ from marketsim.kernel.batch import Batch
 from marketsim.kernel.layout import Layout
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.market.settlement import LINES
+from marketsim.market.supply import Supply
 from marketsim.policies.planned.plan import PlanByRow, Planned
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
@@ -54,20 +55,24 @@ def batch_days(codec: Codec) -> int:
     return max(1, BATCH_SIZE // (codec.window_slots + codec.market.slots))
 
 
-def play(policy: Policy, codec: Codec, days: Days) -> Bills:
-    """The bills of a fitted policy.
+def play(policy: Policy, codec: Codec, days: Days, supply: Supply | None = None) -> Bills:
+    """The bills of a fitted policy, alone with `supply` or else under the market's slopes.
 
     Unless it is `batched`, it meets the days one by one: in a batch, each day's observation holds
     the prices of the day before it.
     """
     size = batch_days(codec) if getattr(policy, "batched", False) else 1
     chunks = (days[start : start + size] for start in range(0, len(days), size))
-    return Bills.joined([play_together([(policy, len(chunk))], codec, chunk) for chunk in chunks])
+    return Bills.joined(
+        [play_together([(policy, len(chunk))], codec, chunk, supply) for chunk in chunks]
+    )
 
 
-def play_together(turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days) -> Bills:
+def play_together(
+    turns: Sequence[tuple[Policy, int]], codec: Codec, days: Days, supply: Supply | None = None
+) -> Bills:
     """The bills of one batch of days, in which each policy plays the next so many days."""
-    batch = Batch(codec.layout, len(days))
+    batch = Batch(codec.layout, len(days), supply)
     batch.open(days.dates, days.prices)
     if len(turns) > 1 and all(type(policy).act is Planned.act for policy, _ in turns):
         turns = [(cast(Policy, PlanByRow(cast(Any, turns))), len(days))]  # one call a step

@@ -16,11 +16,12 @@ def score(
     """The bill of each scored day. `progress` is told how many more blocks are done."""
     scenario, scored, made = backtest.scenario, backtest.scored, resolved(policy)
     check_rules(made, scenario)
+    supply = scenario.make_supply()
     advance = progress or (lambda blocks: None)
     foresees = getattr(made, "sees_the_future", False)
     if foresees or getattr(made, "fits_once", False):
         bidder = fitted(made, scenario.on(scored) if foresees else backtest.to_fit(0))
-        bills = play(bidder, scenario.codec, scored)
+        bills = play(bidder, scenario.codec, scored, supply)
         advance(len(backtest.blocks))
         return replace(bills, notes=tuple(notes_of(bidder, scored)))
     # A built-in is made anew for each block, so many blocks can go through the kernel together.
@@ -35,9 +36,11 @@ def score(
         notes += notes_of(bidder, scored)
         if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):
             if len(turns) == 1:
-                parts.append(play(bidder, scenario.codec, scored[rows]))
+                parts.append(play(bidder, scenario.codec, scored[rows], supply))
             else:
-                parts.append(play_together(turns, scenario.codec, scored[start : rows.stop]))
+                parts.append(
+                    play_together(turns, scenario.codec, scored[start : rows.stop], supply)
+                )
             turns, start = [], rows.stop
         advance(1)
     return replace(Bills.joined(parts), notes=tuple(dict.fromkeys(notes)))

@@ -45,6 +45,7 @@ class PriceAware:
     name = "price-aware"
     batched = True
     separable = True
+    assumes_straight_line = True
     supports = SUPPORTS - {"max_segments"}  # which may bind the plans that it tries
     real_time_rule = RoutingBidder.real_time_rule
     _crowd: Load | None = None

@@ -52,6 +52,8 @@ def build_fleet(
         market = Market(**{"sell_back": True} | settings.get("market", {}))
         site, logged = _site(settings), "sessions" in section
         patterns = None if logged else _patterns(section)
+        if "grid" in prices:
+            raise InputError("A fleet takes prices as given. Use `files` in place of `grid`.")
         history = price_history(prices, progress) if history is None else history
         if history is None and (stray := [k for k in prices if not (logged and k == "timezone")]):
             raise InputError(f"{stray[0]} is set, but no prices. Add `files`.")

@@ -1,6 +1,7 @@
 """The flags that commands share, in groups, so that each means the same everywhere."""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,10 @@ from marketsim.loads.subloads import Limits, Load
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
 from marketsim.prices.days import to_date
-from marketsim.prices.history import PriceHistory
+from marketsim.prices.history import HOURLY, PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import DEFAULT, Settings, build, load_notes, read_settings
+from marketsim.scenarios.files import DEFAULT, Settings, build, grid_of, load_notes, read_settings
+from marketsim.scenarios.notes import lone_bus_notes
 from marketsim.settings import NONE
 from marketsim.studies.cli.log_flags import with_flags
 from marketsim.studies.cli.options import flag as flag
@@ -57,7 +59,14 @@ class PriceFlags:
     ] = None
     day_ahead: Annotated[Files, flag("--day-ahead", "FILE", "Day-ahead prices. Repeatable.")] = None
     real_time: Annotated[Files, flag("--real-time", "FILE", "Real-time prices. Repeatable.")] = None
-    node: Annotated[str | None, flag("--node", "NAME", "The node, hub or zone to read.")] = None
+    grid: Annotated[
+        str | None,
+        flag("--grid", "PATH", "A MATPOWER case, its folder, or six-bus, to make prices."),
+    ] = None
+    node: Annotated[
+        str | None,
+        flag("--node", "NAME", "The node, hub or zone. On a grid: a bus, 313=2,207=1 or demand."),
+    ] = None
     start: Annotated[str | None, flag("--from", "DATE", "The first day to use.")] = None
     end: Annotated[str | None, flag("--to", "DATE", "The last day to use.")] = None
     timezone: Annotated[
@@ -73,8 +82,11 @@ class PriceFlags:
 
     @property
     def paths(self) -> list[str]:
-        """The price files, as they were given."""
-        return [*(self.files or ()), *(self.day_ahead or ()), *(self.real_time or ())]
+        """The price files, as they were given, or a grid's."""
+        grid = [self.grid] if self.grid else []
+        if self.grid and os.path.isdir(self.grid):  # noqa: PTH112 - it allows an over-long name
+            grid = [str(Path(self.grid, name)) for name in ("day-ahead.csv", "real-time.csv")]
+        return [*(self.files or ()), *(self.day_ahead or ()), *(self.real_time or ()), *grid]
 
     def settings(self) -> Settings:
         """The flags that were given, as a scenario's [prices] table."""
@@ -88,11 +100,17 @@ class PriceFlags:
             table["columns"] = dict(pair.split("=", 1) for pair in self.columns)
         return table
 
-    def read(self) -> PriceHistory:
+    def read(self, market: Market = HOURLY) -> PriceHistory:
         """The history from --from to --to, for a command that needs no scenario."""
         if not self.paths:
             raise InputError("There are no prices to read. Give --prices FILE.")
         table = self.settings()
+        if grid := grid_of(table):
+            for text in (*grid.notes, *lone_bus_notes(grid)):
+                note(text)
+            with progress("Solving the grid") as bar:
+                days = grid.days(market, table.get("start"), table.get("end"), bar.update)
+            return grid.history(days, market)
         files, start, end = table.pop("files", ()), table.pop("start", None), table.pop("end", None)
         with progress("Reading prices") as bar:
             history: PriceHistory = readers.read_prices(*files, **table, progress=bar.update)
@@ -128,6 +146,10 @@ class ScenarioFlags:
         label = f"{scenario.name}: " * among_several
         for text in (*load_notes(settings, scenario), *scenario.population.notes):
             note(label + text)
+        if grid := scenario.grid:
+            for text in grid.notes:
+                note(label + text)
+            return scenario.replace(name=grid.name) if source is None else scenario
         if isinstance(scenario.prices, PriceHistory):
             for text in scenario.prices.notes:
                 note(label + text)

@@ -13,12 +13,12 @@ from marketsim.agents.groups import Group, Mix, groups_of, loads_of
 from marketsim.agents.simulation import Outcome, run_population
 from marketsim.arrays import Floats
 from marketsim.envs.codec import Codec
+from marketsim.market.supply import TAKER
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.protocol import name_of
 from marketsim.policies.registry import BASELINE, resolved
-from marketsim.prices.days import RECENT_DAY_AHEAD
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.scenarios.scenario import for_codec
@@ -139,7 +139,7 @@ def default_runs(scenario: Scenario) -> dict[str, Mix]:
 
 def days_to_run(backtest: Backtest, entries: Mapping[str, Mix]) -> int:
     """What the `progress` of a study counts up to."""
-    runs = len(entries) * (1 + _has_slopes(backtest)) + (entries.get(BASELINE) != BASELINE)
+    runs = len(entries) * (1 + backtest.scenario.moves_prices) + (entries.get(BASELINE) != BASELINE)
     return runs * len(backtest.scored)
 
 
@@ -169,7 +169,7 @@ def study(
         baseline = per_agent(run_population(backtest, [Group(BASELINE, loads)], progress=progress))
     notes = [*filter(None, [backtest.note]), *drawn]
     notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
-    if not _has_slopes(backtest):
+    if not scenario.moves_prices:
         notes.append(
             "Both slopes are 0, so no agent moves a price. Give `slope_da` and `slope_rt`."
         )
@@ -184,7 +184,7 @@ def study(
 
 def price_moves(backtest: Backtest, outcome: Outcome) -> Floats:
     """(N, 2, T) $/MWh that the agents added to the two markets' prices."""
-    return outcome.prices - backtest.scored.prices[:, :RECENT_DAY_AHEAD]
+    return outcome.prices - outcome.unmoved
 
 
 def price_impact(outcome: Outcome, moves: Floats) -> float:
@@ -193,14 +193,9 @@ def price_impact(outcome: Outcome, moves: Floats) -> float:
     The excess over a price taker's bill will not do for this. A bid that is fitted in-sample sits
     on one day's price, and the least slope loses it that day's whole award.
     """
-    bought = np.stack([outcome.awarded, outcome.purchased], axis=1)
-    added = (bought * moves).sum() / len(outcome.agent_cost)
+    added = outcome.added.sum() / len(outcome.agent_cost)
     unmoved = abs(outcome.cost.sum() - added)
     return float(added / unmoved) if unmoved else math.nan
-
-
-def _has_slopes(backtest: Backtest) -> bool:
-    return bool(backtest.scenario.market.slope_da or backtest.scenario.market.slope_rt)
 
 
 def _run(backtest: Backtest, groups: Sequence[Group], progress: Progress | None) -> Run:
@@ -209,7 +204,7 @@ def _run(backtest: Backtest, groups: Sequence[Group], progress: Progress | None)
     return Run(
         {name_of(group.policy): len(group.loads) for group in groups},
         outcome,
-        price_taker_cost(backtest, groups, progress) if _has_slopes(backtest) else outcome.cost,
+        price_taker_cost(backtest, groups, progress) if scenario.moves_prices else outcome.cost,
         price_moves(backtest, outcome),
         (outcome.awarded + outcome.purchased) / scenario.market.slot_hours,
     )
@@ -218,11 +213,12 @@ def _run(backtest: Backtest, groups: Sequence[Group], progress: Progress | None)
 def price_taker_cost(
     backtest: Backtest, groups: Sequence[Group], progress: Progress | None = None
 ) -> Floats:
-    """(N,) dollars per agent, for the same agents in a market with no slopes."""
+    """(N,) dollars per agent, for the same agents in a market whose prices they do not move."""
     scenario = backtest.scenario
     codec = Codec(scenario.load, replace(scenario.market, slope_da=0.0, slope_rt=0.0))
     flat = replace(backtest, scenario=for_codec(scenario, codec))
-    if scenario.population.loads is not None:
+    vars(flat.scenario).update(supply=TAKER)  # of a copy, which shares the days
+    if scenario.population.loads is not None or scenario.grid:
         return run_population(flat, groups, progress=progress).cost
     # Equal price takers each pay what one alone would, and one alone plays many days at once.
     present = [group for group in groups if group.loads]

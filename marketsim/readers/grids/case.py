@@ -33,7 +33,10 @@ def read_case(path: Path) -> tuple[Network, list[str]]:
         raise InputError(f"{path} has no {'generators' if len(bus.values) else 'buses'}. Add one.")
     buses, isolated = _buses(case, bus), bus.values[:, TYPE] == ISOLATED
     generators, costs = _generators(case, gen, buses, isolated), case.table("gencost", 4)
-    if len(costs.values) not in (len(gen.values), 2 * len(gen.values)):  # then reactive costs follow
+    if len(costs.values) not in (
+        len(gen.values),
+        2 * len(gen.values),
+    ):  # then reactive costs follow
         raise InputError(
             f"{path} has {counted(len(gen.values), 'generator')} but "
             f"{counted(len(costs.values), 'row')} of mpc.gencost. Give a row for each."
@@ -46,7 +49,7 @@ def read_case(path: Path) -> tuple[Network, list[str]]:
             f"Buses of type 4 are out of service, with all that is at them: "
             f"{first_of(buses.number[isolated], 5)}."
         )
-    if count := np.count_nonzero(gen.values[:, PMIN]):
+    if count := int(np.count_nonzero(gen.values[:, PMIN])):
         notes.append(
             f"Pmin is ignored, for {counted(count, 'generator')}: there is no unit commitment, and "
             "each can run from 0 MW."

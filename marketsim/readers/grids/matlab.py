@@ -74,7 +74,9 @@ class CaseFile:
                     lines.append(number)
         widths = np.array([len(row) for row in rows], np.int64)
         if widths.size and widths.max() > 1000:
-            raise InputError(f"{self.name}: a row of mpc.{field} is over the limit of 1,000 numbers.")
+            raise InputError(
+                f"{self.name}: a row of mpc.{field} is over the limit of 1,000 numbers."
+            )
         values = np.full((len(rows), widths.max(initial=columns)), np.nan)
         values[np.arange(values.shape[1]) < widths[:, None]] = [x for row in rows for x in row]
         table = Table(self.name, field, values, lines)
@@ -125,10 +127,12 @@ class CaseFile:
         line += rest.count("\n", 0, len(rest) - len(statement))
         shown = quoted(statement.partition("\n")[0].strip())
         if unclosed and shown[-2] in "[{":
-            return InputError(f"{self.name}, line {line}: {shown} is never closed. Is it cut short?")
+            return InputError(
+                f"{self.name}, line {line}: {shown} is never closed. Is it cut short?"
+            )
         return InputError(
-            f"{self.name}, line {line}: {shown} is not a table of a MATPOWER case. The file is read, "
-            "not run: if it computes its values, save them with MATPOWER's savecase."
+            f"{self.name}, line {line}: {shown} is not a table of a MATPOWER case. The file is "
+            "read, not run: if it computes its values, save them with MATPOWER's savecase."
         )
 
 

@@ -43,7 +43,9 @@ def read_profile(
     rows, roles = _rows(path, network)
     when = stamps(rows, "time", DateOrder(date_order, None, path.name))
     if (when.second == DAY).any():
-        rows.refuse("time", when.second == DAY, "ends an hour", "Give the time at which each begins.")
+        rows.refuse(
+            "time", when.second == DAY, "ends an hour", "Give the time at which each begins."
+        )
     wall = when.wall
     # Only a clock that goes back may show a time twice, and only an offset can say that it did.
     instants = wall if when.offset is None else wall + (when.offset << 36)
@@ -100,7 +102,9 @@ def _rows(path: Path, network: Network) -> tuple[Rows, dict[str, tuple[str, int]
                         "are for the same thing. Remove one."
                     )
                 places[role], roles[role] = place, (kind, number)
-        parts = [without_remarks(rows, "time", list(roles) or ["time"]) for rows in header.rows(places)]
+        parts = [
+            without_remarks(rows, "time", list(roles) or ["time"]) for rows in header.rows(places)
+        ]
     if not any(map(len, parts)):
         raise InputError(f"{path} has a header but no rows. Add a row for each hour.")
     return Rows.joined(parts), roles
@@ -117,7 +121,9 @@ def _meaning(header: Header, name: str, network: Network) -> tuple[str, int]:
     if match := _NUMBERED.fullmatch(key(text)):
         kind, number, areas = match[1], int(match[2]), np.unique(network.buses.area)
         if kind == "area" and number not in areas:
-            raise InputError(f"{place} is not an area of the case, which has {first_of(areas, 12)}.")
+            raise InputError(
+                f"{place} is not an area of the case, which has {first_of(areas, 12)}."
+            )
         if kind == "gen" and not 1 <= number <= len(names):
             raise InputError(f"{place} is not a generator: they are gen 1 to gen {len(names)}.")
         return kind, number - (kind == "gen")

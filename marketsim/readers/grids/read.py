@@ -55,7 +55,9 @@ def read_grid(
     real_time = None
     if _REAL_TIME in files:
         real_time, gaps = read_profile(files[_REAL_TIME], network, date_order)
-        ends = [(each.start.min(), (each.start + each.length).max()) for each in (day_ahead, real_time)]
+        ends = [
+            (each.start.min(), (each.start + each.length).max()) for each in (day_ahead, real_time)
+        ]
         if ends[1][0] > ends[0][0] or ends[1][1] < ends[0][1]:
             gaps.append(f"{_REAL_TIME} does not cover all the dates of {_DAY_AHEAD}.")
         notes += [f"{text} There, real time keeps the day-ahead values." for text in gaps]
