@@ -49,6 +49,6 @@ def _displaced(reading: Reading, named: dict[str, int]) -> list[str]:
     dropped += ["da", "rt", "rt_long"] if "price" in named else []
     dropped += ["rt_long"] if "rt" in named and named["rt"] != reading.columns.get("rt") else []
     if clock := [column for role, column in named.items() if role in CLOCK_ROLES]:
-        dropped += [*CLOCK_ROLES, "utc", "its_hour"]
+        dropped += [*CLOCK_ROLES, "utc", "its_hour", "its_date"]
         dropped += ["date", "interval"] if is_dated(reading.header.sample(clock[0])) else []
     return dropped

@@ -112,7 +112,7 @@ class Reading:
     """How to read the rows below one header.
 
     columns: the place of each role. Beside the layout's, `utc` is `time` again in UTC, and
-             `its_hour` numbers the hour of `time`.
+             `its_hour` and `its_date` give the hour and the day that `time` belongs to.
     side:    "start" if `time` surely begins its interval. If not, times that look like ends get
              a note ("likely start") or a refusal (None).
     market:  the market of `price`, if the header or the title gives it.

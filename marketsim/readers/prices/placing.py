@@ -53,6 +53,7 @@ def placed(table: NodePrices, zone: str | None, notes: Notes) -> dict[str, Place
             start = line[rows] - length
         else:
             length = _by_spacing(line[rows], line, times.ends, table.name, notes)
+            length = length if times.hourly is None else np.where(times.hourly[rows], HOUR, length)
             start = line[rows] - length * times.ends
         ahead = offsets_at(zone, start) if zone else offset[rows]
         local = start + ahead if zone or times.offset is not None else start

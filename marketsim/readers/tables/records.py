@@ -18,6 +18,8 @@ LISTS = ("prices", "multiAreaEntries", "records", "data", "results")  # what pub
 def record_sheet(name: str, given: Iterable[Record], tab: str = "") -> Sheet:
     """A row for each record, and a column for each field that one of them has."""
     records = list(itertools.islice(given, limits.ROWS + 1))
+    if not any(records):
+        raise NoTable(f"{name} holds no records. Check the download, or get the CSV form.")
     fields: dict[str, Any] = {}
     for record in records:
         fields |= record

@@ -31,6 +31,7 @@ class Times:
     offset:   seconds ahead of UTC, where the table says.
     repeated: which rows are the second pass of a repeated hour, where the table says.
     day:      for hours given by number, their date: hour 25 lies beyond it.
+    hourly:   which rows are written as a range of one hour, where some are ranges.
     numbering: how the table numbers its hours or intervals, if it does.
     """
 
@@ -41,6 +42,7 @@ class Times:
     repeated: Flags | None = None
     day: Ints | None = None
     numbering: str = ""
+    hourly: Flags | None = None
 
     @property
     def told(self) -> str:
@@ -103,7 +105,9 @@ def _stamped(rows: Rows, role: str, order: DateOrder, reading: Reading, request:
     period = reading.layout.period
     if period and ends and ((given.second % HOUR).any() or given.wall.min() == given.wall.max()):
         return Times(given.wall, ends, np.full_like(given.day, period), given.offset)
-    return Times(given.wall, ends, offset=given.offset)
+    ranges = " - " in rows.cells[role][0].as_py()
+    hourly = rows.matching(role, r"^[^:]*:00\b.* - [^:]*:00\b") if ranges else None
+    return Times(given.wall, ends, offset=given.offset, hourly=hourly)
 
 
 def _closing(day: Ints, second: Ints) -> Ints:

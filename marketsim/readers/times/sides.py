@@ -1,17 +1,18 @@
 """Whether stamps begin or end their intervals, where their column's name does not say."""
 
 import contextlib
+import re
 
 import numpy as np
 
-from marketsim.arrays import Ints
 from marketsim.errors import InputError
 from marketsim.prices.intervals import DAY, HOUR
 from marketsim.prices.zones import offsets_at
 from marketsim.readers.layouts.layout import Reading
 from marketsim.readers.layouts.roles import Request
-from marketsim.readers.tables.sheets import Rows, quoted, words
-from marketsim.readers.times.stamps import Stamps, clocks
+from marketsim.readers.tables.sheets import Rows, key, quoted, words
+from marketsim.readers.times.dates import DateOrder
+from marketsim.readers.times.stamps import Stamps, clocks, stamps
 
 
 def are_ends(rows: Rows, role: str, given: Stamps, reading: Reading, request: Request) -> bool:
@@ -24,10 +25,16 @@ def are_ends(rows: Rows, role: str, given: Stamps, reading: Reading, request: Re
     if (given.second == DAY).any() and given.second.all():
         request.notes.add(table, "days run to 24:00, so times were read as ends")
         return True
-    if (ends := _by_hours_ending(rows, given.second)) is not None:
-        note = f"column {quoted(rows.names['its_hour'])} shows that the times end their intervals"
-        request.notes.add(table, note, ends)
-        return ends
+    for witness, shown in (("its_hour", _by_hours_ending), ("its_date", _by_dates)):
+        with contextlib.suppress(InputError):  # a column that cannot be read shows nothing
+            if witness in rows and (ends := shown(rows, given)) is not None:
+                note = f"column {quoted(rows.names[witness])} shows that times end their intervals"
+                request.notes.add(table, note, ends)
+                return ends
+    title = key(" ".join(rows.header.title))
+    if re.search("(hour|interval|period)s?ending", title) and "beginning" not in title:
+        request.notes.add(table, "the title says that times end their intervals")
+        return True
     shape, strong = _shape_of_ends(given, reading, request.zone)
     doubt = f"the times {shape}, as if they ended their intervals"
     if strong and reading.side is None:
@@ -40,16 +47,20 @@ def are_ends(rows: Rows, role: str, given: Stamps, reading: Reading, request: Re
     return False
 
 
-def _by_hours_ending(rows: Rows, second: Ints) -> bool | None:
-    """What a column that numbers each row's hour shows, if there is one and it shows anything."""
-    if "its_hour" not in rows:
-        return None
-    hour = None
-    with contextlib.suppress(InputError):  # it is only a witness
-        clock = clocks(rows, "its_hour")
-        hour = clock.second // HOUR
-    if hour is None:
-        return None
+def _by_dates(rows: Rows, given: Stamps) -> bool | None:
+    """True if a column of operating days counts each midnight to the day before."""
+    midnight = given.second == 0
+    for order in ("mdy", "dmy") if midnight.any() else ():
+        with contextlib.suppress(InputError):
+            if (stamps(rows, "its_date", DateOrder(order)).day == given.day - midnight).all():
+                return True
+    return None
+
+
+def _by_hours_ending(rows: Rows, given: Stamps) -> bool | None:
+    """What a column that numbers each row's hour shows, if it shows anything."""
+    clock, second = clocks(rows, "its_hour"), given.second
+    hour = clock.second // HOUR
     said = set(words(rows.names["its_hour"]))
     if clock.ranges or said & {"hb", "beginning", "begin", "start", "starting"}:
         hour = hour + 1

@@ -341,3 +341,10 @@ def test_a_download_with_no_rows_says_so(save, refusal):
 def test_json_past_a_limit_is_refused(save, refusal, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 2)
     assert "limit" in refusal(save(json.dumps([{"a": 1, "b": 2, "c": 3}] * 3)))
+
+
+def test_a_few_hours_before_quarter_hours_keep_their_length(save, truth):
+    hours = truth("Europe/Berlin", days=["2025-09-30"]).rows[-2:]
+    quarters = truth("Europe/Berlin", 15, ["2025-10-01"]).rows[:8]
+    rows = [[span(r), "BZN|NL", 5] for r in hours + quarters]
+    assert read_prices(save("MTU (CET/CEST),Area,Day-ahead Price (EUR/MWh)", rows)).hours == 4

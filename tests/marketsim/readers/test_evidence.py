@@ -278,3 +278,19 @@ def test_columns_for_some_hours_and_a_report_that_looks_ahead(save, advised):
     assert (table.time.dt.hour + 1).tolist() == table.da.tolist() == [8, 9, 10, 11]
     path = save("RTDTimestamp,IntervalEnding,LMP\n2023-06-20 10:00,2023-06-20 10:10,1\n")
     assert advised(path) == [{"price": "LMP"}]
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("Date,Time,HE", lambda r: [r.end.date(), f"{r.end:%H:%M}", r.hour_ending]),
+        ("Operating Day,Timestamp", lambda r: [r.day, naive(r.end)]),
+        ("Operating Day,Timestamp", lambda r: [r.day, naive(r.start)]),
+        ("All times are hour ending\nTimestamp", lambda r: [naive(r.end)]),
+    ],
+)
+def test_other_witnesses_of_the_side(save, truth, header, times):
+    prices = truth(days=DAYS)
+    prices.rows = prices.rows[7:33]
+    rows = [[*times(r), r.da, r.rt] for r in prices]
+    prices.check(read_prices(save(f"{header},DA,RT", rows)), offsets=False)

@@ -5,6 +5,7 @@ passed over if the name, or the table around it, says that it is something else.
 """
 
 import re
+from functools import lru_cache
 
 from marketsim.readers.layouts.europe.bidding_zones import bidding_zone
 from marketsim.readers.layouts.names import (
@@ -107,10 +108,14 @@ def objection(header: Header, column: int, request: Request) -> str | None:
 
 def _is_component(header: Header, name: str) -> bool:
     """Whether a price of "energy" is the part of an LMP that leaves out congestion and losses."""
-    beside = (set(words(other)) for other in header.names)
-    return bool(re.search("system|marginalenergy|lmpenergy", key(name))) or any(
-        said & COMPONENTS and said <= COMPONENTS | NO_PLACE for said in beside
-    )
+    said_so = re.search("system|marginalenergy|lmpenergy", key(name))
+    return bool(said_so) or _has_components(tuple(header.names))
+
+
+@lru_cache(maxsize=1)
+def _has_components(names: tuple[str, ...]) -> bool:
+    beside = (set(words(name)) for name in names)
+    return any(said & COMPONENTS and said <= COMPONENTS | NO_PLACE for said in beside)
 
 
 def _is_priced(name: str) -> bool:

@@ -127,8 +127,10 @@ def _at_node(reading: Reading, named: dict[str, int], request: Request) -> Readi
         note = f"passed over column {quoted(prices[role])}, which names another node"
         request.notes.add(header.sheet.name, note)
     columns = {role: c for role, c in reading.columns.items() if role not in elsewhere}
-    by_column = key(prices.get("price", "")) == key(node) != ""
-    return replace(reading, columns=columns, node=prices["price"] if by_column else None)
+    if key(prices.get("price", "")) == key(node) != "":
+        return replace(reading, node=prices["price"])
+    says_node = any(places[role] for role in places.keys() - elsewhere) and place_in(node)
+    return replace(reading, columns=columns, node=node if says_node else None)
 
 
 def _of_entsoe_py(reading: Reading, request: Request) -> Reading:

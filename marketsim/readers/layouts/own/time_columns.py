@@ -57,10 +57,10 @@ def time_columns(
     stamped = [c for c in dated if c not in days]
     if days and (clock or within) and ("date" in found or clock or not stamped):
         found |= one_column(header, "date", days)
-        return found | ({} if clock else _within_day(header, free, within))
-    if "date" in found:
-        return found
-    found = _stamped(header, free, stamped or dated)
+        found |= {} if clock else _within_day(header, free, within)
+    elif "date" not in found:
+        found = _stamped(header, free, stamped or dated)
+        found |= {"its_date": days[0]} if "time" in found and stamped and days else {}
     hours = [c for c in within if set(free[c]) & HOURS and not set(free[c]) & UTC]
     return found | ({"its_hour": hours[0]} if hours and "time" in found else {})
 
