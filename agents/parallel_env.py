@@ -103,7 +103,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy of an environment that was never seeded draws days of its own."""
-        vars(self).update(state)
+        self.__dict__.update(state)
         if not self._seeded:
             self.np_random = np.random.default_rng()
 

@@ -97,7 +97,8 @@ class StraightLine:
 
     def real_time_price(self, day: Day, slot: int, awarded: Floats, used: Floats) -> Floats:
         """(M,) prices of a slot, in which the bidders were awarded and used (M,) MWh."""
-        return on_line(day.real_time[:, slot], self.slope_da, self.slope_rt, awarded, used)
+        price: Floats = on_line(day.real_time[:, slot], self.slope_da, self.slope_rt, awarded, used)
+        return price
 
 
 @inner
