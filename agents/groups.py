@@ -1,17 +1,21 @@
 """Who is in a market: groups of agents, each with one policy and a load for every agent."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from marketsim import readers
 from marketsim.arrays import Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS, as_subloads, draw
 from marketsim.loads.subloads import Load
+from marketsim.market.supply import Supply
 from marketsim.policies.protocol import Policy
 from marketsim.scenarios import Scenario
+from marketsim.scenarios.files import Source
 from marketsim.scenarios.population import (
     MAX_WINDOW_SLOTS,
     apportion,
@@ -21,6 +25,7 @@ from marketsim.scenarios.population import (
 
 if TYPE_CHECKING:
     from marketsim.agents.batching import AgentBatch
+    from marketsim.grid.grid import Grid, Node
 
 DEFAULT_POLICY = "design-2"
 
@@ -65,6 +70,25 @@ def with_slopes(scenario: Scenario, slope_da: float | None, slope_rt: float | No
     slopes = {"slope_da": slope_da, "slope_rt": slope_rt}
     given: dict[str, Any] = {key: slope for key, slope in slopes.items() if slope is not None}
     return scenario.replace(market=replace(scenario.market, **given)) if given else scenario
+
+
+def with_supply(
+    scenario: Scenario, grid: "Grid | Source | None", node: "Node | None", supply: Supply | None
+) -> Scenario:
+    """The scenario with each of these that is not None. A grid or a supply displaces its slopes."""
+    changes: dict[str, Any] = {} if supply is None else {"supply": supply}
+    if grid is not None:
+        made = readers.read_grid(grid) if isinstance(grid, str | os.PathLike) else grid
+        changes |= {"prices": made, "description": ""}
+        changes |= {} if scenario.grid else {"start": None, "end": None, "currency": None}
+    if changes:
+        flat = replace(scenario.market, slope_da=0.0, slope_rt=0.0)
+        scenario = scenario.replace(market=flat, **changes)
+    if node is None:
+        return scenario
+    if not scenario.grid:
+        raise InputError("`node` names a bus of a grid. Give `grid` too.")
+    return scenario.replace(prices=scenario.grid.at(node))
 
 
 def loads_of(scenario: Scenario, agents: int | None = None) -> tuple[list[Load], list[str]]:

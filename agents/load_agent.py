@@ -41,12 +41,13 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
     """A load that buys its energy every day, by its policy.
 
     A subclass may override `bid`, `bid_exclusively`, `order`, `sell_award` and `use_early` to
-    change what the policy proposes, and `step` to do something after each day. A new `load` or
-    `policy` takes effect on the next day.
+    change what the policy proposes, and `step` to do something after each day. A new `load`,
+    `policy` or `bus` takes effect on the next day.
     """
 
     _ledger, _entry = _BLANK, 0
     _instance: Policy | None = None
+    _bus: int | str | None = None
 
     def __init__(
         self, model: "MarketModel", load: Load | str, policy: str | Policy = DEFAULT_POLICY
@@ -74,6 +75,18 @@ class LoadAgent(mesa.Agent):  # type: ignore[misc]
         if policy is not self._policy:
             self._policy, self._instance = policy, None
             self.model._batched = False
+
+    @property
+    def bus(self) -> int | str | None:
+        """On a grid, its bus's number or name. An agent with none is given one before it trades."""
+        return self._bus
+
+    @bus.setter
+    def bus(self, bus: int | str | None) -> None:
+        model = getattr(self, "model", None)
+        if model is not None and getattr(model, "_on_grid", False) and bus != self._bus:
+            model._batched = False
+        self._bus = bus
 
     @property
     def cost(self) -> float:
@@ -158,7 +171,8 @@ def _group(members: Sequence[LoadAgent], everyone: Sequence[LoadAgent]) -> Group
             instances.append(agent._instance)
     own = [m for m in _METHODS if getattr(kind, m.name) is not getattr(LoadAgent, m.name)]
     override = _Overrides(everyone, own) if own else None
-    return Group(policy, [agent.load for agent in members], instances, override)
+    buses = [agent.bus for agent in members] if members[0].model._on_grid else []
+    return Group(policy, [agent.load for agent in members], instances, override, buses)
 
 
 @dataclass(frozen=True, eq=False)

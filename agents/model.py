@@ -2,31 +2,39 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
 from marketsim import scenarios
-from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
+from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes, with_supply
 from marketsim.agents.live_settings import LiveSettings
 from marketsim.agents.load_agent import LoadAgent, as_groups
 from marketsim.agents.simulation import Simulation, population_backtest
 from marketsim.agents.subclassing import TWO_SEEDS, ModelClass
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
+from marketsim.market.settlement import ACCOUNTS
+from marketsim.market.supply import Supply
 from marketsim.policies.evaluation.backtest import HISTORY, REFIT
 from marketsim.policies.registry import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
 from marketsim.scenarios.notes import rule_notes
 
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid, Node
+
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _REPORTED = ("seed", "date", "cost", "mean_cost", "day_ahead_move", "real_time_move", "peak")
+_ACCOUNTS = (*ACCOUNTS, *(f"{name}_without" for name in ACCOUNTS))
 
 
 class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: ignore[misc]
@@ -36,6 +44,8 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
 
     agents:      how many `agent_class` agents to create; with 0, add your own.
     policy:      one policy for all, or a mapping from policies' names to weights.
+    grid, node:  a grid, or what `read_grid` takes, and where on it the agents are.
+    supply:      a `Supply` of your own.
     feedback:    refit policies on the prices that the agents caused.
     fit, history, refit, days: as in `compare`.
     model_reporters, agent_reporters: more columns for `datacollector`, as Mesa takes them.
@@ -52,6 +62,12 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
     day_ahead, real_time:           (T,) $/MWh, as they moved them.
     awarded, purchased:             (T,) MWh that they bought in the two markets.
 
+    On a grid the prices above are the mean over the agents' buses, and there are also:
+
+    bus_prices: for the number of each bus that has agents, its (2, T) prices in the two markets.
+    accounts:   generation_cost, consumers_pay, congestion_rent, curtailed and shed; and each with
+                `_without` added, for the same day without the agents. All are collected.
+
     Between days, assign `feedback`, `market`, or one of its settings: `model.slope_da = 0.01`.
     Policies are then fitted again. What cannot change, such as `slot_minutes`, is refused.
     """
@@ -64,6 +80,9 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         *,
         slope_da: float | None = None,
         slope_rt: float | None = None,
+        grid: "Grid | Source | None" = None,
+        node: "Node | None" = None,
+        supply: Supply | None = None,
         feedback: bool | None = None,
         fit: str | None = None,
         history: int = HISTORY,
@@ -85,11 +104,13 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         self._registered, self._batched = 0, False
         given = {"slope_da": slope_da, "slope_rt": slope_rt, "feedback": feedback}
 
-        chosen = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
+        chosen = with_supply(scenarios.load(scenario), grid, node, supply)
+        chosen = with_slopes(chosen, slope_da, slope_rt)
         feedback = chosen.population.feedback if feedback is None else feedback
         population = replace(chosen.population, feedback=feedback)
         chosen = chosen.replace(population=population, seed=self.seed)
         loads, self._load_notes = ([], []) if agents == 0 else loads_of(chosen, agents)
+        self._on_grid = chosen.grid is not None
         self._simulation = Simulation(
             population_backtest(chosen, fit, history, refit, days), feedback
         )
@@ -105,7 +126,12 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         blank = np.full((4, self.market.slots), math.nan)
         self.day_ahead, self.real_time, self.awarded, self.purchased = blank
         self._paid, self._bills = 0.0, 0
-        reporters = {name: name for name in _REPORTED} | dict(model_reporters or {})
+        reporters: dict[str, Any] = {name: name for name in _REPORTED}
+        if self._on_grid:
+            self._place([agent for agent in self.agents if isinstance(agent, LoadAgent)])
+            self.accounts, self.bus_prices = dict.fromkeys(_ACCOUNTS, math.nan), dict[int, Floats]()
+            reporters |= {name: partial(_account, name) for name in _ACCOUNTS}
+        reporters |= model_reporters or {}
         self.datacollector = mesa.DataCollector(reporters, agent_reporters)
         self._rows_before = 0  # Mesa's batch_run counts on a row for step 0
 
@@ -124,6 +150,7 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
             f"Costs are {backtest.sample}.",
             backtest.note,
             *rule_notes(backtest.scenario),
+            *(backtest.scenario.grid.notes if backtest.scenario.grid else ()),
             *self._load_notes,
             *self._simulation.notes,
         ]
@@ -160,10 +187,24 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
             raise RuntimeError(f"All {simulation.day:,} days are traded. Step while model.running.")
         self._collect()  # the day before, if a subclass trades several in one step
         if not self._batched:
-            groups, self._ledger = as_groups([a for a in self.agents if isinstance(a, LoadAgent)])
+            agents = [agent for agent in self.agents if isinstance(agent, LoadAgent)]
+            self._place(agents)
+            groups, self._ledger = as_groups(agents)
             simulation.admit(groups)
             self._batched = True
         return simulation.next_day()
+
+    def _place(self, agents: list[LoadAgent]) -> None:
+        """On a grid, give a bus to each agent that has none, where the grid's `node` lacks most."""
+        if grid := self._simulation.backtest.scenario.grid:
+            new = [agent for agent in agents if agent.bus is None]
+            taken = Counter(agent.bus for agent in agents if agent.bus is not None)
+            held = np.zeros(len(grid.network))
+            for bus, count in taken.items():
+                held[grid.network.bus(bus)] += count
+            numbers = grid.network.buses.number[grid.buses_of(len(new), held)]
+            for agent, number in zip(new, numbers.tolist(), strict=True):
+                agent.bus = number
 
     def _record(self, bills: Floats) -> None:
         simulation, scored = self._simulation, self._simulation.backtest.scored
@@ -176,8 +217,15 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         self.date = scored.dates[today]
         self.day_ahead, self.real_time = simulation.prices[today].copy()
         self.awarded, self.purchased = simulation.market.awarded, simulation.market.purchased
-        self.day_ahead_move = float((self.day_ahead - scored.day_ahead[today]).max())
-        self.real_time_move = float((self.real_time - scored.real_time[today]).max())
+        moves = (simulation.prices[today] - simulation.unmoved[today]).max(axis=1)
+        self.day_ahead_move, self.real_time_move = moves.tolist()
+        if grid := simulation.backtest.scenario.grid:
+            nodes, prices = simulation.market.nodes, simulation.market.node_prices[:, :2]
+            numbers = [] if nodes is None else grid.network.buses.number[nodes].tolist()
+            self.bus_prices = dict(zip(numbers, prices, strict=False))
+        if simulation.accounts is not None:
+            figures = simulation.accounts[today].ravel().tolist()
+            self.accounts = dict(zip(_ACCOUNTS, figures, strict=True))
         self.peak = float((self.awarded + self.purchased).max()) / self.market.slot_hours
         if simulation.day == len(scored):
             self.running = False
@@ -197,6 +245,10 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
 
     def _rows(self) -> int:
         return max(map(len, self.datacollector.model_vars.values()), default=0)
+
+
+def _account(name: str, model: MarketModel) -> float:
+    return model.accounts[name]
 
 
 def _seed(rng: Seed) -> int:

@@ -1,7 +1,7 @@
 """The shared market as a PettingZoo environment."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,7 +11,7 @@ from pettingzoo import ParallelEnv
 
 from marketsim import scenarios
 from marketsim.agents.batching import distinct, form_batches, members_by_load
-from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes
+from marketsim.agents.groups import Mix, groups_of, loads_of, with_slopes, with_supply
 from marketsim.agents.simulation import announce_crowd
 from marketsim.arrays import Vectors
 from marketsim.envs.codec import Codec
@@ -20,9 +20,15 @@ from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import NAN_ACTION, Batch
 from marketsim.kernel.shared_market import SharedMarket
 from marketsim.loads.limits import check_fits
+from marketsim.market.supply import Supply
+from marketsim.policies.rules import check_rules
 from marketsim.prices.source import deal
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
+from marketsim.scenarios.scenario import for_codec
+
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid, Node
 
 MAX_LEARNERS = 10_000
 
@@ -41,6 +47,8 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
     agents:   how many loads are in the market, by default the scenario's population.
     learners: how many of them you control, by default all. The rest follow `policy`, one or a mix
               as in `MarketModel`, fitted once on the scenario's days.
+    grid, node, supply: as in `MarketModel`. On a grid each agent sees its own bus's prices, and
+              `buses` gives the number of each learner's.
     """
 
     metadata = {**METADATA, "name": "marketsim_v0", "is_parallelizable": True}  # noqa: RUF012
@@ -52,11 +60,15 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         *,
         slope_da: float | None = None,
         slope_rt: float | None = None,
+        grid: "Grid | Source | None" = None,
+        node: "Node | None" = None,
+        supply: Supply | None = None,
         learners: int | None = None,
         policy: Mix | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.scenario = with_slopes(scenarios.load(scenario), slope_da, slope_rt)
+        chosen = with_supply(scenarios.load(scenario), grid, node, supply)
+        self.scenario = with_slopes(chosen, slope_da, slope_rt)
         self.render_mode, market = checked_mode(render_mode), self.scenario.market
         loads, _ = loads_of(self.scenario, agents)
         count, most = len(loads) if learners is None else learners, min(len(loads), MAX_LEARNERS)
@@ -67,12 +79,21 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
 
         window_slots = sum(int(load.window_start[-1]) for load in loads[:count])
         others = groups_of(self.scenario, loads[count:], policy)
-        self._others = form_batches(others, market, beside=window_slots)
+        on_grid = self.scenario.grid
+        buses = on_grid.buses_of(len(loads)) if on_grid else np.zeros(len(loads), np.int64)
+        self._others = form_batches(
+            others, market, window_slots, buses[count:] if on_grid else None
+        )
+        numbers = on_grid.network.buses.number[buses[:count]].tolist() if on_grid else []
+        self.buses = dict(zip(self.possible_agents, numbers, strict=False))
         self._codecs: list[Codec] = []
         self._batches: list[Batch] = []
         places: dict[int, tuple[int, int]] = {}
-        unlike, load_of = distinct(loads[:count])
-        for load, members in zip(unlike, members_by_load(load_of), strict=True):
+        _, load_of = distinct(loads[:count])
+        _, batch_of = np.unique(load_of * (buses.max() + 1) + buses[:count], return_inverse=True)
+        batched = members_by_load(batch_of)
+        for members in batched:
+            load = loads[members[0]]
             check_fits(load, market)
             places |= {
                 agent: (len(self._batches), row) for row, agent in enumerate(members.tolist())
@@ -86,15 +107,29 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             name: self.codec(name).observation_space() for name in self._places
         }
 
+        self._seen = {
+            bus: self.scenario.at_bus(bus) if on_grid else self.scenario
+            for bus in np.unique(buses).tolist()
+        }
         announce_crowd(self._others, loads)
         for other in self._others:
             if getattr(other.policies[0], "sees_the_future", False):
                 raise InputError("hindsight is a bound, not a bidder. Give the others a policy.")
-            other.fit(self.scenario)
+            seen = self._seen[other.bus or 0]
+            if not seen.on_straight_line:
+                check_rules(other.policies[0], for_codec(seen, other.codec))
+                seen = seen.on(seen.days)  # a policy is not shown the supply
+            other.fit(seen)
+        at = [
+            *(buses[members[0]] for members in batched),
+            *(other.bus or 0 for other in self._others),
+        ]
         self._market = SharedMarket(
             market,
             [*self._batches, *(other.kernel for other in self._others)],
-            [*(np.ones(len(load)) for load in unlike), *(other.copies for other in self._others)],
+            [*(np.ones(len(c.load)) for c in self._codecs), *(o.copies for o in self._others)],
+            self.scenario.make_supply(),
+            at if on_grid else (),
         )
         self.np_random, self._seeded = np.random.default_rng(), False
         parts = self.observation_spaces.values()
@@ -130,7 +165,10 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         dates, prices = deal(
             self.scenario.source, self.np_random, self._market.prices[None], options
         )
-        self._market.open(None if dates is None else dates[0], prices[0])
+        if dates is not None and self.scenario.grid:
+            row = self.scenario.days.row(dates[0])
+            prices = np.array([seen.days.prices[row] for seen in self._seen.values()])
+        self._market.open(None if dates is None else dates[0], prices)
         self.agents = list(self.possible_agents)
         info = {} if dates is None else {"date": str(dates[0])}
         return self._observations(), {name: dict(info) for name in self.agents}

@@ -143,10 +143,11 @@ def build(
     source: Source,
     progress: Callable[[int, int], None] | None = None,
     history: PriceHistory | None = None,
+    grid: "Grid | None" = None,
 ) -> Scenario:
     """Read the files that `settings` names. `source` gives the name, and the place of an error.
 
-    history: its price files, if they have been read already.
+    history, grid: its price files, or its grid, if they have been read already.
     """
     if "fleet" in settings:
         raise InputError(
@@ -164,7 +165,7 @@ def build(
         wanted, market = _load(settings, population, market)
         start, end = start and to_date(start, "from"), end and to_date(end, "to")
         history = price_history(prices, progress) if history is None else history
-        grid = grid_of(prices, logged)
+        grid = grid_of(prices, logged, grid)
         if (
             not grid
             and history is None
@@ -193,8 +194,11 @@ def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
     return [overnight] * bool(moved) + [kilowatts] * bool(enough_as_kw)
 
 
-def grid_of(table: Settings, logged: bool = False) -> "Grid | None":
-    """The grid that a `[prices]` table names, if any. A time zone may be there for a log."""
+def grid_of(table: Settings, logged: bool = False, read: "Grid | None" = None) -> "Grid | None":
+    """The grid that a `[prices]` table names, if any. A time zone may be there for a log.
+
+    read: the same grid, with its agents anywhere, if it has been read already.
+    """
     if "grid" not in table:
         return None
     known = {"grid", "node", "date_order", "start", "end", *["timezone"] * logged}
@@ -202,8 +206,8 @@ def grid_of(table: Settings, logged: bool = False) -> "Grid | None":
         raise InputError(
             f"`{stray[0]}` is for price files, and `grid` takes their place. Give one."
         )
-    grid: Grid = readers.read_grid(table["grid"], table.get("node"), table.get("date_order"))
-    return grid
+    grid: Grid = read or readers.read_grid(table["grid"], None, table.get("date_order"))
+    return grid.at(table.get("node", "demand"))
 
 
 def price_history(

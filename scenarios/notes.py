@@ -22,6 +22,18 @@ def market_notes(scenario: Scenario) -> list[str]:
     return [*rule_notes(scenario), *suggestion(scenario), *slope_notes(scenario.market)]
 
 
+def lone_bidder_notes(scenario: Scenario) -> list[str]:
+    """That a bidder alone moves prices, where no slope has said so."""
+    if scenario.on_straight_line:
+        return []
+    fitted = "Policies are fitted on the prices without it, so hindsight is no bound."
+    if not (grid := scenario.grid):
+        return [f"The bidder is alone with {type(scenario.supply).__name__}. {fitted}"]
+    number = grid.network.buses.number[grid.bus]
+    alone = f"The bidder is alone at bus {number}, and what it buys moves that bus's prices."
+    return [f"{alone} {fitted}", *lone_bus_notes(grid)]
+
+
 def lone_bus_notes(grid: "Grid") -> list[str]:
     """Which bus was taken, if a study of one bus was given several."""
     if grid.weights.max() == 1:

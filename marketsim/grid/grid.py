@@ -43,8 +43,8 @@ class Grid:
     real_time: Profile | None = field(default=None, repr=False)
     node: Node = BY_DEMAND
     synthetic: bool = False
-    sources: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    sources: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         vars(self).update(_days={}, weights=self.weights)
@@ -93,9 +93,13 @@ class Grid:
             return "at every bus in proportion to its demand"
         return f"at buses {first_of(numbers, 6)}"
 
-    def buses_of(self, agents: int) -> Ints:
-        """A bus for each agent, by largest remainder. Any run of agents is spread about alike."""
-        exact = agents * self.weights
+    def buses_of(self, agents: int, held: Floats | float = 0.0) -> Ints:
+        """A bus for each agent, by largest remainder. Any run of agents is spread about alike.
+
+        held: the agents that each bus has already. New ones go where its share is not yet met.
+        """
+        lacking = np.maximum((agents + np.sum(held)) * self.weights - held, 0)
+        exact = agents * lacking / max(lacking.sum(), 1e-9)
         counts = np.floor(exact + 1e-9).astype(np.int64)
         counts[np.argsort(counts - exact, kind="stable")[: agents - counts.sum()]] += 1
         buses = np.repeat(np.arange(len(counts)), counts)

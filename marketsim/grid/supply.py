@@ -12,10 +12,9 @@ from marketsim.grid.grid import Grid
 from marketsim.grid.placing import least_cost
 from marketsim.grid.power_flow import BusBids, Dispatch
 from marketsim.market.rules import Market
+from marketsim.market.settlement import ACCOUNTS as ACCOUNTS
 from marketsim.market.supply import Bids, Day, ExclusiveBids
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
-
-ACCOUNTS = ("generation_cost", "consumers_pay", "congestion_rent", "curtailed", "shed")
 
 
 class _Merged(NamedTuple):

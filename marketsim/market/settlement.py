@@ -14,6 +14,8 @@ from marketsim.jit import inner
 
 LINES = ("day_ahead", "real_time", "sold_back", "deviation_charge")
 DAY_AHEAD_LINE, REAL_TIME_LINE, SOLD_BACK_LINE, CHARGE_LINE = range(len(LINES))
+# What a grid counts beside the agents' bills, in dollars and MWh; see `GridSupply.accounts`.
+ACCOUNTS = ("generation_cost", "consumers_pay", "congestion_rent", "curtailed", "shed")
 
 
 @inner

@@ -64,13 +64,18 @@ class Backtest:
             return self.scenario
         return self.scenario.on(self.known[self.blocks[block][0]])
 
+    @property
+    def kind(self) -> str:
+        """What the prices are: real, synthetic, or simulated on a grid from real profiles."""
+        return (
+            "synthetic" if self.scored.synthetic else "simulated" if self.scenario.grid else "real"
+        )
+
     @cached_property
     def sample(self) -> str:
         """The fit in words, with the kind of prices."""
         words = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample (walk-forward)"}
-        prices = "synthetic" if self.scored.synthetic else "real"
-        if self.scenario.grid:
-            prices = f"a grid's {'synthetic' if self.scored.synthetic else 'simulated'}"
+        prices = "a grid's " * bool(self.scenario.grid) + self.kind
         return f"{words.get(self.fit, 'out of sample (fresh draws)')}, on {prices} prices"
 
 

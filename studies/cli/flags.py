@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,8 +14,8 @@ from marketsim.errors import InputError
 from marketsim.loads.subloads import Limits, Load
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import Backtest, Fitting, backtest
-from marketsim.prices.days import to_date
-from marketsim.prices.history import HOURLY, PriceHistory
+from marketsim.prices.days import Days, to_date
+from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Settings, build, grid_of, load_notes, read_settings
 from marketsim.scenarios.notes import lone_bus_notes
@@ -26,6 +26,9 @@ from marketsim.studies.cli.options import flags_of, option_of
 from marketsim.studies.cli.options import grouped as grouped
 from marketsim.studies.comparison.study import distinctly_named
 from marketsim.studies.output.terminal import note, progress
+
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid
 
 _SCENARIO = "A built-in name or a TOML file; flags override it."
 ScenarioName = Annotated[str | None, Argument(metavar="SCENARIO", help=_SCENARIO)]
@@ -100,23 +103,27 @@ class PriceFlags:
             table["columns"] = dict(pair.split("=", 1) for pair in self.columns)
         return table
 
-    def read(self, market: Market = HOURLY) -> PriceHistory:
+    def read(self) -> PriceHistory:
         """The history from --from to --to, for a command that needs no scenario."""
         if not self.paths:
             raise InputError("There are no prices to read. Give --prices FILE.")
         table = self.settings()
-        if grid := grid_of(table):
-            for text in (*grid.notes, *lone_bus_notes(grid)):
-                note(text)
-            with progress("Solving the grid") as bar:
-                days = grid.days(market, table.get("start"), table.get("end"), bar.update)
-            return grid.history(days, market)
         files, start, end = table.pop("files", ()), table.pop("start", None), table.pop("end", None)
         with progress("Reading prices") as bar:
             history: PriceHistory = readers.read_prices(*files, **table, progress=bar.update)
         for text in history.notes:
             note(text)
         return history.between(start, end)
+
+    def read_grid(self, market: Market) -> "tuple[Grid, Days]":
+        """The grid of --grid, and one bus's days from --from to --to."""
+        table = self.settings()
+        grid = grid_of(table)
+        assert grid
+        for text in (*grid.notes, *lone_bus_notes(grid)):
+            note(text)
+        with progress("Solving the grid") as bar:
+            return grid, grid.days(market, table.get("start"), table.get("end"), bar.update)
 
 
 @dataclass(frozen=True)
@@ -186,6 +193,16 @@ class FitFlags(flags_of(Fitting, defaults=True)):  # type: ignore[misc]
     def backtest(self, scenario: Scenario) -> Backtest:
         """The scenario's days under these flags."""
         return backtest(scenario, **vars(self))
+
+
+def without_grid(scenario: Scenario, doing: str) -> Scenario:
+    """The scenario, unless it has a grid."""
+    if scenario.grid:
+        raise InputError(
+            f"{doing} needs a history of prices, not a grid. `marketsim prices --grid PATH --node "
+            "BUS --out bus.csv` writes a bus's, to give as --prices."
+        )
+    return scenario
 
 
 def _given(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,7 +75,9 @@ def _scenario_document(
         sections,
         scope=[tables.heading(card), load_line(scenario)],
         notes=[*card.notes, *tables.left_out_lines(scenario)],
-        closing=[Section("Tomorrow's bids", [advice, Command(bid_command)])],
+        closing=[]
+        if scenario.grid
+        else [Section("Tomorrow's bids", [advice, Command(bid_command)])],
         currency=scenario.currency,
     )
 
@@ -93,6 +95,8 @@ def _verdict(card: Scorecard, with_lead: bool) -> list[str]:
 
 def _bound(cards: Sequence[Scorecard]) -> str:
     markets = [card.backtest.scenario.market for card in cards if "hindsight" in card.bills]
+    if markets and not all(card.backtest.scenario.on_straight_line for card in cards):
+        return "hindsight sees the future's prices, but not what its own load does to them."
     if any(market.sell_back for market in markets):
         return (
             "hindsight sees the future and never sells: it is the floor for a load that buys only "
@@ -111,7 +115,7 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
         return f"{mark}{tables.dollars(card, row.cost)} ± {margin} {percent(row.saving):>6}"
 
     headers = [
-        f"{each.scenario.name}\n{'synthetic' if each.scored.synthetic else 'real'}, {each.fit}"
+        f"{each.scenario.name}\n{each.kind}, {each.fit}"
         for each in (card.backtest for card in cards)
     ]
     units = [in_currency(PER_DAY, card.backtest.scenario.currency) for card in cards]

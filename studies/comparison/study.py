@@ -17,7 +17,7 @@ from marketsim.policies.registry import BASELINE, PAPER, resolved
 from marketsim.policies.rules import check_rules
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import Source
-from marketsim.scenarios.notes import market_notes
+from marketsim.scenarios.notes import lone_bidder_notes, market_notes
 from marketsim.studies.comparison.defaults import left_out, runnable
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 from marketsim.studies.comparison.trades import REFERENCE, mean_lines, trade_figures
@@ -175,7 +175,7 @@ def _summed_up(
 ) -> Scorecard:
     scenario, has_baseline = backtest.scenario, entries.get(BASELINE) == BASELINE
     optimal = None
-    if backtest.fit == FRESH_DRAWS and not why_unproven(scenario):
+    if backtest.fit == FRESH_DRAWS and scenario.on_straight_line and not why_unproven(scenario):
         optimal = play(optimum(scenario).policy, scenario.codec, backtest.scored)
     bounds = [name for name in bills if getattr(resolved(entries[name]), "sees_the_future", False)]
     judged = [name for name in bills if name not in bounds and scenario.market.must_balance]
@@ -183,7 +183,9 @@ def _summed_up(
     notes = [backtest.note] if backtest.note else []
     notes += [f"{label}: {text}" for label in bills for text in bills[label].notes]
     notes += [_NOT_ALLOWED.format(", ".join(broke))] * bool(broke)
-    notes += market_notes(scenario) + few_days_note(len(backtest.scored))
+    notes += (
+        lone_bidder_notes(scenario) + market_notes(scenario) + few_days_note(len(backtest.scored))
+    )
     return Scorecard(
         backtest,
         bills,

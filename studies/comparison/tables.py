@@ -131,6 +131,9 @@ def setting_lines(scenario: Scenario) -> list[str]:
             f"Each MWh bought adds {market.slope_da:g} {PER_MWH} to its slot's day-ahead price, "
             f"and {market.slope_rt:g} in real time."
         )
+    if scenario.grid:
+        lines.append(f"The prices are those of the grid in {first_of(scenario.grid.sources, 5)}.")
+        lines += scenario.grid.notes
     if isinstance(scenario.prices, PriceHistory):
         lines.append(f"The prices are from {first_of(scenario.prices.sources, 5)}.")
     return [*lines, *filter(None, [scenario.description])]

@@ -26,11 +26,18 @@ def agents_load_line(scenario: Scenario) -> str:
 
 
 def echoed(scenario: Scenario, agents: bool = False) -> dict[str, Any]:
-    """The keys `currency` and `load` of a command's JSON. Drawn loads of `agents` are null."""
+    """The keys `currency` and `load` of a command's JSON. Drawn loads of `agents` are null.
+
+    A grid adds `grid` and `node`.
+    """
     clock = scenario.market.clock_time
     load = [
         {"start": clock(each.first), "end": clock(each.last + 1), **each._asdict()}
         for each in scenario.load
     ]
     drawn = agents and scenario.population.loads
-    return {"currency": scenario.currency, "load": None if drawn else load}
+    echo = {"currency": scenario.currency, "load": None if drawn else load}
+    if grid := scenario.grid:
+        bus = int(grid.network.buses.number[grid.bus])
+        return echo | {"grid": grid.name, "node": str(grid.node if agents else bus)}
+    return echo

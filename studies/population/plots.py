@@ -60,7 +60,7 @@ def mean_day_plot(card: PopulationCard) -> Figure:
         by_slot(load, run.power.mean(axis=0), color=colour(label), label=label)
         for axes, prices in zip(markets, run.outcome.prices.mean(axis=0), strict=True):
             by_slot(axes, prices, color=colour(label))
-    unmoved = card.scorecard.backtest.scored.mean
+    unmoved = next(iter(card.runs.values())).outcome.unmoved.mean(axis=0)
     for axes, prices, name in zip(markets, unmoved, ("Day-ahead", "Real-time"), strict=True):
         label = "without the agents" if axes is markets[0] else ""
         by_slot(axes, prices, color=INK, linestyle=":", label=label)

@@ -15,6 +15,7 @@ from marketsim.studies.output.document import Chart, Document, Section, Table
 from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, PER_MWH, between, money, percent, tick
 from marketsim.studies.population import plots
+from marketsim.studies.population.accounts import grid_sections
 from marketsim.studies.population.study import PopulationCard
 
 PRICE_IMPACT = (
@@ -23,7 +24,7 @@ PRICE_IMPACT = (
 )
 _LEGEND = (
     f"Savings are against a population that all uses {BASELINE}. The price taker's cost is that of "
-    "the same agents with both slopes at 0. The excess over it also counts bids that no longer "
+    "the same agents if no price moved. The excess over it also counts bids that no longer "
     "clear. Moves and peaks are each day's highest slot, averaged over the days."
 )
 _BY_DAY = (
@@ -40,6 +41,7 @@ def population_document(card: PopulationCard, workings: bool) -> Document:
     chart, table = Chart(partial(plots.bills_plot, card)), _summary_table(card)
     sections = [
         Section("Cost per agent", [chart, table, PRICE_IMPACT, _LEGEND, *_mix_tables(card)]),
+        *grid_sections({label: run.outcome for label, run in card.runs.items()}),
         Section("The mean day", [Chart(partial(plots.mean_day_plot, card))]),
         Section("The load, day by day", [Chart(partial(plots.load_by_day_plot, card), _BY_DAY)]),
         Section("Cost per agent over time", [Chart(partial(costs_plot, scorecard))]),
@@ -73,13 +75,22 @@ def what_was_simulated(scenario: Scenario) -> Section:
     return Section("What was simulated", [load, *rest], page_only=True)
 
 
+def _supply_line(scenario: Scenario) -> str:
+    if scenario.grid:
+        mean = " Prices are the mean over the agents." * bool(scenario.grid.weights.max() < 1)
+        return f"They are {scenario.grid.place}.{mean}"
+    if scenario.supply is not None:
+        return f"Prices are set by {type(scenario.supply).__name__}."
+    return slopes_line(scenario.market)
+
+
 def _population_line(card: PopulationCard) -> str:
     population = card.scenario.population
     kind = "randomly drawn" if isinstance(population.loads, RandomLoads) else "recorded-session"
     agents = counted(population.agents, f"{'equal' if population.loads is None else kind} agent")
     energy = tick(card.scorecard.energy * population.agents)
     refits = " Policies refit on the prices that they caused." * population.feedback
-    return f"{agents}, {energy} MWh a day in all. {slopes_line(card.scenario.market)}{refits}"
+    return f"{agents}, {energy} MWh a day in all. {_supply_line(card.scenario)}{refits}"
 
 
 def _finding(card: PopulationCard) -> list[str]:

@@ -25,6 +25,7 @@ from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 from marketsim.studies.output.echo import echoed
+from marketsim.studies.population.accounts import by_bus, daily_accounts, shed_notes
 
 MIX = "mix"
 POLICIES = (BASELINE, "day-ahead-only", "real-time-only", "design-1", "design-2")
@@ -63,6 +64,7 @@ class Run:
             "day_ahead_move": day_ahead,
             "real_time_move": real_time,
             "peak": self.power.max(axis=1),
+            **daily_accounts(self.outcome),
         }
 
 
@@ -105,6 +107,8 @@ class PopulationCard:
             policies[label] |= self._figures(run)
             if mix := run.mix():
                 policies[label]["groups"] = mix
+            if run.outcome.buses:
+                policies[label]["buses"] = by_bus(run.outcome)
         return document | {
             **echoed(self.scenario, agents=True),
             "agents": self.scenario.population.agents,
@@ -175,6 +179,7 @@ def study(
         )
     elif any("hindsight" in run.counts for run in runs.values()):
         notes.append("hindsight sees the prices before anyone moves them, so here it is no bound.")
+    notes += shed_notes({label: run.outcome for label, run in runs.items()})
     notes += market_notes(scenario) + few_days_note(len(backtest.scored))
     bills = {label: per_agent(run.outcome) for label, run in runs.items()}
     energy = float(baseline.awarded[0])  # it buys everything day-ahead

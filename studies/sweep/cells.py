@@ -67,7 +67,7 @@ def read_sweep(path: Path, progress: Progress | None = None) -> Sweep:
     try:
         policies = _Policies(file, path.parent, inputs)
         cells = [cell for each in variants for cell in _cells(file, *each, policies, inputs)]
-        if "days" in file and not any(cell.columns["synthetic"] for cell in cells):
+        if "days" in file and not any(cell.job.setup.days for cell in cells):
             raise InputError("days is for synthetic prices. Choose real days with from and to.")
     except InputError as error:
         raise InputError(as_keys(f"{path}: {error}")) from None
@@ -147,8 +147,10 @@ def _cells(
         fit=None,
         history=HISTORY,
         refit=REFIT,
-        days=file.get("days") if scenario.synthetic else None,
+        days=file.get("days") if scenario.synthetic or scenario.grid else None,
         seed=scenario.seed,
+        start=str(scenario.start) if scenario.start else None,
+        end=str(scenario.end) if scenario.end else None,
     )
     try:
         fits = _fits(file, first, inputs)

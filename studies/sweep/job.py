@@ -81,9 +81,10 @@ class Inputs(dict[str, Any]):
 class Setup:
     """All that decides a cell's figures but its policy. The fields' names enter the key.
 
-    prices, load, drawn: the digests of the days or the price model, of the load, and of what a
-                         population's loads are drawn from.
+    prices, load, drawn: the digests of the days, the price model or the grid, of the load, and of
+                         what a population's loads are drawn from.
     agents:              None for one bidder, as in `compare`.
+    start, end:          the dates of a grid, which is sent whole.
     """
 
     name: str
@@ -99,6 +100,8 @@ class Setup:
     days: int | None
     seed: int
     corrections: tuple[str, ...] = ()
+    start: str | None = None
+    end: str | None = None
 
     @cached_property
     def key(self) -> str:

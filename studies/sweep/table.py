@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim.policies.evaluation.backtest import IN_SAMPLE
+from marketsim.studies.population import accounts
 from marketsim.studies.sweep.cells import Cell
 from marketsim.studies.sweep.job import Result
 from marketsim.studies.sweep.schema import SETTINGS, as_keys
@@ -40,18 +41,24 @@ COLUMNS = {
     **dict.fromkeys(FIGURES, "float64"),
     **dict.fromkeys(("status", "error", "notes", "currency"), "string"),
 }
+_ON_A_GRID = {"grid": "string", **dict.fromkeys(accounts.FIGURES, "float64")}
 
 Row = dict[str, Any]
 
 
 def rows_of(cells: Sequence[Cell], results: Mapping[str, Result]) -> list[Row]:
     """Each cell's columns, with None where one does not apply."""
-    return [_row(cell, results[cell.job.key]) for cell in cells]
+    rows = [_row(cell, results[cell.job.key]) for cell in cells]
+    if any("grid" in row for row in rows):
+        for row, cell in zip(rows, cells, strict=True):
+            figures = results[cell.job.key].figures | {"grid": row.pop("grid", None)}
+            row |= {name: figures.get(name) for name in _ON_A_GRID}
+    return rows
 
 
 def frame(rows: Sequence[Row]) -> pd.DataFrame:
     """The rows, with each column's type fixed whatever they hold."""
-    types = COLUMNS | _AXES
+    types = COLUMNS | _AXES | _ON_A_GRID
     return pd.DataFrame({k: pd.Series([row[k] for row in rows], dtype=types[k]) for k in rows[0]})
 
 
@@ -96,8 +103,9 @@ def shown(row: Row, axis: str) -> str:
 
 
 def sample(row: Row) -> str:
-    """In or out of sample, on real or synthetic prices."""
-    return f"{row['sample']}, {'synthetic' if row['synthetic'] else 'real'}"
+    """In or out of sample, and on what kind of prices."""
+    kind = "synthetic" if row["synthetic"] else "simulated" if row.get("grid") else "real"
+    return f"{row['sample']}, {kind}"
 
 
 def _row(cell: Cell, result: Result) -> Row:

@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from marketsim.errors import InputError
 from marketsim.prices.history import PriceHistory
@@ -23,6 +23,9 @@ from marketsim.scenarios.files import (
 from marketsim.scenarios.notes import suggestion
 from marketsim.studies.output.echo import agents_load_line, load_line
 from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
+
+if TYPE_CHECKING:
+    from marketsim.grid.grid import Grid
 
 Progress = Callable[[int, int], None]  # is told the bytes of prices read, and their total
 
@@ -48,6 +51,7 @@ class Variants:
     def __init__(self, file: Settings, folder: Path, progress: Progress | None) -> None:
         self._file, self._folder, self._progress = file, folder, progress
         self._histories: dict[str, PriceHistory] = {}
+        self._grids: dict[str, Grid] = {}
         self.notes: list[str] = []
         self.loads: dict[str, str] = {}
         self.paths: set[str] = set()
@@ -78,17 +82,19 @@ class Variants:
             label = entry or (_label(table, Path(files[0]).name) if files else "price model")
             try:
                 scenario = self._built(settings, sources[name], label).replace(name=name)
-                whole = scenario if scenario.synthetic else scenario.replace(prices=scenario.days)
+                made = scenario.synthetic or scenario.grid
+                whole = scenario if made else scenario.replace(prices=scenario.days)
             except InputError as error:
                 where = [f'prices "{entry}"'] * bool(entry)
                 where += [f"{key} {chosen[key]}" for key in SETTINGS if len(axes.get(key, ())) > 1]
                 raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
             own, population = settings.get("load", {}), settings.get("population", {})
             named = sources[name], *files, own.get("file"), population.get("sessions")
-            self.paths.update(filter(None, named))
+            self.paths.update(filter(None, named), scenario.grid.sources if scenario.grid else ())
             columns = {"prices": label, "max_power": own.get("max_power")}
             told = (as_keys(f"{load or name}: {text}") for text in load_notes(settings, scenario))
             self.notes += [text for text in told if text not in self.notes]
+            columns |= {"grid": scenario.grid.name} if scenario.grid else {}
             columns["currency"] = scenario.currency
             echo = agents_load_line(scenario) if "agents" in file else load_line(scenario)
             self.loads.setdefault(echo, load or name)
@@ -98,7 +104,12 @@ class Variants:
         """Each set of price files is read once, whatever dates are cut from it."""
         table = settings.get("prices", {})
         files = repr({key: value for key, value in table.items() if key not in ("start", "end")})
-        scenario = build(settings, source, self._progress, self._histories.get(files))
+        case = repr([table.get("grid"), table.get("date_order")])
+        read = self._histories.get(files), self._grids.get(case)
+        scenario = build(settings, source, self._progress, *read)
+        if scenario.grid and case not in self._grids:
+            self._grids[case] = scenario.grid
+            self.notes += [as_keys(f"{scenario.grid.name}: {text}") for text in scenario.grid.notes]
         if isinstance(scenario.prices, PriceHistory) and files not in self._histories:
             self._histories[files] = scenario.prices
             told = *scenario.prices.notes, *suggestion(scenario)
@@ -124,7 +135,7 @@ def _labelled(entries: Sequence[Settings], folder: Path) -> dict[str, Settings]:
     for number, entry in enumerate(entries, 1):
         if not _paths(entry):
             raise InputError(
-                f"prices[{number}] names no file. Add files, or day_ahead and real_time."
+                f"prices[{number}] names no file. Add files, day_ahead and real_time, or grid."
             )
     files = _short([_paths(entry)[0] for entry in entries], folder)
     labelled: dict[str, Settings] = {}
@@ -140,7 +151,8 @@ def _labelled(entries: Sequence[Settings], folder: Path) -> dict[str, Settings]:
 
 
 def _paths(table: Settings) -> list[str]:
-    return [path for key in PRICE_FILES for path in table.get(key, ())]
+    files = [path for key in PRICE_FILES for path in table.get(key, ())]
+    return [table["grid"]] if "grid" in table else files
 
 
 def _label(table: Settings, file: str) -> str:

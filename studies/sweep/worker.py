@@ -39,7 +39,8 @@ def backtest_of(setup: Setup, inputs: Mapping[str, Any]) -> Backtest:
     """A setup's days, as `compare` or `population` would choose them."""
     population = Population(setup.agents or 1, {}, inputs[setup.drawn], setup.feedback)
     parts = inputs[setup.load], inputs[setup.prices], setup.market, setup.name
-    scenario = Scenario(*parts, seed=setup.seed, population=population)
+    dates: dict[str, Any] = {"start": setup.start, "end": setup.end}
+    scenario = Scenario(*parts, **dates, seed=setup.seed, population=population)
     choose = population_backtest if setup.agents else backtest
     return choose(scenario, setup.fit, setup.history, setup.refit, setup.days)
 

@@ -24,6 +24,7 @@ from marketsim.studies.cli.flags import (
     ScenarioName,
     flag,
     grouped,
+    without_grid,
 )
 from marketsim.studies.cli.options import given_words
 from marketsim.studies.output.files import check_writable, write_json, write_table
@@ -96,7 +97,7 @@ def chosen(
         raise InputError("A day has one set of bids. Give --policy once.")
     if policies:
         able_to_bid(policies[0])  # before any large file is read
-    scenario = flags.scenario(source)
+    scenario = without_grid(flags.scenario(source), "Trading a real day")
     example = not (flags.load or flags.loads or sets_a_load(source))
     return scenario, policies[0] if policies else default_policy(scenario), [_EXAMPLE] * example
 

@@ -10,6 +10,7 @@ from marketsim.market.rules import Market
 from marketsim.studies.cli.flags import Json, PriceFlags, Report, SlotMinutes, flag, grouped
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
+from marketsim.studies.prices.buses import BusPrices
 from marketsim.studies.prices.report import prices_document
 from marketsim.studies.prices.summary import PriceSummary
 
@@ -29,7 +30,13 @@ def run(
     """Say what was read from price files, of one market or both, and sum their prices up."""
     check_writable(out, report, inputs=flags.paths)
     market = Market() if slot_minutes is None else Market(slot_minutes)
-    summary = PriceSummary(flags.read(), market)
+    buses = None
+    if flags.grid is None:
+        summary = PriceSummary(flags.read(), market)
+    else:
+        grid, days = flags.read_grid(market)
+        summary = PriceSummary(grid.history(days, market), market)
+        buses = BusPrices(grid, market, days.dates)
     if not summary.history.markets:
         raise InputError(
             f"There are no prices from {flags.start or 'the start'} to {flags.end or 'the end'}. "
@@ -41,10 +48,11 @@ def run(
     def write_plain(path: Path) -> None:
         write_table(path, summary.history.plain(market.slot_minutes).round(_DIGITS))
 
+    document = prices_document(summary)
     finish(
-        prices_document(summary),
+        buses.added_to(document) if buses else document,
         context.obj,
-        json=[summary.to_json()] if json else None,
+        json=[summary.to_json() | ({"grid": buses.to_json()} if buses else {})] if json else None,
         files={out: write_plain},
         report=report,
     )

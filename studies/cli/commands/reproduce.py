@@ -21,6 +21,7 @@ from marketsim.studies.cli.flags import (
     Subloads,
     flag,
     grouped,
+    without_grid,
 )
 from marketsim.studies.output.files import check_writable, write_json, write_table
 from marketsim.studies.output.finish import finish
@@ -53,6 +54,7 @@ def run(
     flags = ScenarioFlags(prices, load, loads, LimitFlags(), MarketFlags(), seed)
     check_writable(out, report, inputs=flags.inputs(source))
     scenario = flags.scenario(source if source or prices.paths else SUBLOADS)
+    without_grid(scenario, "Reproducing the paper")
     if not (source or load or loads):
         scenario = scenario.replace(load=scenarios.load(SUBLOADS).load)
     with progress("Running the studies") as bar:

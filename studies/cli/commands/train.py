@@ -17,6 +17,7 @@ from marketsim.studies.cli.flags import (
     ScenarioName,
     flag,
     grouped,
+    without_grid,
 )
 from marketsim.studies.output.files import check_writable, write_text
 from marketsim.studies.output.finish import finish
@@ -49,7 +50,7 @@ def run(
         raise InputError(
             f"--policy would not read {out} as a trained file. Name it {out.stem}.json."
         )
-    chosen = split(flags.scenario(source), hold_out, days)
+    chosen = split(without_grid(flags.scenario(source), "Training"), hold_out, days)
     with progress("Training") as bar:
         training = train_and_score(chosen, steps, bar.update)
     finish(
