@@ -190,6 +190,7 @@ class PricesSection(ReadingSection):
     real_time: FilePaths | None = None
     grid: Annotated[str, AfterValidator(_grid_beside_the_file)] | None = None
     node: Annotated[str, BeforeValidator(node_text)] | None = None
+    currency: str | None = None
     start: DateText | None = Field(None, alias="from")
     end: DateText | None = Field(None, alias="to")
 

@@ -82,6 +82,10 @@ class PriceFlags:
     date_order: Annotated[
         str | None, flag("--date-order", "dmy|mdy", "How to read a date like 01/02/2024.")
     ] = None
+    currency: Annotated[
+        str | None,
+        flag("--currency", "CODE", "The prices' currency, as EUR, if the files lack it."),
+    ] = None
 
     @property
     def paths(self) -> list[str]:

@@ -106,3 +106,11 @@ def test_it_says_how_it_read_the_columns_and_in_which_currency(cli):
     shown = " ".join(cli("prices", "--prices", path).out.split())
     assert '"DA (EUR/MWh)" as da' in shown and 'Passed over "Wind"' in shown
     assert "times begin their intervals" in shown
+
+
+def test_a_currency_may_be_named_but_not_contradicted(cli, prices_csv, tmp_path):
+    shown = cli("compare", "--prices", prices_csv, "--currency", "eur", "--policy", "design-2")
+    assert "EUR/day" in shown.out and "$" not in shown.out
+    assert "ISO code" in cli("prices", "--prices", prices_csv, "--currency", "euros").refusal
+    (tmp_path / "gb.csv").write_text(prices_csv.read_text().replace("da,rt", "da (GBP),rt (GBP)"))
+    assert "are in GBP" in cli("prices", "--prices", "gb.csv", "--currency", "EUR").refusal

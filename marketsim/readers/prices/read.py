@@ -1,8 +1,10 @@
 """`read_prices`: any mix of files, folders, archives and DataFrames, as one history."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -31,6 +33,7 @@ def read_prices(
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    currency: str | None = None,
 ) -> PriceHistory:
     """Read one node's prices. The layout and the market are told from the content.
 
@@ -42,10 +45,13 @@ def read_prices(
     columns:    column names by role, such as {"da": "Price A", "hour_ending": "HE"}.
     date_order: "mdy" or "dmy", for dates like 01/02/2024.
     progress:   called with the bytes read so far and the total.
+    currency:   the ISO code, for files that do not say. Nothing is converted.
 
     Raises InputError, naming the place and the cure, rather than guess.
     """
     request = _request(node, columns, date_order, timezone)
+    if currency is not None and not re.fullmatch("[A-Za-z]{3}", str(currency)):
+        raise InputError(f"`currency` is {quoted(str(currency))}. Give an ISO code, such as EUR.")
     given = [
         (item, market)
         for market, group in ((None, sources), ("da", day_ahead), ("rt", real_time))
@@ -66,7 +72,13 @@ def read_prices(
             name = "the DataFrame" if len(given) == 1 else f"DataFrame {number}"
             walk.add(partial(sheets_of_frame, name, item), (), market)
     meter.move_to(meter.total)
-    return merged(walk.finished(), request)
+    history = merged(walk.finished(), request)
+    if currency and history.currency not in (None, currency.upper()):
+        raise InputError(
+            f"`currency` is {currency}, but the prices are in {history.currency}, and nothing is "
+            "converted. Leave it out."
+        )
+    return replace(history, currency=currency.upper()) if currency else history
 
 
 def _request(

@@ -43,7 +43,7 @@ from marketsim.readers.tables.sheets import (
 )
 from marketsim.readers.times.stamps import is_dated, offset_of
 
-PLAIN_KEYS = word_set("time da rt rtshort rtlong demand minutes currency")
+PLAIN_KEYS = word_set("time da rt rtshort rtlong demand minutes currency node")
 SIMPLE = {
     "node": "node nodename pnode pnodename location locationname settlementpoint "
     "settlementpointname settlementlocation pricenode hub zone zonename loadzone bus region area "
