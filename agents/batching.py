@@ -245,17 +245,21 @@ def _divided(group: Group, market: Market) -> Iterator[_Part]:
     joinable = np.zeros(len(unlike), np.bool_)
     if batched and (getattr(policy, "separable", False) or _only_plans(policy)):
         joinable = np.array([_may_join(load, market) for load in unlike])
-    members = np.flatnonzero(joinable[load_of])
-    members = members[np.argsort(load_of[members], kind="stable")]
-    bidding, bidder_of = load_of[members], np.arange(len(members))
-    if alike:
-        bidding, bidder_of = np.unique(bidding, return_inverse=True)
     # Each batch is a fit of its own, and a fit that weighs the whole crowd is best made once.
     most = len(group.loads) if hasattr(policy, "expect_crowd") else _MOST_BIDDERS
-    for start in range(0, len(bidding), most):
-        part = slice(*bidder_of.searchsorted([start, start + most]))
-        loads = [unlike[number] for number in bidding[start : start + most].tolist()]
-        yield _Part(members[part], bidder_of[part] - start, loads, Load.joined(loads), True)
+    shaped = np.array(
+        [load.shaped for load in unlike]
+    )  # one such would change a whole batch's rule
+    for together in (joinable & ~shaped, joinable & shaped):
+        members = np.flatnonzero(together[load_of])
+        members = members[np.argsort(load_of[members], kind="stable")]
+        bidding, bidder_of = load_of[members], np.arange(len(members))
+        if alike:
+            bidding, bidder_of = np.unique(bidding, return_inverse=True)
+        for start in range(0, len(bidding), most):
+            part = slice(*bidder_of.searchsorted([start, start + most]))
+            loads = [unlike[number] for number in bidding[start : start + most].tolist()]
+            yield _Part(members[part], bidder_of[part] - start, loads, Load.joined(loads), True)
     if joinable.all():
         return
     for load, joined, members in zip(unlike, joinable, members_by_load(load_of), strict=True):

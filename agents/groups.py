@@ -102,7 +102,7 @@ def loads_of(scenario: Scenario, agents: int | None = None) -> tuple[list[Load],
     if MAX_WINDOW_SLOTS / market.slots < subloads <= MAX_DRAWS:
         # As one load, the same draw takes a fraction of the time and memory of a load for each.
         sessions = population.loads.sessions(subloads, scenario.rng("loads"))
-        _check_distinct_windows(as_subloads(sessions, market)[0], count)
+        _check_distinct_windows(as_subloads(sessions, market, population.loads.shape)[0], count)
     return draw(population.loads, count, market, scenario.rng("loads"))
 
 

@@ -2,7 +2,8 @@
 
 An optimiser has a model of the bill, and lists in `supports` the rules that its model knows. Under
 any other it would optimise the wrong bill, so it is refused. A policy that lists none runs under
-every rule. A policy that makes no sense without a rule lists it in `needs`.
+every rule. A policy that makes no sense without a rule lists it in `needs`. Where prices move, a
+block may not name a price, so a policy that `prices_blocks` takes no unbroken run there.
 """
 
 from typing import TYPE_CHECKING
@@ -49,8 +50,8 @@ def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     supports = getattr(policy, "supports", None)
     if supports is None:
         return set()
-    rules, bound = rules_in_force(scenario), hasattr(policy, "sees_the_future")
-    if scenario.moves_prices and not bound:  # there a block may not name a price
+    rules = rules_in_force(scenario)
+    if scenario.moves_prices and getattr(policy, "prices_blocks", False):
         supports = supports - {"uninterruptible"}
     unknown: set[str] = rules - supports - MAY_BE_IGNORED
     return unknown

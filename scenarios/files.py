@@ -14,7 +14,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.loads.limits import check_fits
 from marketsim.loads.placing import placed
 from marketsim.loads.sessions import RandomLoads, SessionLoads, as_subloads
-from marketsim.loads.subloads import Limits, Load, check_count
+from marketsim.loads.subloads import IN_A_DAY, Limits, Load, check_count
 from marketsim.market.rules import Market
 from marketsim.prices.days import to_date
 from marketsim.prices.history import PriceHistory
@@ -188,10 +188,21 @@ def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
         f"To hold the overnight window, each day runs from {scenario.market.day_start} to the "
         "next day's, and the results count slots from then. Every subload keeps its hours."
     )
-    power = settings.get("load", {}).get("max_power", 0)
-    kilowatts = f"`max_power` is {power:g} MW, which limits nothing. For kW, write {power:g}kW."
-    enough_as_kw = 0 < scenario.load.energy.max() <= 24 * power / 1000 < math.inf
-    return [overnight] * bool(moved) + [kilowatts] * bool(enough_as_kw)
+    section, drawn, load = settings.get("load", {}), scenario.population.loads, scenario.load
+    notes = [overnight] * bool(moved)
+    for key, hours in IN_A_DAY.items():
+        power = section.get(key, 0)
+        needed = load.energy.sum() if key == "site_power" else load.energy.max()
+        if 0 < needed <= hours * power / 1000 < math.inf:
+            notes.append(
+                f"`{key}` is {power:g} MW, which limits nothing. For kW, write {power:g}kW."
+            )
+    if drawn and not section.keys() & {"file", "subloads"} and len(load) < _FLEET:
+        notes.append(
+            f"`site_power` is too small for {_FLEET} sessions, so a study of one bidder takes one "
+            "agent's load."
+        )
+    return notes
 
 
 def grid_of(table: Settings, logged: bool = False, read: "Grid | None" = None) -> "Grid | None":
@@ -232,8 +243,7 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
         wanted = Load.joined(parts)
         check_count(len(wanted))
     elif population.loads is not None:
-        count = max(population.loads.subloads, _FLEET)
-        wanted, _ = as_subloads(population.loads.sessions(count, np.random.default_rng(0)), market)
+        wanted = _drawn(population.loads, market)
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
     wanted = wanted.limited_to(
@@ -248,17 +258,30 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
     return wanted, market
 
 
+def _drawn(source: RandomLoads | SessionLoads, market: Market) -> Load:
+    """The one bidder's load, where only a population's is given: one agent's if no more fit."""
+    sessions = source.sessions(max(source.subloads, _FLEET), np.random.default_rng(0))
+    wanted, _ = as_subloads(sessions, market, source.shape)
+    try:
+        check_fits(wanted, market)
+    except InputError:
+        return wanted[: source.subloads]
+    return wanted
+
+
 def _population(settings: Settings, history: PriceHistory | None) -> Population:
     section = settings.get("population", {})
     power = section.get("max_power", settings.get("load", {}).get("max_power", math.inf))
     sizes = {"max_power": power, "subloads": section.get("subloads", 1)}
+    limits = {s.key: settings.get("load", {}).get(s.key, s.default) for s in declared(Limits)}
+    shape = Limits(**limits | {"max_power": None})
     loads: RandomLoads | SessionLoads | None = None
     if "sessions" not in section and (stray := sorted(section.keys() & LOG_KEYS)):
         raise InputError(f"population.{stray[0]} is for a log. Add sessions, or remove it.")
     if "random" in section:
-        loads = RandomLoads(**section["random"], **sizes)
+        loads = RandomLoads(**section["random"], **sizes, shape=shape)
     elif "sessions" in section:
-        loads = recorded(settings, None if history is None else history.zone, **sizes)
+        loads = recorded(settings, None if history is None else history.zone, **sizes, shape=shape)
     elif stray := sorted(section.keys() & sizes):
         raise InputError(
             f"population.{stray[0]} is for drawn loads. Add random or sessions, or remove it."

@@ -125,8 +125,9 @@ def _subload(entry: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(entry, str):
         return entry
     if isinstance(entry, dict):
-        if "kwh" in str(entry.get("energy")).lower() and _is_number(entry.get("max_power")):
-            raise InputError('Its energy is in kWh, so give max_power a unit, as in "100 kW"')
+        for key in ("max_power", "ramp"):
+            if "kwh" in str(entry.get("energy")).lower() and _is_number(entry.get(key)):
+                raise InputError(f'Its energy is in kWh, so give {key} a unit, as in "100 kW"')
         for said, key in (("start", "first"), ("end", "last")):
             if _is_number(entry.get(said)):
                 cure = 'Write hours as "18:00", or slots as first and last'
@@ -156,7 +157,7 @@ def value_of(setting: Setting) -> Any:
     """The type of a setting's value in a file. The setting's own class checks its range."""
     if setting.unit == CLOCK:
         return Annotated[str, BeforeValidator(_clock_time)]
-    kind = _with_unit(setting.unit) if setting.unit == "MW" else setting.kind
+    kind = _with_unit(setting.unit) if setting.unit in ("MW", "MW/h") else setting.kind
     if setting.default is None and setting in declared(Market):
         return Annotated[kind | None, BeforeValidator(_none)]
     return kind

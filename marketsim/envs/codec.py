@@ -194,11 +194,10 @@ class Codec:
         schedule: ArrayLike | None = None,
     ) -> Vectors:
         """`encode_action` for a price and an energy in each of the W window slots."""
-        parts, block = {}, self.layout.action["schedule"]
-        if schedule is not None and block.stop > block.start:  # any other projection is exact
-            parts["schedule"] = (
-                2 * (np.asarray(schedule) * self._per_energy[self.load.subload_of]) - 1
-            )
+        parts = {}
+        if schedule is not None and self.layout.cautious:  # any other projection is exact
+            shares = np.asarray(schedule) * self._per_energy[self.load.subload_of]
+            parts["schedule"] = 2 * shares - 1
         for name, given, rule in (
             ("order", order, None),
             ("sell", sell, "sell_back"),

@@ -11,6 +11,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.kernel.batch import Batch
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.kernel.units import DUST
+from marketsim.loads.limits import site_cap
 from marketsim.loads.subloads import Load
 from marketsim.market.bids import Staircase, staircases
 from marketsim.market.calendar import slots_out
@@ -36,6 +37,7 @@ class _Day:
     late:      the slots that have been traded, and whose price is not out.
     bids:      with the exclusive ones, where an auction that is out has placed them.
     purchases: below 0 where sold.
+    site:      the most MWh in a slot, under `site_power`.
     """
 
     title: str
@@ -49,6 +51,7 @@ class _Day:
     exclusive: list[_ExclusiveBid]
     awards: Floats
     purchases: Floats
+    site: float
 
 
 def checked_mode(mode: str | None) -> str | None:
@@ -98,6 +101,7 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
         exclusive=[bid for bid in wholes if bid.energy],
         awards=awards,
         purchases=np.where(traded, use - awards, 0.0),
+        site=site_cap(load, market),
     )
 
 
@@ -134,6 +138,7 @@ def _text(day: _Day) -> str:
         f"exclusive bid for slots {bid.first}-{bid.last}: {_offer(bid.price, bid.energy)}"
         for bid in day.exclusive
     ]
+    lines += [f"the site takes at most {day.site:g} MWh in a slot"] * (day.site < np.inf)
     return "\n".join(lines) + "\n"
 
 
@@ -175,8 +180,11 @@ def _image(day: _Day) -> NDArray[np.uint8]:
         below.bar(slots, sold, bottom=day.awards, color="#009e73", label="sold back")
     below.bar(slots, bid, fill=False, edgecolor="#555", label="bid")
     most = max(*bid, *(day.awards + bought)) or 1
+    if day.site < 3 * most:
+        below.axhline(day.site, color="#555", linestyle="--", label="site limit")
+        most = max(most, day.site)
     below.set(xlabel="slot", ylabel="MWh", xlim=(0.4, len(slots) + 0.6), ylim=(0, 1.4 * most))
-    below.legend(ncols=4, loc="upper left", frameon=False)
+    below.legend(ncols=5, loc="upper left", frameon=False, columnspacing=1)
     figure.suptitle(day.title)
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()

@@ -185,6 +185,9 @@ class Batch:
         market, subloads, book = self.layout.market, self.state.subloads, self.book
         if market.exclusive_bids:
             numbers = np.ascontiguousarray(actions[:, self.layout.action["exclusive"]])
+            if self.shapes:
+                self.projected |= (numbers[:, ~self.layout.may_be_exclusive] > 0).any(axis=1)
+                numbers = np.where(self.layout.may_be_exclusive, numbers, np.float32(-1))
             enter_exclusive(numbers, subloads, book, self.exclusive, self.projected)
         apart = self.exclusive  # from the staircases
         if self.shapes:

@@ -1,12 +1,12 @@
 """Where each number sits in an observation and in an action. Nothing else works it out."""
 
 import itertools
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from marketsim.arrays import Floats, Ints, Vectors
+from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.loads.limits import as_records
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
@@ -42,6 +42,18 @@ class Layout:
         starts = {name: block.start for name, block in (self.observation | self.action).items()}
         fields = {"slots": market.slots, **starts}
         self.at: Offsets = np.array([tuple(fields.values())], _record(*fields))
+
+    @property
+    def cautious(self) -> bool:
+        """Whether actions are projected around one feasible schedule, which they may propose."""
+        return self.action["schedule"].start < self.action["schedule"].stop
+
+    @cached_property
+    def may_be_exclusive(self) -> Flags:
+        """(L,) whose bids an auction may move: it keeps to no ramp and to no site's limit."""
+        allowed = self.market.exclusive_bids and self.load.site_power == np.inf
+        movable: Flags = np.isinf(self.load.column("ramp")) & allowed
+        return movable
 
     def steps(self, observations: Vectors) -> Ints:
         """The step that each observation is about to take."""

@@ -61,6 +61,16 @@ def run_profile(subloads: Subloads) -> Floats:
     return np.where(step < own["run"], use, 0.0)
 
 
+def most_energy(slots: Any, cap: Floats, ramp: Floats) -> Floats:
+    """The most MWh in so many slots, within `cap` and `ramp` as SUBLOAD has them."""
+    sides = np.stack([(slots + 1) // 2, slots // 2])  # the slots on the way up, and on the way down
+    with np.errstate(invalid="ignore"):
+        rising = np.where(ramp < np.inf, np.minimum(sides, np.floor(cap / ramp)), 0)
+        rise = np.where(rising > 0, ramp * rising * (rising + 1) / 2, 0.0)
+        most: Floats = (rise + np.where(sides > rising, cap * (sides - rising), 0.0)).sum(axis=0)
+    return most
+
+
 def check_fits(load: Load, market: Market) -> None:
     """Refuse a subload that ends after the day, or whose limits cannot deliver its energy."""
     slots = load.last - load.first + 1
@@ -88,19 +98,24 @@ def _check_shape(load: Load, market: Market) -> None:
     from marketsim.loads.schedules import feasible_schedule
 
     subloads, ramps = as_records(load, market), np.isfinite(load.column("ramp"))
-    own, t = subloads[load.subload_of], load.slot_of
-    reach = own["ramp"] * (np.minimum(t - own["first"], own["last"] - t) + 1)
-    most = np.bincount(load.subload_of, np.minimum(own["cap"], reach))
+    most = most_energy(load.last - load.first + 1, subloads["cap"], subloads["ramp"])
+    opening = np.minimum(subloads["cap"], load.energy) * load.runs
     for faulty, fault in (
         (ramps & load.runs, "`uninterruptible` runs at full power, so it has no `ramp`. Keep one."),
         (
             load.energy > most * (1 + 1e-9),
             "with its `ramp`, its window holds only {most:g} MWh. Raise that, or widen the window.",
         ),
+        (
+            opening > site_cap(load, market) * (1 + 1e-9),
+            "its unbroken run draws more than `site_power`. Raise that, or give it a `max_power` "
+            "within it.",
+        ),
     ):
         if faulty.any():
             index = int(faulty.argmax())
-            where = f"subload {index + 1} ({next(iter(load[index : index + 1]))})"
+            first, last = load.window(index)
+            where = f"subload {index + 1} ({first}-{last}:{load.energy[index]:g})"
             raise InputError(f"{where}: {fault.format(most=most[index])}")
     at_a_site = load.site_power < math.inf
     limit = "site_power" if at_a_site else "ramp" if ramps.any() else "uninterruptible"
@@ -108,11 +123,6 @@ def _check_shape(load: Load, market: Market) -> None:
         raise InputError(
             f"`{limit}` needs an award for each slot, and `auction_minutes` is longer. Set "
             f"`slot_minutes = {market.auction_minutes}`."
-        )
-    if market.exclusive_bids and limit != "uninterruptible":
-        raise InputError(
-            f"The auction cannot keep to `{limit}` when it places an exclusive bid. Set "
-            "`exclusive_bids = false`."
         )
     if at_a_site:
         feasible_schedule(load, market)

@@ -5,21 +5,23 @@ Both give *sessions*: an arrival, a stay, an energy and a power. A session becom
 1. If it runs past the end of the day, it keeps the longer of its two parts.
 2. Its window is the slots that lie wholly inside its stay.
 3. If there is none, or they cannot deliver its energy, the slots that it partly covers are added.
-4. If its power still cannot deliver its energy, the energy is cut to what fits.
+4. If its power and its ramp still cannot deliver its energy, the energy is cut to what fits.
+
+No session draws more than its agent's `site_power`.
 
 Each draw counts the sessions that rules 1, 3 and 4 changed.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
-from marketsim.loads.limits import slot_caps
+from marketsim.loads.limits import most_energy, slot_caps
 from marketsim.loads.subloads import MAX_ENERGY, MAX_SUBLOADS, Limits, Load
 from marketsim.market.rules import Market
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 MAX_DRAWS = 2_000_000
 _LONGEST_STAY = 24.0
 _HAIR = 1e-9  # of a slot: a stay that ends on the hour must not spill over it by rounding
+_NO_SHAPE = Limits()
 
 
 class Sessions(NamedTuple):
@@ -59,6 +62,7 @@ class RandomLoads:
 
     arrival_stay, stay_energy: correlations, in a Gaussian copula that chains the three.
     subloads: how many sessions each agent has.
+    shape: each agent's `ramp`, `uninterruptible` and `site_power`.
     """
 
     arrival: Sequence[float]
@@ -68,6 +72,7 @@ class RandomLoads:
     arrival_stay: float = 0.0
     stay_energy: float = 0.0
     subloads: int = 1
+    shape: Limits = _NO_SHAPE
 
     def __post_init__(self) -> None:
         for name, most, unit in (
@@ -108,6 +113,7 @@ class SessionLoads:
     max_power: float = math.inf
     subloads: int = 1
     notes: tuple[str, ...] = field(default=(), compare=False)
+    shape: Limits = _NO_SHAPE
 
     def __post_init__(self) -> None:
         _check_sizes(self.subloads, self.max_power)
@@ -132,11 +138,15 @@ def draw(
             f"{agents:,} agents of {each:,} subloads are more than the {MAX_DRAWS:,} subloads that "
             "can be drawn. Give fewer of either."
         )
-    load, notes = as_subloads(source.sessions(agents * each, rng), market)
+    load, notes = as_subloads(source.sessions(agents * each, rng), market, source.shape)
+    if each == 1:  # its power keeps the site's limit, and loads with no site are stepped together
+        load = replace(load, site_power=math.inf)
     return [load[start : start + each] for start in range(0, len(load), each)], notes
 
 
-def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
+def as_subloads(
+    sessions: Sessions, market: Market, shape: Limits = _NO_SHAPE
+) -> tuple[Load, list[str]]:
     """One subload a session, by the module's four rules, and sentences that count their use."""
     slots, wanted = market.slots, sessions.energy
     start = (sessions.arrival - market.start_minute / 60) % 24 / market.slot_hours
@@ -144,15 +154,19 @@ def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
     overnight, later = end > slots + _HAIR, end - slots > slots - start
     start, end = np.where(later, 0, start), np.minimum(np.where(later, end - slots, end), slots)
 
-    cap = slot_caps(sessions.max_power, market)
+    power = np.minimum(sessions.max_power, shape.site_power or math.inf)
+    cap, ramp = slot_caps(power, market), np.array(shape.ramp or math.inf) * market.slot_hours**2
     needed = np.maximum(wanted / cap - _HAIR, 1)
     first, last = np.ceil(start - _HAIR) + 1, np.floor(end + _HAIR)
     tight = last - first + 1 < needed
+    if shape.ramp:
+        tight |= most_energy(last - first + 1, cap, ramp) < wanted * (1 - _HAIR)
     wide_first = np.minimum(np.floor(start + _HAIR) + 1, slots)
     wide_last = np.maximum(np.ceil(end - _HAIR), wide_first)
     widened = tight & ((wide_first != first) | (wide_last != last))
     first, last = np.where(tight, wide_first, first), np.where(tight, wide_last, last)
-    energy = np.minimum(wanted, cap * (last - first + 1))
+    width = last - first + 1
+    energy = np.minimum(wanted, most_energy(width, cap, ramp) if shape.ramp else cap * width)
 
     cut, of = energy < wanted * (1 - _HAIR), f"of {len(wanted):,} drawn sessions"
     notes = []
@@ -165,10 +179,12 @@ def as_subloads(sessions: Sessions, market: Market) -> tuple[Load, list[str]]:
         notes.append(f"{widened.sum():,} {of} also need the slots that they only partly cover.")
     if cut.any():
         notes.append(
-            f"{cut.sum():,} {of} cannot take their energy at their power. What does not fit, "
+            f"{cut.sum():,} {of} cannot take their energy at their power"
+            f"{' and `ramp`' * bool(shape.ramp)}. What does not fit, "
             f"{1 - energy.sum() / wanted.sum():.2%} of all the energy, is left out."
         )
-    return Load(first.astype(np.int64), last.astype(np.int64), energy, sessions.max_power), notes
+    load = Load(first.astype(np.int64), last.astype(np.int64), energy, power)
+    return load.limited_to(**vars(shape)), notes
 
 
 def _check_sizes(subloads: int, max_power: float) -> None:

@@ -8,6 +8,7 @@ from marketsim.errors import InputError
 from marketsim.market.rules import MINUTES_A_DAY
 
 IN_MEGA = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0, "w": 1e6, "kw": 1e3, "mw": 1.0}
+PER_TIME = r" ?(?:/|per|an?) ?(?:h|hr|hour|min|minute)"  # may follow the unit of a ramp
 FORMS = (
     'Write clock times, as in "16:00-22:00 5 MWh" or "6pm-7am 40 kWh at 7 kW", or slots and MWh, '
     "as in 17-22:5."
@@ -78,16 +79,26 @@ def clock_text(minute: int) -> str:
 
 
 def amount_in(text: str, unit: str) -> float:
-    """The MW or MWh (`unit`) in a text such as "500 kWh". A bare number is in `unit` already."""
+    """The MW, MWh or MW/h (`unit`) in a text such as "500 kWh". A bare number is in `unit`."""
     base = unit[1:]
-    match = re.fullmatch(rf"(.+?) ?([km]?{base.lower()})?", _plain(text[:_LONGEST]))
+    match = re.fullmatch(rf"(.+?) ?({spelled(unit)})?", _plain(text[:_LONGEST]))
     number, own = match.groups() if match else ("", "")
     try:
-        return float(number) / IN_MEGA.get(own, 1)
+        return float(number) / in_mega(own or "")
     except ValueError:
         marks = ", with a point for decimals and no mark for thousands" * ("," in text)
         cure = f"Write it like 5.5 {unit} or 5500 k{base}{marks}."
         raise InputError(f'"{text[:_LONGEST]}" is not a number of {unit}. {cure}') from None
+
+
+def spelled(unit: str) -> str:
+    """A pattern for the units that may stand for MW, MWh or MW/h, in lower case."""
+    return {"MW": "[km]?w", "MWh": "[km]?wh", "MW/h": f"[km]?w(?:{PER_TIME})?"}[unit]
+
+
+def in_mega(unit: str) -> float:
+    """How many of a `spelled` unit make one MW, MWh or MW an hour."""
+    return IN_MEGA.get(re.sub(f"{PER_TIME}$", "", unit), 1) / (60 if "min" in unit else 1)
 
 
 def _plain(text: str) -> str:

@@ -35,7 +35,7 @@ class Limits:
     )
     ramp: float | None = setting(
         None,
-        "MW",
+        "MW/h",
         "The most that each subload's power may change in an hour, from and to zero.",
         lambda ramp: ramp > 0,
         "Give MW an hour, above 0, or leave it out.",
@@ -86,9 +86,12 @@ COLUMNS = {
         "MWh", None, lambda mwh: 0 <= mwh <= MAX_ENERGY, f"Give MWh, from 0 to {MAX_ENERGY:,.0f}."
     ),
     "max_power": Column("MW", math.inf, lambda mw: mw > 0, "Give MW above 0, or leave it out."),
-    "ramp": Column("MW", math.inf, lambda mw: mw > 0, "Give MW an hour, above 0, or leave it out."),
+    "ramp": Column(
+        "MW/h", math.inf, lambda mw: mw > 0, "Give MW an hour, above 0, or leave it out."
+    ),
     "uninterruptible": Column("", math.nan, lambda flag: flag in (0, 1), "Give true or false."),
 }
+IN_A_DAY = {"max_power": 24, "ramp": 156, "site_power": 24}  # the most MWh under a limit of 1
 KEYS = ("first", "last", *COLUMNS)  # each is a field of `Load`
 _RARE = ("ramp", "uninterruptible")  # None in a load that has none: a population holds many loads
 

@@ -1,5 +1,6 @@
 """Files of what is to be bought: a load's subloads."""
 
+import difflib
 import math
 import os
 import re
@@ -9,8 +10,8 @@ import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
-from marketsim.loads.spoken import HOURS_OR_SLOTS, IN_MEGA, clock_text, minute_in
-from marketsim.loads.subloads import COLUMNS, MAX_SUBLOADS, Load
+from marketsim.loads.spoken import HOURS_OR_SLOTS, IN_MEGA, clock_text, in_mega, minute_in, spelled
+from marketsim.loads.subloads import COLUMNS, IN_A_DAY, MAX_SUBLOADS, Load
 from marketsim.readers.energy_tables import POWER, energy_table, required, stated_unit
 from marketsim.readers.tables.numbers import numbers
 from marketsim.readers.tables.sheets import Rows, folded, key, quoted, words
@@ -24,9 +25,19 @@ _TIMES = {
     "first": "start starttime starthour from begin earliest earlieststart",
     "last": "end endtime endhour to until finish deadline latest latestend",
 }
+_SHAPES = {
+    "ramp": "(?:max|maximum)?ramp(?:ing)?(?:rate|limit|max)?(?:per|an?)?(?:h|hr|hour|min|minute)?",
+    "uninterruptible": "(?:is)?(?:un|non|not)interrupt[ai]ble(?:yn|yesno)? unbroken contiguous",
+    "site_power": "(?:max|maximum)?site(?:max|maximum)?(?:power|limit|powerlimit|capacity|max)",
+}
+_UNITS = {role: COLUMNS[role].unit for role in COLUMNS} | {"site_power": "MW"}
+# With the words of spreadsheets in German, French, Dutch and Spanish.
+_YES = "yes y true t 1 x ✓ ✔ ja j wahr oui vrai waar sí si verdadero"
+_NO = "no n false f 0 - nein falsch non faux nee onwaar falso"
 HEADERS = (
     {role: f"{_SLOTS[role]} {_TIMES[role]}" for role in _SLOTS}
     | {role: key(role) for role in COLUMNS}
+    | _SHAPES
     | {"max_power": POWER, "node": "name"}  # the label by which a row of totals is known
 )
 # A workbook's time may come with the day that it counts from, and a hair short of its minute.
@@ -34,21 +45,49 @@ _TIME_CELL = re.compile(r"(?:(?:1899-12-3[01]|190[04]-01-0[12])[ T]?)?(?:(\d+):(
 
 
 def read_load(path: str | os.PathLike[str]) -> Load:
-    """The load in a table headed `first,last,energy[,max_power]`.
+    """The load in a table headed `first,last,energy`, with a column for any of its `Limits`.
 
     The window is in slots or in clock times. Energy is in MWh and power in MW, unless the header
     or the cells give another unit.
     """
     rows = energy_table(path, HEADERS, MAX_SUBLOADS, "subloads")
     columns: dict[str, list[Any]] = {role: _ends(rows, role) for role in _SLOTS}
-    amounts = {role: _amounts(rows, role) for role in COLUMNS if role in rows}
+    _check_unread(rows)
+    amounts = {role: _amounts(rows, role) for role in _UNITS if role in rows}
     required(rows, "energy", amounts["energy"], "Give the energy as a number.")
-    _check_power_unit(rows, amounts)
+    for role in amounts.keys() & {"max_power", "ramp", "site_power"}:
+        _check_power_unit(rows, role, amounts)
+    site = _site_power(rows, amounts.pop("site_power")) if "site_power" in rows else None
     for role, values in amounts.items():
         columns[role] = [None if math.isnan(value) else value for value in values.tolist()]
     entries = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     places = map(rows.header.sheet.place, rows.lines.tolist())
-    return Load.of_entries(list(zip(places, entries, strict=True)))
+    return Load.of_entries(list(zip(places, entries, strict=True))).limited_to(site_power=site)
+
+
+def _check_unread(rows: Rows) -> None:
+    """Refuse a column that looks like a limit and was not taken for one."""
+    for name in rows.header.names:
+        bare = "".join(word for word in words(name) if word not in IN_MEGA)
+        near = difflib.get_close_matches(bare, [key(role) for role in _SHAPES], 1, 0.85)
+        like = re.search("^(max|min)?ramp|interrupt|^site(power|limit)", bare) or near
+        if like and name not in rows.names.values():
+            raise InputError(
+                f"{rows.header.sheet.name}: column {quoted(name)} looks like a limit, but is not "
+                "one that can be read. The limits are max_power, ramp (MW/h, the same up and "
+                "down), uninterruptible and site_power, each in one column. Rename or remove it."
+            )
+
+
+def _site_power(rows: Rows, powers: Floats) -> float | None:
+    """The one limit that the rows give, if any does."""
+    given = ~np.isnan(powers)
+    rows.refuse("site_power", powers <= 0, "is not above 0", "Leave the cell empty for none.")
+    if not given.any():
+        return None
+    cure = "A file is one site: give one limit, or a file for each site."
+    rows.refuse("site_power", given & (powers != powers[given][0]), "is a second limit", cure)
+    return float(powers[given][0])
 
 
 def _ends(rows: Rows, role: str) -> list[Any]:
@@ -81,31 +120,61 @@ def _clock_time(text: str) -> str | None:
 
 def _amounts(rows: Rows, role: str) -> Floats:
     """A column in its unit of `COLUMNS`, NaN where it is empty."""
+    if not _UNITS[role]:
+        return _switches(rows, role)
     cure = "Give the energy as a number." if role == "energy" else "Leave the cell empty for none."
-    if stated := stated_unit(rows, role):
-        return numbers(rows, role, cure, stated) / IN_MEGA[stated]
-    usual, texts = COLUMNS[role].unit.lower(), rows.cells[role].to_pylist()
-    own = [re.search(rf"(?<![a-z])[km]?{usual[1:]}$", folded(text)) for text in texts]
+    if stated := _stated_unit(rows, role):
+        return numbers(rows, role, cure, stated) / in_mega(stated)
+    usual, texts = _UNITS[role].lower(), rows.cells[role].to_pylist()
+    own = [re.search(rf"(?<![a-z]){spelled(_UNITS[role])}$", folded(text)) for text in texts]
     units = np.array([match[0] if match else "" for match in own])
-    if set(units) - {"", usual}:
+    if any(in_mega(unit) != 1 for unit in set(units)):
         bare = (units == "") & rows.matching(role, r"\d")
         rows.refuse(role, bare, "has no unit, and others have", "Give each cell its unit.")
     values = np.empty(len(rows))
     for unit in dict.fromkeys(units.tolist()):
         part = rows.where(units == unit)
-        values[units == unit] = numbers(part, role, cure, unit or usual) / IN_MEGA.get(unit, 1)
+        values[units == unit] = numbers(part, role, cure, unit or usual) / in_mega(unit)
     return values
 
 
-def _check_power_unit(rows: Rows, amounts: dict[str, Floats]) -> None:
+def _stated_unit(rows: Rows, role: str) -> str | None:
+    """The unit in a column's header. A ramp's is per hour, unless it says per minute."""
+    if role != "ramp":
+        return stated_unit(rows, role)
+    header, name = rows.header, rows.names[role]
+    below = [row[header.names.index(name) :][:1] for row in header.sheet.head[header.row + 1 :][:1]]
+    said = words(
+        " ".join([name, *(c for cells in below for c in cells if not re.search(r"\d", c))])
+    )
+    power = next((word for word in said if word in IN_MEGA), None)
+    by_minute = bool({"min", "minute"} & set(said))
+    if "%" in name or (by_minute and not power) or {"s", "sec", "second", "slot"} & set(said):
+        raise InputError(
+            f"{header.sheet.name}: the unit of column {quoted(name)} is not one of a ramp. Head "
+            'it "ramp (MW/h)", "ramp (kW/h)" or "ramp (kW/min)".'
+        )
+    return power and f"{power.removesuffix('h')}/{'min' if by_minute else 'h'}"
+
+
+def _switches(rows: Rows, role: str) -> Floats:
+    """A column of yes and no as 1 and 0, NaN where it is empty."""
+    known = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0) | {"": math.nan}
+    texts = (re.sub(r"(?<=^[01])[.,]0+$", "", folded(t)) for t in rows.cells[role].to_pylist())
+    values = np.array([known.get(text, -1.0) for text in texts])
+    rows.refuse(role, values < 0, "is neither yes nor no", "Write yes or no, or leave it empty.")
+    return values
+
+
+def _check_power_unit(rows: Rows, role: str, amounts: dict[str, Floats]) -> None:
     """Refuse a bare limit beside kWh that would do as kW. As MW it would then limit nothing."""
-    if "max_power" not in rows or stated_unit(rows, "max_power"):
+    if _stated_unit(rows, role):
         return
     small = rows.matching("energy", "kwh") | (stated_unit(rows, "energy") in ("kwh", "wh"))
-    enough = 24 * amounts["max_power"] / IN_MEGA["kw"] >= amounts["energy"]
+    enough = IN_A_DAY[role] * amounts[role] / IN_MEGA["kw"] >= amounts["energy"]
     rows.refuse(
-        "max_power",
-        small & enough & ~rows.matching("max_power", "w$") & (amounts["max_power"] > 0),
+        role,
+        small & enough & ~rows.matching(role, "w") & (amounts[role] > 0),
         "would be MW, though the energy is not in MWh",
-        'Head the column "max_power (kW)" or "max_power (MW)".',
+        f'Head the column "{role} (k{_UNITS[role][1:]})" or "{role} ({_UNITS[role]})".',
     )

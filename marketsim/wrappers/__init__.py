@@ -226,9 +226,11 @@ class _Agent:
 
     def act(self, observation: Vectors) -> Any:
         known, learned = np.atleast_2d(observation), self._codec.layout
-        seen = (
-            self._scaling.scaled(known) if self._scaling else known[:, : learned.observation.size]
-        )
+        if self._scaling:
+            seen = self._scaling.scaled(known)
+        else:
+            had = (name for name, block in learned.observation.items() if block.start < block.stop)
+            seen = np.hstack([known[:, self._layout.observation[name]] for name in had])
         actions = np.asarray(self._choose(seen))
         if self._compacting:
             actions = self._compacting.action(actions, known)

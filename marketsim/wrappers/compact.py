@@ -28,7 +28,7 @@ from marketsim.errors import InputError
 from marketsim.jit import compiled
 from marketsim.kernel.layout import Offsets
 from marketsim.kernel.units import PRICE_UNIT, ROUNDING, from_price
-from marketsim.loads.limits import Subloads
+from marketsim.loads.limits import Subloads, most_energy, site_cap
 from marketsim.market.calendar import late_at_gate
 from marketsim.prices.days import DAY_AHEAD, RECENT_DAY_AHEAD
 from marketsim.wrappers.scaling import BOUND, CURVE, SELLING, price_size, scaled_awards, scaled_rows
@@ -90,7 +90,8 @@ class Compact:
         more = np.repeat([3, 2], [len(load) * self._sells, len(load) * self._exclusive])
         self._counts = np.append(np.tile([scale.width, len(LADDER), 2], len(load)), more)
         self._news = int(market.price_delay), min(late_at_gate(market), default=market.slots)
-        self._needed = slots_to_fill(codec.subloads)
+        self._needed, self._bids = slots_to_fill(codec), 2 * _bid_shares(codec) - 1
+        self._unpriced = load.runs & bool(market.slope_da or market.slope_rt)
         self._prices = (np.asarray(scale.usual, np.float64), scale.size, scale.persistence)
 
     def action_space(self) -> MultiDiscrete:
@@ -140,13 +141,17 @@ class Compact:
         actions = self.codec.layout.idle(len(chosen))
         if len(counts) > 3 * count:
             self._add_choices(actions, chosen[:, 3 * count :], np.atleast_2d(known))
+        basic = chosen[:, : 3 * count].astype(np.int64, "C").reshape(-1, count, 3)
+        if self._unpriced.any():  # where prices move, a block is bid at any price or not at all
+            basic[..., 1] *= ~self._unpriced | (basic[..., 1] == len(LADDER) - 1)
         _fill_actions(
             actions,
-            np.ascontiguousarray(chosen[:, : 3 * count], np.int64).reshape(-1, count, 3),
+            basic,
             np.atleast_2d(known),
             self.codec.layout.at,
             self.codec.subloads,
             self._needed,
+            self._bids,
             *self._prices,
             float(self.codec.market.price_floor),
         )
@@ -162,11 +167,31 @@ class Compact:
             actions[:, layout.action["exclusive"]][(chosen[:, -count:] == 1) & bidding] = 1
 
 
-def slots_to_fill(subloads: Subloads) -> Ints:
-    """(L,) how many slots at full power each subload takes; 1 if it has no limit."""
-    needed = np.ceil(subloads["energy"] / subloads["cap"] * (1 - ROUNDING)).astype(np.int64)
+def slots_to_fill(codec: Codec) -> Ints:
+    """(L,) the fewest slots that each subload's limits allow it; 1 if it has none."""
+    subloads = codec.subloads
+    cap, energy = _caps(codec), subloads["energy"]
+    needed = np.ceil(energy / cap * (1 - ROUNDING)).astype(np.int64)
+    if np.isfinite(subloads["ramp"]).any():
+        widths = np.arange(1, codec.market.slots + 1)[:, None]
+        too_few = most_energy(widths, cap, subloads["ramp"]) < energy * (1 - ROUNDING)
+        needed = 1 + too_few.sum(axis=0)
     slots: Ints = np.minimum(np.maximum(needed, 1), subloads["last"] - subloads["first"] + 1)
     return slots
+
+
+def _caps(codec: Codec) -> Floats:
+    return np.minimum(codec.subloads["cap"], site_cap(codec.load, codec.market))
+
+
+def _bid_shares(codec: Codec) -> Floats:
+    """(L, slots) each subload's bid, from its first slot: flat, but for the slopes of a ramp."""
+    needed, ramp = slots_to_fill(codec)[:, None], codec.subloads["ramp"][:, None]
+    step = np.arange(needed.max())
+    reach = np.minimum(ramp * np.minimum(step + 1, needed - step).clip(1), _caps(codec)[:, None])
+    heights = np.where(ramp < np.inf, reach, 1.0) * (step < needed)
+    shares: Floats = heights / heights.sum(axis=1, keepdims=True)
+    return shares
 
 
 @compiled
@@ -177,6 +202,7 @@ def _fill_actions(
     at: Offsets,
     subloads: Subloads,
     needed: Ints,
+    bids: Floats,
     usual: Floats,
     usual_size: float,
     persistence: float,
@@ -202,4 +228,4 @@ def _fill_actions(
             price = from_price(least + rung * size, floor)
             start = subload["offset"] + first + choices[i, k, 0] % (last - first + 2 - needed[k])
             for w in range(start, start + needed[k]):
-                actions[i, prices + w], actions[i, energies + w] = price, 2 / needed[k] - 1
+                actions[i, prices + w], actions[i, energies + w] = price, bids[k, w - start]

@@ -12,9 +12,10 @@ from marketsim.market.calendar import slots_out
 from marketsim.policies.adaptive.curve import fit_curve
 from marketsim.policies.adaptive.forecast import fit_forecaster
 from marketsim.policies.adaptive.gap import fit_gap
+from marketsim.policies.adaptive.shapes.bids import fit_shapes
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.policies.planned.plan import fitted_codec
-from marketsim.policies.rules import FIXED_PLAN, check_rules
+from marketsim.policies.rules import FIXED_PLAN, SHAPES, check_rules
 from marketsim.policies.workings import window_table
 from marketsim.prices.days import ONE_DAY, Days
 from marketsim.scenarios import Scenario
@@ -42,8 +43,9 @@ class ForecastingBidder(ABC):
 
     batched = True
     separable = True
-    supports = FIXED_PLAN | {"max_power", "auction_minutes", "price_cap"}
+    supports = FIXED_PLAN | SHAPES | {"max_power", "auction_minutes", "price_cap"}
     margin = 0.0
+    names_prices = True
     _codec: Codec | None = None
 
     @abstractmethod
@@ -56,8 +58,12 @@ class ForecastingBidder(ABC):
         days, codec = scenario.days, scenario.codec
         forecaster = fit_forecaster(days, codec.market.price_delay)
         self._timing = Timing(codec, forecaster, fit_gap(days), self.margin)
-        self._days, self._bids = days, self.fit_bids(days, self._timing)
-        self._codec = codec
+        self._bids: DayAheadBids
+        if codec.load.shaped:
+            self._timing, self._bids = fit_shapes(days, self._timing, self.names_prices)
+        else:
+            self._bids = self.fit_bids(days, self._timing)
+        self._days, self._codec = days, codec
         return self
 
     @property
@@ -76,7 +82,8 @@ class ForecastingBidder(ABC):
             if step == 0:
                 gate = codec.decode_observation(batch[rows])
                 price, energy, exclusive = self._bids.after(gate.day_ahead, gate.date)
-                actions[rows] = codec.encode_windows(price, energy, exclusive=exclusive)
+                more = {"exclusive": exclusive, "schedule": self._timing.start}
+                actions[rows] = codec.encode_windows(price, energy, **more)
             elif 0 < step <= codec.market.slots:
                 for block, shares in self._timing.blocks(step, batch[rows]).items():
                     actions[rows, layout.action[block]] = 2 * shares - 1

@@ -22,6 +22,7 @@ class Hedged(ForecastingBidder):
     name = "hedged"
     needs = frozenset({"sell_back"})
     margin = MARGIN
+    names_prices = False
     real_time_rule = (
         "Use each award in its slot, unless the forecast of real-time prices says that selling it "
         "and buying in another slot of the window gains more than both charges and a margin."

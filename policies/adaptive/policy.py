@@ -29,6 +29,11 @@ _MOVING = (
     "day-ahead curve and the real-time prices that are out. Use the energy once the coming slot "
     "looks no dearer than waiting, counting the charges, and sell any award that is not used."
 )
+_REPLANNING = (
+    "Before each slot, forecast the real-time prices up to the deadline, and plan the cheapest "
+    "rest of the day that keeps the load's limits, counting the awards and the charges. Use what "
+    "that plan has for the coming slot."
+)
 
 
 class Adaptive(ForecastingBidder):
@@ -39,6 +44,8 @@ class Adaptive(ForecastingBidder):
     @property
     def real_time_rule(self) -> str:
         """How it trades in real time, in the market of its fit."""
+        if self._codec and self._codec.load.shaped:
+            return _REPLANNING
         return _MOVING if self._codec and self._codec.market.sell_back else _BUYING
 
     def fit_bids(self, days: Days, timing: Timing) -> DayAheadBids:

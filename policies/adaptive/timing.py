@@ -34,12 +34,16 @@ class Replay(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """A real-time rule. It adds `margin`, a share of the forecast's scale, to the charge."""
+    """A real-time rule. It adds `margin`, a share of the forecast's scale, to the charge.
+
+    start: (W,) MWh, the schedule that runs and ramps at a site begin with; None for other loads.
+    """
 
     codec: Codec
     forecaster: Forecaster
     gap: Gap | None
     margin: float
+    start: Floats | None = None
 
     @cached_property
     def periods(self) -> Periods:

@@ -28,7 +28,7 @@ _MOST_SHOWN = 4
 
 def windows_of(codec: Codec) -> list[Window]:
     """Each subload, as far as the network can tell it from another."""
-    columns = (codec.load.first, codec.load.last, slots_to_fill(codec.subloads))
+    columns = (codec.load.first, codec.load.last, slots_to_fill(codec))
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
@@ -125,7 +125,13 @@ class Trained:
         return [*self.origin.days.notes(scored), *self.unused_rules()]
 
     def unused_rules(self) -> list[str]:
-        """A sentence, if the market gives a bidder choices that the network does not have."""
+        """Sentences on the choices and the limits that the network does not know."""
         rules = [f"`{key}`" for key in CHOICES if self._codec and getattr(self._codec.market, key)]
         said = "it bids in one run of slots, and uses each award where it falls"
-        return [f"The network makes no use of {' or '.join(rules)}: {said}."] if rules else []
+        notes = [f"The network makes no use of {' or '.join(rules)}: {said}."] if rules else []
+        if self._codec and self._codec.load.shaped:
+            notes.append(
+                "The network sees each subload alone, and none of `ramp`, `uninterruptible` and "
+                "`site_power`. The market holds its choices to them."
+            )
+        return notes

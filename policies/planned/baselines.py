@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.arrays import Floats
+from marketsim.errors import InputError
 from marketsim.loads.schedules import Schedules
 from marketsim.policies.planned.plan import Plan, Planned, fill_cheapest
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
@@ -58,7 +59,13 @@ class Exclusive(DayAheadOnly):
     needs = frozenset({"exclusive_bids"})
 
     def make_plan(self, scenario: Scenario) -> Plan:
-        return replace(super().make_plan(scenario), exclusive=np.ones(len(scenario.load), np.bool_))
+        if not (movable := scenario.codec.layout.may_be_exclusive).all():
+            limit = "site_power" if scenario.load.site_power < np.inf else "ramp"
+            raise InputError(
+                f"The auction cannot keep to `{limit}` when it places an exclusive bid. Use "
+                "day-ahead-only in place of exclusive."
+            )
+        return replace(super().make_plan(scenario), exclusive=movable)
 
 
 class RealTimeOnly(Planned):

@@ -29,6 +29,7 @@ from marketsim.scenarios import Scenario
 
 class _Design(Planned):
     supports = FIXED_PLAN | SHAPES | {"auction_minutes"}
+    prices_blocks = True
 
     @abstractmethod
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:

@@ -137,7 +137,7 @@ class ScenarioFlags:
     prices: PriceFlags
     load: Subloads = None
     loads: Annotated[
-        str | None, flag("--loads", "FILE", "Subloads: first,last,energy[,max_power].")
+        str | None, flag("--loads", "FILE", "Subloads: first,last,energy, and any limits.")
     ] = None
     limits: LimitFlags = None  # type: ignore[valid-type]
     market: MarketFlags = None  # type: ignore[valid-type]

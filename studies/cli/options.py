@@ -12,6 +12,8 @@ from marketsim.loads.spoken import amount_in
 from marketsim.market.rules import Market
 from marketsim.settings import NONE, Setting, declared
 
+_POWERS = ("MW", "MW/h")
+
 
 def flag(name: str, metavar: str, text: str) -> Any:
     """An option that takes a value."""
@@ -24,7 +26,7 @@ def option_of(table: type, key: str) -> Any:
     if setting.kind is bool:
         return Option(f"--{name}/--no-{name}", help=setting.about, show_default=False)
     unset = table is Market and setting.default is None
-    if unset or setting.unit == "MW":
+    if unset or setting.unit in _POWERS:
         parser = functools.partial(_number, setting, unset)
         return Option(f"--{name}", metavar=setting.unit, help=setting.about, parser=parser)
     return flag(f"--{name}", setting.unit, setting.about)
@@ -32,14 +34,17 @@ def option_of(table: type, key: str) -> Any:
 
 def _number(setting: Setting, may_be_none: bool, text: str) -> Any:
     """A power may name its unit. `NONE` stays a word, since None means that no flag was given."""
-    power = setting.unit == "MW"
+    power = setting.unit in _POWERS
     if may_be_none and text == NONE:
         return text
     try:
-        return amount_in(text, "MW") if power else setting.kind(text)
+        return amount_in(text, setting.unit) if power else setting.kind(text)
     except ValueError:
         number = "a whole number" if setting.kind is int else "a number"
-        others = " of MW, or a power such as 7kW" * power + f', or "{NONE}"' * may_be_none
+        others = (
+            f" of {setting.unit}, or a power such as 7k{setting.unit[1:]}" * power
+            + f', or "{NONE}"' * may_be_none
+        )
         raise BadParameter(f"{text!r} is not {number}{others}.") from None
 
 

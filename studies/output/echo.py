@@ -1,5 +1,7 @@
 """What every output says of its scenario: the load in clock time, and the currency."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from marketsim.scenarios import Scenario
@@ -13,22 +15,34 @@ def load_line(scenario: Scenario, most: int = 3) -> str:
         f"{mwh(each.energy)} MWh from {market.clock_time(each.first)} to "
         f"{market.clock_time(each.last + 1)} (slots {each.first}-{each.last})"
         + (f", at up to {each.max_power:g} MW" if each.max_power else "")
-        for each in load[:most]
+        + _shape(entry)
+        for each, entry in zip(load[:most], load[:most].entries(), strict=True)
     )
     total = f"{mwh(load.energy.sum())} MWh in {len(load):,} subloads: " * (len(load) > 1)
     more = f"; and {len(load) - most:,} more" * (len(load) > most)
-    return f"Each day the load needs {total}{subloads}{more}."
+    site = f" The site draws at most {load.site_power:g} MW." * (load.site_power < math.inf)
+    return f"Each day the load needs {total}{subloads}{more}.{site}"
+
+
+def _shape(limits: Mapping[str, Any]) -> str:
+    ramp = limits.get("ramp") or math.inf
+    run = ", in one unbroken run" * bool(limits.get("uninterruptible"))
+    return run + f", ramping by up to {ramp:g} MW an hour" * (ramp < math.inf)
 
 
 def agents_load_line(scenario: Scenario) -> str:
-    """`load_line`, or nothing where each agent draws a load of its own."""
-    return "" if scenario.population.loads else load_line(scenario)
+    """`load_line`; or where each agent draws a load of its own, the shape that all have, if any."""
+    if not (drawn := scenario.population.loads):
+        return load_line(scenario)
+    site = drawn.shape.site_power or math.inf
+    shape = _shape(vars(drawn.shape)) + f", within {site:g} MW for each agent" * (site < math.inf)
+    return shape and f"Each drawn session takes its energy{shape[1:]}."
 
 
 def echoed(scenario: Scenario, agents: bool = False) -> dict[str, Any]:
     """The keys `currency` and `load` of a command's JSON. Drawn loads of `agents` are null.
 
-    A grid adds `grid` and `node`.
+    A grid adds `grid` and `node`. A load with a shape adds `site_power`, and its subloads' limits.
     """
     clock = scenario.market.clock_time
     load = [
@@ -36,7 +50,13 @@ def echoed(scenario: Scenario, agents: bool = False) -> dict[str, Any]:
         for each in scenario.load
     ]
     drawn = agents and scenario.population.loads
-    echo = {"currency": scenario.currency, "load": None if drawn else load}
+    echo: dict[str, Any] = {"currency": scenario.currency, "load": None if drawn else load}
+    if scenario.load.shaped:
+        for shown, entry in zip(load, scenario.load.entries(), strict=True):
+            shown["ramp"] = entry.get("ramp")
+            shown["uninterruptible"] = entry.get("uninterruptible", False)
+        site = scenario.load.site_power
+        echo["site_power"] = site if site < math.inf else None
     if grid := scenario.grid:
         bus = int(grid.network.buses.number[grid.bus])
         return echo | {"grid": grid.name, "node": str(grid.node if agents else bus)}

@@ -23,6 +23,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.comparison.bootstrap import saving
+from marketsim.studies.comparison.defaults import runnable
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 from marketsim.studies.output.echo import echoed
 from marketsim.studies.population.accounts import by_bus, daily_accounts, shed_notes
@@ -133,12 +134,17 @@ def default_runs(scenario: Scenario) -> dict[str, Mix]:
     for name in mix:
         resolved(name)
     if not mix:
-        return {name: name for name in POLICIES}
+        return {name: name for name in runnable(POLICIES, scenario)[0]}
     return (
         {name: name for name in (BASELINE, *mix)}
         if len(mix) == 1
         else {BASELINE: BASELINE, MIX: mix}
     )
+
+
+def left_out(scenario: Scenario) -> list[str]:
+    """A note on each policy that `default_runs` leaves out."""
+    return [] if scenario.population.policies else runnable(POLICIES, scenario)[1]
 
 
 def days_to_run(backtest: Backtest, entries: Mapping[str, Mix]) -> int:
@@ -152,6 +158,7 @@ def study(
     entries: Mapping[str, Mix],
     progress: Progress | None = None,
     baseline: Bills | None = None,
+    notes: Sequence[str] = (),
 ) -> PopulationCard:
     """Run the scenario's population once for each entry: a policy for all, or a mix.
 
@@ -171,7 +178,7 @@ def study(
         baseline = per_agent(runs[BASELINE].outcome)
     elif baseline is None:
         baseline = per_agent(run_population(backtest, [Group(BASELINE, loads)], progress=progress))
-    notes = [*filter(None, [backtest.note]), *drawn]
+    notes = [*filter(None, [backtest.note]), *notes, *drawn]
     notes += [f"{label}: {text}" for label, run in runs.items() for text in run.outcome.notes]
     if not scenario.moves_prices:
         notes.append(

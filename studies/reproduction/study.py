@@ -144,7 +144,7 @@ class Reproduction:
         notes += few_days_note(min(len(card.daily) for card in first.values()))
         if len(self.periods) == 1:
             notes.append("The prices make one period, where the paper has ten half-years.")
-        if np.isfinite(self.scenario.load.max_power).any():
+        if np.isfinite(self.scenario.load.max_power).any() or self.scenario.load.shaped:
             notes.append("The subloads have power limits, which the paper's do not.")
         for key in paper.SEGMENT_STUDIES:
             cards = (card for cards in self.studies[key].cards.values() for card in cards.values())

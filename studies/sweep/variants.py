@@ -22,6 +22,7 @@ from marketsim.scenarios.files import (
 )
 from marketsim.scenarios.notes import suggestion
 from marketsim.studies.output.echo import agents_load_line, load_line
+from marketsim.studies.population.study import left_out
 from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
 
 if TYPE_CHECKING:
@@ -92,7 +93,9 @@ class Variants:
             named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named), scenario.grid.sources if scenario.grid else ())
             columns = {"prices": label, "max_power": own.get("max_power")}
-            told = (as_keys(f"{load or name}: {text}") for text in load_notes(settings, scenario))
+            said = load_notes(settings, scenario)
+            said += left_out(scenario) if "agents" in file and "policies" not in file else []
+            told = (as_keys(f"{load or name}: {text}") for text in said)
             self.notes += [text for text in told if text not in self.notes]
             columns |= {"grid": scenario.grid.name} if scenario.grid else {}
             columns["currency"] = scenario.currency

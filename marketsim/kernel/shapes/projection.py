@@ -130,13 +130,14 @@ def _use(cleared: int, actions: Vectors, state: State, row: int, room: Room) -> 
 @inner
 def _is_feasible(proposal: Vectors, use: Floats, energy: Floats, room: Room) -> bool:
     """Whether a proposed schedule keeps every limit from now on. (W,) `energy` gets its MWh."""
-    feasible, largest = True, 0.0
+    feasible, rounding = True, 0.0
     for t in range(len(room.most)):
         room.most[t] = 0.0
     for subload in room.subloads:
         (unused, before), total = _so_far(use, subload, room.now), 0.0
         offset, first = subload["offset"], max(room.now, subload["first"])
-        noise, largest = ROUNDING * subload["energy"], max(largest, subload["energy"])
+        noise = ROUNDING * subload["energy"]
+        rounding += noise
         for t in range(first, subload["last"] + 1):
             w = offset + t
             energy[w] = to_share(proposal[w]) * subload["energy"]
@@ -153,7 +154,7 @@ def _is_feasible(proposal: Vectors, use: Floats, energy: Floats, room: Room) -> 
         feasible &= abs(total - unused) <= noise * max(subload["last"] + 1 - first, 1)
         feasible &= before <= subload["ramp"] + noise or first > subload["last"]
     for t in range(len(room.most)):
-        feasible &= room.most[t] <= room.site + ROUNDING * largest
+        feasible &= room.most[t] <= room.site + rounding
     return feasible
 
 

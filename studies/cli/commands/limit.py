@@ -28,6 +28,7 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, SlopeFlags
+from marketsim.studies.comparison.defaults import runnable
 from marketsim.studies.comparison.study import labelled
 from marketsim.studies.limit.plots import write_plot
 from marketsim.studies.limit.report import limit_document
@@ -78,9 +79,13 @@ def run(
     chosen = flags.scenarios(sources, slopes.settings())
     limits = []
     for backtest, more in [_backtest(each, slopes, fitting) for each in chosen]:
+        kept, left_out = (
+            (list(entries), []) if policies else runnable([*entries], backtest.scenario)
+        )
         with progress("Growing the population") as bar:
-            limit = find_limit(backtest, entries, largest, sweep_only, bar.update)
-        limits.append(replace(limit, notes=(*more, *notes, *limit.notes)))
+            run = {label: entries[label] for label in kept}
+            limit = find_limit(backtest, run, largest, sweep_only, bar.update)
+        limits.append(replace(limit, notes=(*more, *notes, *left_out, *limit.notes)))
     documents = {limit.backtest.scenario.name: limit_document(limit) for limit in limits}
     finish(
         joined(f"The limit of price-taking: {', '.join(documents)}", documents),

@@ -25,7 +25,7 @@ from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.terminal import progress
 from marketsim.studies.population.report import population_document
-from marketsim.studies.population.study import days_to_run, default_runs, study
+from marketsim.studies.population.study import days_to_run, default_runs, left_out, study
 
 
 @grouped
@@ -59,7 +59,10 @@ def run(
         for each in chosen
     ]
     with progress("Running the market", sum(days_to_run(*each) for each in studies)) as bar:
-        cards = [study(*each, bar.advance) for each in studies]
+        cards = [
+            study(*each, bar.advance, notes=() if entries else left_out(scenario))
+            for each, scenario in zip(studies, chosen, strict=True)
+        ]
     documents = {card.scenario.name: population_document(card, workings) for card in cards}
     finish(
         joined(f"Many loads in one market: {', '.join(documents)}", documents),

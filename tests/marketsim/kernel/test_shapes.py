@@ -41,6 +41,7 @@ def codecs(draw, kinds=("plain", "ramp", "run"), site=(None, 1.0, 1.6, 3.0), sim
     if not simple:
         rules["day_start"] = draw(st.sampled_from(["00:00", "12:00"]))
         rules["slope_da"] = draw(st.sampled_from([0, 0, 2]))
+        rules["exclusive_bids"] = not rules["slope_da"] and draw(st.booleans())
         rules["max_segments"] = draw(st.sampled_from([None, 1]))
     market = Market(180, **rules)
     assume(load.shaped and fits(load, market))
@@ -225,8 +226,7 @@ def test_gymnasiums_checker(limits):
         ({"ramp": 0.1}, {}, "its window holds only 1.2 MWh"),
         ({"ramp": 1, "uninterruptible": True}, {}, "has no `ramp`"),
         ({"site_power": 1}, {}, "within `site_power`"),
-        ({"site_power": 1.5, "uninterruptible": True}, {}, "within `site_power`"),
-        ({"ramp": 1}, {"exclusive_bids": True}, "`exclusive_bids = false`"),
+        ({"site_power": 1.5, "uninterruptible": True}, {}, "draws more than `site_power`"),
         ({"ramp": 1}, {"auction_minutes": 120, "sell_back": True}, "an award for each slot"),
     ],
 )
