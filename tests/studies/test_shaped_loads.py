@@ -129,7 +129,7 @@ def test_each_agent_of_several_sessions_has_a_site(tmp_path):
 
 def test_a_mesa_model_of_blocks_refuses_a_policy_that_prices_them(tmp_path):
     scenario = drawn(tmp_path, "uninterruptible = true")
-    with pytest.raises(InputError, match="`uninterruptible` where prices move.*adaptive"):
+    with pytest.raises(InputError, match=r"`uninterruptible` where prices move.*adaptive"):
         MarketModel(scenario, policy="design-2", rng=0).step()
 
 

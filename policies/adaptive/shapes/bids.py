@@ -4,7 +4,8 @@
 median of the latest curve. It tries a few offsets on the history, beside no bid and any price. A
 day is costed at what the awards cost, and the cheapest plan around them on the opening forecast.
 To that comes the mean of what its real-time rule really paid above such plans, which is found with
-no awards and with all of them. The offset of least cost, plus a standard error, wins.
+no awards and with all of them. The mean spread in that is noisy, so as in `placed` only the share
+that the history's length supports is believed. The offset of least cost wins.
 """
 
 import math
@@ -12,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.arrays import Dates, Flags, Floats
+from marketsim.arrays import Dates, Flags, Floats, Ints
 from marketsim.envs.codec import Codec
 from marketsim.loads.schedules import Schedules
 from marketsim.loads.subloads import Load
@@ -20,12 +21,12 @@ from marketsim.market.calendar import auctions, midnight
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.policies.adaptive.bids import level_of
 from marketsim.policies.adaptive.curve import Curve, fit_curve
+from marketsim.policies.adaptive.placed import LIKELY_SPREAD
 from marketsim.policies.adaptive.shapes.timing import Replanning
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.prices.days import RECENT_DAY_AHEAD, Days
 
 PEG = 0.5
-LIKELY_SPREAD = 0.03
 CLEARING = (0.1, 0.25, 0.5, 0.75, 0.9)  # the shares of days on which the tried offsets clear
 LONGEST = 365  # days: more would cost time and hardly move a limit
 
@@ -142,8 +143,8 @@ def fit_shapes(days: Days, plain: Timing, limits: bool) -> tuple[Replanning, Sha
     return timing, replace(bids, offset=_best_offsets(trial)[kind])
 
 
-def _kinds(codec: Codec) -> tuple[Codec, Floats]:
-    """Subloads of 1 MWh that stand for all, with limits up to 19% looser, and (L,) which is whose."""
+def _kinds(codec: Codec) -> tuple[Codec, Ints]:
+    """Subloads of 1 MWh that stand for all, with slightly looser limits, and (L,) each one's."""
     load, energy = codec.load, np.where(codec.load.energy > 0, codec.load.energy, 1e-100)
     limits = np.stack([load.max_power, load.column("ramp")]) / energy
     limits = np.where(limits < 1e6, 2 ** (np.ceil(4 * np.log2(limits)) / 4), np.inf)

@@ -4,7 +4,7 @@ Waiting brings news, which a plan on fixed prices does not see. So the coming sl
 little dearer than its forecast.
 
 Under a site limit, runs and ramps take turns to improve one feasible schedule, about once an hour.
-The policy keeps nothing between calls, so it finds that schedule again from the prices that are out.
+The policy keeps nothing between calls, so it finds that schedule again from the observation.
 """
 
 import math

@@ -43,7 +43,8 @@ def loads(draw):
         ramp = None if at_a_site else draw(st.sampled_from([0.15, 0.3]))
         energy = draw(st.sampled_from([0, 0.5, 1.3])) * (last - first + 1)
         power = draw(st.sampled_from([None, 0.7]))
-        subloads.append(dict(first=first, last=last, energy=energy, max_power=power, ramp=ramp))
+        limits = {"max_power": power, "ramp": ramp}
+        subloads.append({"first": first, "last": last, "energy": energy, **limits})
     return Load.of(*subloads).limited_to(site_power=0.9 if at_a_site else None)
 
 
