@@ -60,7 +60,7 @@ class ForecastingBidder(ABC):
         self._timing = Timing(codec, forecaster, fit_gap(days), self.margin)
         self._bids: DayAheadBids
         if codec.load.shaped:
-            self._timing, self._bids = fit_shapes(days, self._timing, self.names_prices)
+            self._timing, self._bids = fit_shapes(scenario, self._timing, self.names_prices)
         else:
             self._bids = self.fit_bids(days, self._timing)
         self._days, self._codec = days, codec

@@ -25,6 +25,7 @@ from marketsim.policies.adaptive.placed import LIKELY_SPREAD
 from marketsim.policies.adaptive.shapes.timing import Replanning
 from marketsim.policies.adaptive.timing import Timing
 from marketsim.prices.days import RECENT_DAY_AHEAD, Days
+from marketsim.scenarios import Scenario
 
 PEG = 0.5
 CLEARING = (0.1, 0.25, 0.5, 0.75, 0.9)  # the shares of days on which the tried offsets clear
@@ -127,9 +128,9 @@ class ShapedBids:
         return self.timing.codec.layout.may_be_exclusive
 
 
-def fit_shapes(days: Days, plain: Timing, limits: bool) -> tuple[Replanning, ShapedBids]:
+def fit_shapes(scenario: Scenario, plain: Timing, limits: bool) -> tuple[Replanning, ShapedBids]:
     """The real-time rule and the bids of a load with a shape. Without `limits`, at any price."""
-    load, market, start = plain.codec.load, plain.codec.market, None
+    days, load, market, start = scenario.days, plain.codec.load, plain.codec.market, None
     if plain.codec.layout.cautious:
         start = Schedules(load, market).cheapest(days.mean[0, load.slot_of])
     timing = Replanning(plain.codec, plain.forecaster, plain.gap, plain.margin, start)
@@ -140,7 +141,7 @@ def fit_shapes(days: Days, plain: Timing, limits: bool) -> tuple[Replanning, Sha
     if load.site_power == math.inf:
         alike, kind = _kinds(plain.codec)
         trial = replace(trial, timing=replace(timing, codec=alike))
-    return timing, replace(bids, offset=_best_offsets(trial)[kind])
+    return timing, replace(bids, offset=_best_offsets(trial, scenario.moves_prices)[kind])
 
 
 def _kinds(codec: Codec) -> tuple[Codec, Ints]:
@@ -156,14 +157,14 @@ def _kinds(codec: Codec) -> tuple[Codec, Ints]:
     return Codec(alike, codec.market), kind.ravel()
 
 
-def _best_offsets(bids: ShapedBids) -> Floats:
+def _best_offsets(bids: ShapedBids, prices_move: bool) -> Floats:
     """(L,) Each subload chooses for itself, but those of a site clear about equally often."""
     days, timing, load = bids.days, bids.timing, bids.timing.codec.load
     market, offered = timing.codec.market, bids.offered()
     clearing = bids.mean_prices(offered) - bids.pegged(days.prices[:, RECENT_DAY_AHEAD])
     ends = np.full(len(load), np.inf)
     offsets = np.vstack([-ends, np.quantile(clearing, CLEARING, axis=0), ends])
-    if market.slope_da or market.slope_rt:  # there a block may not name a price
+    if prices_move:  # there a block may not name a price
         offsets[1:-1, load.runs] = -np.inf
 
     forecasts = timing.forecaster.forecasts(days.day_ahead, days.real_time)
