@@ -74,6 +74,7 @@ nav:
       - results/data.md
       - results/scoreboard.md
       - results/adaptive.md
+      - results/settlement.md
       - results/learning.md
       - results/paper.md
       - results/power-limits.md

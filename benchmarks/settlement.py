@@ -11,7 +11,7 @@ import pandas as pd
 import results
 from adaptive import seconds
 
-from marketsim import Load, Market
+from marketsim import Load, Market, read_load
 from marketsim.scenarios import Scenario
 from marketsim.studies import Comparison, compare
 
@@ -108,20 +108,25 @@ def netherlands_table(hourly: Scenario) -> Rows:
     return rows
 
 
-def on_history(file: Path) -> Scenario:
-    """`ten-loads` on a file's prices, under MARKET."""
+def on_history(file: Path, loads: Path | None) -> Scenario:
+    """A file's load, or else `ten-loads`, on a file's prices, under MARKET."""
     scenario = results.on_history(file).replace(market=MARKET)
+    scenario = scenario.replace(load=read_load(loads)) if loads else scenario
     return scenario.replace(name="East Denmark") if file.stem == DENMARK else scenario
 
 
 def main() -> None:
-    files = results.in_order(results.parser(__doc__).parse_args().files)
-    rewrite = {file.stem for file in files} == {*results.PUBLISHED, DENMARK, NETHERLANDS}
-    scenarios = [on_history(file) for file in files if file.stem != NETHERLANDS]
+    parser = results.parser(__doc__)
+    parser.add_argument("--loads", type=Path, help="a load in hourly slots; the page is left alone")
+    arguments = parser.parse_args()
+    files, loads = results.in_order(arguments.files), arguments.loads
+    published = {*results.PUBLISHED, DENMARK, NETHERLANDS}
+    rewrite = not loads and {file.stem for file in files} == published
+    scenarios = [on_history(file, loads) for file in files if file.stem != NETHERLANDS]
     tables = {}
     for file in files:
         if file.stem == NETHERLANDS:
-            tables["netherlands"] = netherlands_table(on_history(file))
+            tables["netherlands"] = netherlands_table(on_history(file, loads))
     if scenarios:
         tables["hedged"], tables["adaptive"] = hedged_table(scenarios), adaptive_table(scenarios)
         tables["charge"] = rule_table(scenarios, "deviation_charge", CHARGES)

@@ -152,6 +152,14 @@ def test_the_script_gives_the_rows_that_the_manual_shows(script, shared, capsys)
     assert rows == re.findall(r"(?m)^\| PJM.*", page)
 
 
+@pytest.mark.slow
+def test_the_settlement_script_gives_the_rows_that_the_manual_shows(script, shared, capsys):
+    page = script("settlement.py", "settlement.md", shared / "data" / "pjm-western-2024.csv")
+    rows = re.findall(r"(?m)^\| PJM.*", capsys.readouterr().out)
+    assert len(rows) == 2
+    assert rows == re.findall(r"(?m)^\| PJM.*", page)
+
+
 def test_a_table_replaces_only_what_is_between_its_marks(script, tmp_path):
     page = tmp_path / "results" / "new.md"
     page.write_text("<!-- a -->\nold\n<!-- end -->\n<!-- b -->\nkept\n<!-- end -->\n")

@@ -11,6 +11,9 @@ time. It is counted at the forecasts that the rule acted on, so it has little no
 on a day when the award is used, and +charge on one when it is sold. The spread a - b is noisy, and
 traders keep its mean near zero. So spikes are capped, and `faith` is the share of its estimate that
 the length of the history supports. One sort and a running sum find the offset of least sum.
+
+Under `sell_back`, an award is worth at least its resale. So `adaptive` bids in a slot that it does
+not mean to use, if real time there looks dear enough to pay for the round trip and a margin.
 """
 
 from dataclasses import dataclass, replace

@@ -9,6 +9,9 @@ of b[s] just before slot t, and c[t + 1] what it expects to pay if it waits:
     step t:  buy what is still lacking if f[t, t] <= c[t + 1]
 
 `forecast` gives f, `stopping` gives c and its form under a power limit, and `bids` gives v and p.
+
+Under `sell_back`, `moving` takes the place of step t's rule: an award only makes its slot cheaper
+to use. Under that or `exclusive_bids`, the bids are those of `placed`.
 """
 
 from marketsim.policies.adaptive.bidder import DayAheadBids, ForecastingBidder

@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.kernel.units import PRICE_UNIT
-from marketsim.market.calendar import auctions, slots_out
+from marketsim.market.calendar import Auction, auctions, slots_out
 from marketsim.policies.adaptive.forecast import Forecaster, Forecasts
 from marketsim.policies.adaptive.gap import Gap
 from marketsim.policies.adaptive.moving import use_shares
@@ -110,11 +110,9 @@ class Timing:
         """
         load, charge = self.codec.load, self.codec.market.deviation_charge
         # All of an award is sold, over its whole period, and what is used of it is bought back.
-        kept = np.minimum(use, awards * self.periods.inside)
+        sold, kept = long - charge, np.minimum(use, awards * self.periods.inside)
         bills = (use - kept) * (short + charge)[:, load.slot_of]
-        bills += kept * (long - charge)[:, load.slot_of] - awards * self.periods.means(
-            long - charge
-        )
+        bills += kept * sold[:, load.slot_of] - awards * self.periods.means(sold)
         return self.periods.totals(bills)
 
     def mean_bill(self, days: Days, awards: Floats) -> float:
@@ -128,9 +126,9 @@ class Timing:
 
     def _long(self, out: int, short: Floats, latest: Floats) -> Floats:
         """(B, T) the long prices to expect, given the (B,) `latest` of the `out` that are out."""
-        return (
-            short if self.gap is None else short - self.gap.after(out, short[:, out - 1] - latest)
-        )
+        if self.gap is None:
+            return short
+        return short - self.gap.after(out, short[:, out - 1] - latest)
 
     def _tiers(self, forecasts: Forecasts, short: Floats, long: Floats) -> Floats:
         market = self.codec.market
@@ -145,16 +143,15 @@ class Timing:
         return ((subloads["first"] <= t) & (t <= subloads["last"])).astype(np.float64)
 
     @cached_property
-    def _last_auction(self) -> tuple[int, int]:
-        auction = auctions(self.codec.market)[-1]
-        return auction.start, auction.step
+    def _last_auction(self) -> Auction:
+        return auctions(self.codec.market)[-1]
 
     def _with_bids_to_come(self, step: int, known: Vectors, awards: Vectors) -> Floats:
         """Until a second auction is out, count on it for all that the first did not award."""
-        load, (start, out_after) = self.codec.load, self._last_auction
-        if step > out_after:
+        load, auction = self.codec.load, self._last_auction
+        if step > auction.step:
             return awards.astype(np.float64)
-        to_come = load.slot_of >= start
+        to_come = load.slot_of >= auction.start
         rest = 1 - self.periods.totals(awards.astype(np.float64))
         recent = known[:, self.codec.layout.observation["day_ahead"]][:, load.slot_of]
         return awards + self.periods.fill(np.where(to_come, recent, np.inf), rest)
