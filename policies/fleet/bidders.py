@@ -1,0 +1,123 @@
+"""A fleet's bidders. Each has a bid for a gate, and prices for `planning`'s two tiers of a slot.
+
+                    bids                            use of an award costs   use beyond it costs
+    day-ahead-only  the expected best profile       nothing                 the day-ahead price
+    hedged          the same                        long - charge - margin  short + charge + margin
+    adaptive        where that beats real time      long - charge           short + charge
+
+The *expected best profile* is the mean, over the fit's days like tomorrow, of the cheapest way to
+have charged their cars on the usual curve of prices.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from marketsim.arrays import Floats, Vectors
+from marketsim.fleet.codec import FleetObservation
+from marketsim.policies.fleet.charging import Charging
+from marketsim.policies.fleet.demand import Demand
+from marketsim.policies.fleet.outlook import Outlook, day_ahead_curve, usual_curves
+from marketsim.scenarios.fleet.scenario import FleetScenario
+
+MARGIN = 0.03  # of the price level, on each side of a move by `hedged`
+
+
+class OnArrival:
+    """Charges every car flat out from its arrival, and buys it all in real time."""
+
+    name, batched = "on-arrival", True
+    real_time_rule = "Charge every car at full power from its arrival, within the site's limit."
+
+    def fit(self, scenario: FleetScenario) -> Self:
+        """There is nothing to learn but the size of an action."""
+        self._action = scenario.codec.encode_action(share=1)
+        return self
+
+    def act(self, observation: Vectors) -> Vectors:
+        """No bid, and all that the cars can take."""
+        return np.tile(self._action, (*np.shape(observation)[:-1], 1))
+
+
+class DayAheadOnly:
+    """Buys the expected best profile at any price, and charges as it was awarded."""
+
+    name, batched, balances = "day-ahead-only", True, True
+    real_time_rule = (
+        "Use each award as far as the cars can take it, and sell the rest. Buy what the awards "
+        "cannot cover in the slots with the least day-ahead prices."
+    )
+
+    def fit(self, scenario: FleetScenario) -> Self:
+        """Learn which cars to expect, and each weekday's bids."""
+        self.codec, demand = scenario.codec, Demand.of(scenario)
+        self.charging, site = Charging(self.codec, demand), scenario.site
+        curves = self._learn_prices(scenario)
+        use = demand.best_use(curves, self.charging.limit, site.unserved_price)
+        self._uses = [use[demand.like(weekday)] for weekday in range(7)]
+        self.profiles = np.array([each.sum(axis=0) / max(len(each), 1) for each in self._uses])
+        return self
+
+    def act(self, observation: Vectors) -> Vectors:
+        """The action for one observation, or for a batch."""
+        known = self.codec.decode_observation(np.atleast_2d(observation))
+        price, energy = self._bids(known) if known.bidding.any() else (np.inf, 0.0)
+        share = np.zeros(known.most.shape)
+        if ((known.most > known.least) & ~known.bidding[:, None]).any():
+            share = self.charging.shares(known, *self._tiers(known))
+        return self.codec.encode_action(price, energy, share).reshape(
+            *np.shape(observation)[:-1], -1
+        )
+
+    def _learn_prices(self, scenario: FleetScenario) -> Floats:
+        """(2, T) the prices to plan a weekday and a weekend day on."""
+        return usual_curves(scenario.days, scenario.days.day_ahead)
+
+    def _bids(self, known: FleetObservation) -> tuple[Floats | float, Floats]:
+        return np.inf, self.profiles[(known.weekday + 1) % 7]
+
+    def _tiers(self, known: FleetObservation) -> tuple[Floats, Floats]:
+        curve = day_ahead_curve(known)
+        return np.full_like(curve, -np.inf), curve
+
+
+class Hedged(DayAheadOnly):
+    """Buys the expected best profile, then moves its use wherever the gain beats the charges."""
+
+    name, balances, margin = "hedged", False, MARGIN
+    real_time_rule = (
+        "Use each award in its slot, unless the forecast of real-time prices says that selling it "
+        "and buying in another slot gains more than both charges and a margin. Keep room for cars "
+        "still to come."
+    )
+
+    def _learn_prices(self, scenario: FleetScenario) -> Floats:
+        self.outlook = Outlook(scenario.days, scenario.market)
+        return super()._learn_prices(scenario)
+
+    def _tiers(self, known: FleetObservation) -> tuple[Floats, Floats]:
+        short, long = self.outlook.real_time(known)
+        level = np.abs(day_ahead_curve(known)).mean(axis=1, keepdims=True)
+        cost = self.codec.market.deviation_charge + self.margin * level
+        return long - cost, short + cost
+
+
+class Adaptive(Hedged):
+    """Bids where day-ahead beats real time, and plans again each slot, with room for cars to come."""
+
+    name, margin = "adaptive", 0.0
+    real_time_rule = (
+        "In each slot, forecast the real-time prices and plan the cars that are there, with those "
+        "that a usual day still brings. Charge what the plan puts in this slot."
+    )
+
+    def fit(self, scenario: FleetScenario) -> Self:
+        """Also learn the slots in which day-ahead has been cheaper, beyond the noise."""
+        days = scenario.days
+        spread = days.real_time - days.day_ahead
+        self._firm = spread.mean(axis=0) > spread.std(axis=0) / len(days) ** 0.5
+        self._value = usual_curves(days, days.real_time)[0]
+        return super().fit(scenario)
+
+    def _bids(self, known: FleetObservation) -> tuple[Floats | float, Floats]:
+        return np.where(self._firm, np.inf, self._value), super()._bids(known)[1]

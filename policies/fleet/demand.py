@@ -1,0 +1,82 @@
+"""What a fit's sessions say of the days to come: which cars to expect, and the best profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.arrays import Floats, Ints
+from marketsim.fleet.stays import Stays
+from marketsim.fleet.timeline import is_weekend, weekdays
+from marketsim.policies.fleet.schedule import cheapest
+from marketsim.scenarios.fleet.scenario import FleetScenario
+
+RECENT_DAYS = 28  # of sessions: sites grow and change with the seasons
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The latest days' sessions, on a clock of T slots a day that begins with the first of them.
+
+    weekday: (N,) of each day.
+    known:   (N,) whether the day's sessions are known; a gap's are not.
+    """
+
+    stays: Stays
+    weekday: Ints
+    known: Ints
+    slots: int
+
+    @classmethod
+    def of(cls, scenario: FleetScenario, days: int = RECENT_DAYS) -> "Demand":
+        """From the last `days` calendar days that the fit's log covers."""
+        timeline, log, slots = scenario.timeline, scenario.log, scenario.market.slots
+        dates = timeline.dates[log.covered.start : log.covered.stop]
+        numbers = dates.astype(np.int64)
+        first = max(numbers[-1] - days + 1, numbers[0]) if len(dates) else 0
+        calendar = np.arange(first, numbers[-1] + 1 if len(dates) else 0)
+        times = timeline.times(np.array([log.stays.arrives, log.stays.leaves])).astype(np.int64)
+        arrives, leaves = (times / 86400 - first) * slots
+        energy = np.minimum(log.stays.energy, log.stays.cap * (leaves - arrives))
+        stays = Stays(arrives, leaves, energy, log.stays.cap)[(arrives >= 0) & (energy > 0)]
+        weekday = weekdays(calendar.astype("datetime64[D]"))
+        return cls(stays, weekday, np.isin(calendar, numbers).astype(np.int64), slots)
+
+    def like(self, weekday: int) -> Ints:
+        """The days to judge a weekday by: those of its kind that also follow its kind of eve."""
+        same = is_weekend(self.weekday) == (weekday >= 5)
+        eve = is_weekend((self.weekday - 1) % 7) == ((weekday - 1) % 7 >= 5)
+        closest = np.flatnonzero(same * eve * self.known)
+        return closest if len(closest) else np.flatnonzero(same * self.known)
+
+    def arrivals(self, weekend: bool) -> tuple[Stays, float]:
+        """The mean day's sessions, in slots from its midnight; and the busiest day's, over that."""
+        days = np.flatnonzero((is_weekend(self.weekday) == weekend) * self.known)
+        day = (self.stays.arrives // self.slots).astype(np.int64)
+        ours = np.isin(day, days)
+        stays, shift = self.stays[ours], day[ours] * self.slots
+        if not len(stays):
+            return stays, 1.0
+        each = stays.energy / len(days), stays.cap / len(days)
+        mean = self.merged(Stays(stays.arrives - shift, stays.leaves - shift, *each))
+        return mean, float(np.bincount(day[ours], stays.energy).max() / mean.energy.sum())
+
+    def best_use(self, curves: Floats, limit: float, unserved_price: float) -> Floats:
+        """(N, T) each day's cheapest use, on the (2, T) prices of a weekday and of a weekend day."""
+        days = max(len(self.weekday), int(self.stays.leaves.max(initial=0) // self.slots) + 1)
+        kinds = is_weekend((np.arange(days) + self.weekday[:1].sum()) % 7).astype(np.int64)
+        use = cheapest(self.merged(self.stays), curves[kinds].ravel(), limit, unserved_price).use
+        return use.reshape(days, self.slots)[: len(self.weekday)]
+
+    def merged(self, stays: Stays) -> Stays:
+        """Sessions that arrive and leave in the same hours, and need as many, made into one.
+
+        So the work of planning has a bound, however many cars there are.
+        """
+        hours = np.array([stays.arrives, stays.leaves - stays.arrives, stays.energy / stays.cap])
+        hours[1] += hours[0] % (self.slots / 24)
+        keys = (hours * (24 / self.slots)).astype(np.int64).clip(max=[[2**30], [1023], [1023]])
+        _, group = np.unique((keys[0] << 20) + (keys[1] << 10) + keys[2], return_inverse=True)
+        cap = np.bincount(group, stays.cap).astype(np.float64)
+        ends = (np.bincount(group, end * stays.cap) / cap for end in (stays.arrives, stays.leaves))
+        merged = Stays(*ends, np.bincount(group, stays.energy).astype(np.float64), cap)
+        return merged[np.argsort(merged.arrives, kind="stable")]

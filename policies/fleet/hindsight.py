@@ -1,0 +1,45 @@
+"""A fleet's hindsight: every session and every price is known from the start.
+
+It schedules each session freely, on each slot's lesser price, by `schedule.cheapest`. It never
+sells, so it is the floor for a fleet that buys only what it uses.
+"""
+
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.fleet.site import Site
+from marketsim.fleet.stays import Stays
+from marketsim.fleet.timeline import DAY_AHEAD, SHORT, Timeline
+from marketsim.market.rules import Market
+from marketsim.policies.fleet.schedule import Periods, cheapest
+
+
+class Hindsight:
+    """Knows every price and session, and charges each car in the cheapest slots of either market."""
+
+    name = "hindsight"
+    sees_the_future = True
+
+    @staticmethod
+    def check(market: Market) -> None:
+        """Refuse a market in which this would be no floor."""
+        if market.slope_da or market.slope_rt:
+            raise InputError(
+                "A fleet's hindsight does not allow for `slope_da` or `slope_rt`. Use adaptive."
+            )
+
+    def schedule(self, stays: Stays, timeline: Timeline, site: Site) -> Floats:
+        """(S, 3) MWh awarded, used and unserved in each slot."""
+        market = timeline.market
+        self.check(market)
+        period = np.cumsum(timeline.wall % market.period == 0) - 1
+        lengths = np.bincount(period)
+        day_ahead = (np.bincount(period, timeline.prices[DAY_AHEAD]) / lengths)[period]
+        real_time = timeline.prices[SHORT] + market.deviation_charge
+        flat = Periods(period, day_ahead) if market.period > 1 else None
+        price = real_time if flat else np.minimum(day_ahead, real_time)
+        use, unserved = cheapest(stays, price, site.limit(market), site.unserved_price, flat)
+        firm = np.minimum.reduceat(use, lengths.cumsum() - lengths)
+        awards = firm * (np.bincount(period, day_ahead - real_time) <= 0)
+        return np.column_stack([awards[period], use, unserved])
