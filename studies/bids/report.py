@@ -12,7 +12,7 @@ import numpy as np
 from marketsim.market.bids import Staircase, staircases
 from marketsim.phrases import counted, first_of
 from marketsim.studies.bids.sheet import BidSheet
-from marketsim.studies.bids.submission.report import sheet_sections
+from marketsim.studies.bids.submission.report import rounding_note, sheet_sections
 from marketsim.studies.comparison.tables import setting_lines
 from marketsim.studies.output.charts import (
     DAY_AHEAD,
@@ -60,14 +60,15 @@ def bids_document(sheet: BidSheet, dispatch: Sequence[str] = ()) -> Document:
         blocks = any(each.subloads for each in sheet.submission.entries)
         table = _day_ahead_table(sheet)
         sections.append(Section("Day-ahead", [_HOW_BIDS_CLEAR, _BLOCKS * blocks, chart, table]))
-    real_time: list[Block] = ["Every bid clears, so nothing is left to buy."]
+    rounded = rounding_note(sheet.submission)
+    real_time: list[Block] = [] if rounded else ["Every bid clears, so nothing is left to buy."]
     if sheet.real_time:
         real_time = [sheet.real_time_rule, _real_time_table(sheet)]
     elif sheet.plan is None and scenario.market.sell_back:
         real_time.append(sheet.rule or "The policy may still move its use on the day.")
     beside_prices = Chart(partial(_bids_plot, sheet), BAND_WORDS)
     sections += [
-        Section("Real time", real_time),
+        Section("Real time", [*real_time, rounded]),
         *sheet_sections(sheet.submission),
         Section("The bids beside the prices of the fit", [beside_prices]),
         Section("The load", setting_lines(scenario.on(sheet.known.fit)), page_only=True),

@@ -107,7 +107,7 @@ def _missing_notes(bidder: Bidder, out: Published, has_awards: bool) -> list[str
 
     def listed(missing: Flags) -> str:
         first = int(missing.argmax()) + 1
-        more = missing.sum() - 1
+        more = int(missing.sum()) - 1
         return clock.span(first, first) + f" and {counted(more, 'later slot')}" * bool(more)
 
     day_ahead = np.isnan(out.day_ahead) & (slots < out.cleared) & exists

@@ -44,10 +44,11 @@ def in_lots(
 
     for i, mw in enumerate(asked.tolist()):
         owed += mw * length[i] - resize(i, mw + owed / length[i], True)
-    for _ in range(2):  # dropping a size that is too large may leave some to make up
+    # First get below the total, which may drop a size; then make that up; then try from above.
+    for may_exceed in (False, False, market.sell_back):
         for i in np.argsort(np.sign(owed) * (sizes - asked), kind="stable").tolist():
             if abs(owed) > _NOISE * asked[i] * length[i]:
-                owed -= resize(i, sizes[i] + owed / length[i], market.sell_back)
+                owed -= resize(i, sizes[i] + owed / length[i], may_exceed)
     return sizes
 
 

@@ -1,0 +1,232 @@
+"""The sheet that is handed in, held to the auction's rules and cleared by hand."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from marketsim.market.rules import Market
+from marketsim.studies.bids.clock import DayClock, day_clock
+from marketsim.studies.bids.submission.entries import submission
+from marketsim.studies.bids.submission.lots import in_lots
+
+DATE = "2024-04-15"  # it begins a block of walk-forward
+TEMPTED = """
+class Tempted:
+    '''Buys slot 17 at any price, and keeps to it unless real time has been very dear.'''
+
+    def fit(self, scenario):
+        self.codec = scenario.codec
+
+    def act(self, observation):
+        known = self.codec.decode_observation(observation)
+        if known.step == 0:
+            return self.codec.encode_action(energy=[5 * (t == 16) for t in range(24)])
+        return self.codec.encode_action(sell=5 * (known.real_time[15] > self.limit))
+
+    limit = 900
+
+
+class Steady(Tempted):
+    limit = float("inf")
+"""
+
+
+@pytest.fixture
+def bid(cli, prices_csv):
+    def run(*flags):
+        return cli("bid", "--prices", prices_csv, "--date", DATE, *flags, "--json").json[0]
+
+    return run
+
+
+def rows(bid):
+    return [(p["start"][11:16], p["mw"]) for periods in bid["alternatives"] for p in periods]
+
+
+def only_bids(answer):
+    [auction] = answer["sheet"]["auctions"]
+    return auction["bids"]
+
+
+def cleared_by_hand(sheet, prices):
+    """The MWh and the cost of what an exchange would award, at hourly prices."""
+    energy = cost = 0.0
+    for each in (bid for auction in sheet["auctions"] for bid in auction["bids"]):
+        offers = []
+        for periods in each["alternatives"]:
+            hours = [
+                (pd.Timestamp(p["end"]) - pd.Timestamp(p["start"])).seconds / 3600 for p in periods
+            ]
+            sizes = np.array([p["mw"] for p in periods]) * hours
+            offers.append((sizes @ [prices[p["start"][:13]] for p in periods], sizes.sum()))
+        paid, size = min(offers)
+        if each["any_price"] or paid / size <= each["price"] + 1e-9:
+            energy, cost = energy + size, cost + paid
+    return energy, cost
+
+
+@pytest.fixture(scope="module")
+def day_ahead(prices_csv):
+    table = pd.read_csv(prices_csv)
+    return dict(zip(table["time"].str[:13].str.replace(" ", "T"), table["da"], strict=True))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "ten-loads --policy exclusive --exclusive-bids",
+        "ten-loads --policy exclusive --exclusive-bids --auction-minutes 15",
+        "--load 17-20:5 --max-power 3 --policy exclusive --exclusive-bids",
+        "--load 9-22:5 --max-power 2 --uninterruptible --policy exclusive --exclusive-bids",
+        "--load 9-22:5 --max-power 2 --uninterruptible --policy day-ahead-only",
+        "--load 9-22:5 --load 12-20:4 --ramp 1 --site-power 2 --policy day-ahead-only",
+        "--load 61-88:5 --slot-minutes 15 --auction-minutes 60 --sell-back --policy even-spread",
+    ],
+)
+def test_the_sheet_cleared_by_hand_costs_what_compare_scored(
+    cli, bid, prices_csv, day_ahead, flags
+):
+    cli("compare", *flags.split(), "--prices", prices_csv, "--to", DATE, "--out", "daily.csv")
+    scored = pd.read_csv("daily.csv", index_col="date").loc[
+        DATE, flags.split("policy ")[1].split()[0]
+    ]
+    answer = bid(*flags.split())
+    energy, cost = cleared_by_hand(answer["sheet"], day_ahead)
+    assert energy == pytest.approx(sum(each["energy"] for each in answer["load"]), rel=1e-5)
+    assert cost == pytest.approx(scored, rel=1e-5)
+
+
+def test_a_priced_block_is_likely_to_clear_as_often_as_its_mean_price_was_met(cli, bid, prices_csv):
+    flags = ("--load", "9-22:5", "--max-power", 2, "--uninterruptible", "--deviation-charge", 3)
+    answer = bid(*flags)
+    [block] = only_bids(answer)
+    assert (block["kind"], [mw for _, mw in rows(block)]) == ("block", [2, 2, 1])
+    table, first = pd.read_csv(prices_csv), int(rows(block)[0][0][:2])
+    days = table[table["time"].str[:10].between(answer["fit_from"], answer["fit_to"])]
+    means = days["da"].to_numpy().reshape(-1, 24)[:, first : first + 3] @ [0.4, 0.4, 0.2]
+    likely = 5 * (means <= block["price"]).mean()
+    assert 0 < likely < 5
+    assert answer["sheet"]["likely_to_clear"] == pytest.approx(likely)
+    shown = cli("bid", "--prices", prices_csv, "--date", DATE, *flags).out
+    assert f"About {likely:.3g} MWh is likely to clear" in shown
+
+
+def test_a_group_that_no_exchange_takes_is_replaced_and_said_so(bid):
+    answer = bid("--load", "1-24:6", "--max-power", 2, "--policy", "exclusive", "--exclusive-bids")
+    [group] = only_bids(answer)
+    assert (group["kind"], len(group["alternatives"])) == ("exclusive group", 22)
+    assert rows(group)[:4] == [("00:00", 2), ("01:00", 2), ("02:00", 2), ("01:00", 2)]
+    assert any("cannot ask for the several cheapest" in note for note in answer["notes"])
+
+
+def test_alike_groups_are_one_bid_and_so_reach_a_lot(bid):
+    cars = ["--load=17-22:0.04"] * 5
+    [group] = only_bids(bid(*cars, "--policy", "exclusive", "--exclusive-bids", "--lot", 0.1))
+    assert rows(group) == [(f"{hour}:00", 0.2) for hour in range(16, 22)]
+
+
+def test_an_overnight_day_has_two_auctions_each_with_its_deadline(bid):
+    flags = ("--load", "22:00-02:00 4 MWh", "--gate", "11:30", "--timezone", "Asia/Tokyo")
+    answer = bid(*flags, "--policy", "even-spread", "--sheet", "sheet.csv")
+    found = [
+        (each["date"], each["deadline"], [row for b in each["bids"] for row in rows(b)])
+        for each in answer["sheet"]["auctions"]
+    ]
+    assert found == [
+        (DATE, "2024-04-14T11:30:00+09:00", [("22:00", 1), ("23:00", 1)]),
+        ("2024-04-16", "2024-04-15T11:30:00+09:00", [("00:00", 1), ("01:00", 1)]),
+    ]
+    table = pd.read_csv("sheet.csv")
+    assert table[["auction", "bid", "mw"]].to_numpy().tolist() == [
+        [date, number, 1] for date in (DATE, "2024-04-16") for number in (1, 2)
+    ]
+
+
+def test_prices_keep_the_floor_the_cap_and_the_segments(bid):
+    loads = [f"--load={first}-{first + n}:{n + 5}" for first in range(1, 18) for n in (2, 5, 7)]
+    rules = ("--price-floor", 15, "--price-cap", 30.005, "--max-segments", 2)
+    bids = only_bids(bid(*loads, *rules, "--deviation-charge", 5, "--policy", "design-1"))
+    prices = [each["price"] for each in bids]
+    assert min(prices) >= 15
+    assert max(prices) == 30.005
+    assert pd.Series([rows(each)[0][0] for each in bids]).value_counts().max() == 2
+
+
+def test_what_rounding_leaves_to_real_time_is_reported(bid):
+    answer = bid("--load", "17-22:5.07", "--policy", "even-spread", "--lot", 0.1, "--min-bid", 1)
+    sizes = [mw for each in only_bids(answer) for _, mw in rows(each)]
+    assert (sum(sizes), min(sizes)) == (5, 1)
+    assert answer["sheet"]["left_by_rounding"] == 0.07
+    assert any("leaves 0.07 MWh to buy in real time" in note for note in answer["notes"])
+
+
+@given(
+    st.lists(st.floats(0.001, 4), min_size=1, max_size=8),
+    st.sampled_from([(0.1, None), (0.1, 1.0), (None, 1.0), (0.5, 1.2)]),
+    st.booleans(),
+    st.sampled_from([np.inf, 4.0]),
+)
+def test_rounded_sizes_are_legal_and_no_legal_total_is_nearer(asked, rule, sells, most):
+    (lot, least), count = rule, len(asked)
+    market = Market(lot=lot, min_bid=least, sell_back=sells)
+    sizes = in_lots(np.array(asked), np.arange(count), np.ones(count), np.full(count, most), market)
+    assert ((sizes == 0) | (sizes >= (least or lot) - 1e-5)).all()
+    assert (sizes <= most + 1e-5).all()
+    assert not lot or sizes / lot == pytest.approx(np.round(sizes / lot))
+    totals = np.arange(0, 33, lot) if lot else np.array([0, least, sum(asked)])
+    totals = totals[(totals == 0) | (totals >= (least or 0))]
+    totals = totals if sells else totals[totals <= sum(asked) + 1e-9]
+    assert sells or sizes.sum() <= sum(asked) + 1e-4
+    assert abs(sizes.sum() - sum(asked)) <= np.abs(totals - sum(asked)).min() + 1e-4
+
+
+@pytest.mark.parametrize(("date", "hours"), [("2024-03-31", 23), ("2024-10-27", 24)])
+@pytest.mark.parametrize(("slot", "period"), [(60, 15), (15, 60), (120, 30)])
+def test_a_flat_megawatt_fills_each_period_that_the_clock_has(date, hours, slot, period):
+    market = Market(slot, auction_minutes=period, sell_back=True)
+    clock = day_clock(np.datetime64(date), market, "Europe/Berlin", np.empty(0, "datetime64[D]"))
+    steps = {t + 1: [(np.inf, length)] for t, length in enumerate(clock.lengths) if length}
+    sheet = submission(clock, steps, np.zeros((1, market.slots)))
+    real = pd.date_range(date, periods=100, freq=f"{period}min", tz="Europe/Berlin")
+    real = real[(real.day == real[0].day) & ~real.tz_localize(None).duplicated()]
+    assert [start.isoformat() for start in sheet.periods.starts] == [t.isoformat() for t in real]
+    assert [each.alternatives for each in sheet.entries] == [[{p: 1}] for p in range(len(real))]
+    assert sheet.energy == hours
+
+
+def test_slots_that_straddle_periods_keep_to_the_segments_and_never_pay_more():
+    market = Market(60, "00:30", auction_minutes=60, max_segments=1)
+    clock = DayClock(np.datetime64(DATE), market)
+    sheet = submission(clock, {1: [(50, 2)], 2: [(30, 4)]}, np.zeros((1, 24)))
+    found = [(each.price, each.alternatives) for each in sheet.entries]
+    assert found == [(50, [{0: 1}]), (30, [{1: 3}]), (30, [{2: 2}])]
+
+
+@pytest.mark.parametrize("date", ["2024-03-31", "2024-10-27"])
+def test_a_run_is_never_bid_across_a_clock_change(cli, prices_csv, date):
+    table = pd.read_csv(prices_csv)
+    table[table["time"] < "2024-03-30"].to_csv("winter.csv", index=False)
+    flags = ("--prices", "winter.csv", "--timezone", "Europe/Berlin", "--date", date)
+    flags += ("--uninterruptible", "--max-power", 1, "--policy", "exclusive", "--exclusive-bids")
+    [group] = only_bids(cli("bid", *flags, "--load", "1-8:3", "--json").json[0])
+    assert [periods[0]["start"][11:16] for periods in group["alternatives"]] == [
+        f"0{hour}:00" for hour in (3, 4, 5)
+    ]
+    assert "Clocks change" in cli("bid", *flags, "--load", "1-8:6").refusal
+
+
+def test_must_balance_chooses_an_allowed_policy_and_judges_others_by_their_deeds(
+    cli, bid, prices_csv
+):
+    assert bid("--must-balance")["policy"] == "day-ahead-only"
+    assert bid("--rules", "denmark")["policy"] == "exclusive"
+    Path("tempted.py").write_text(TEMPTED)
+    flags = ("--must-balance", "--sell-back", "--load", "17-22:5", "--policy")
+    assert bid(*flags, "tempted.py:Steady")["sheet"]["likely_to_clear"] == 5
+    for policy in ("design-2", "real-time-only", "hedged", "tempted.py:Tempted"):
+        refusal = cli("bid", "--prices", prices_csv, *flags, policy).refusal
+        assert "--must-balance forbids. Use --policy day-ahead-only" in refusal
