@@ -57,6 +57,7 @@ nav:
           - reference/commands/compare.md
           - reference/commands/prices.md
           - reference/commands/bid.md
+          - reference/commands/dispatch.md
           - reference/commands/train.md
           - reference/commands/population.md
           - reference/commands/limit.md

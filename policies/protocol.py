@@ -28,6 +28,7 @@ class Policy(Protocol):
     revision:  0 unless given. Raise it when the results change, and sweeps run its cells again.
     expect_crowd:   a method that is told, in a population, the joined `Load` of all the agents.
     real_time_rule: how it buys in real time, in a sentence for `marketsim bid`.
+    forecast:  a method that gives, for an observation, the (T,) real-time prices that it expects.
     notes:     a method that takes the scored `Days` and returns sentences for the reader of the
                results, such as a warning that it was trained on some of them.
     """

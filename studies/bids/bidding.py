@@ -140,7 +140,7 @@ def in_cents(price: Floats, floor: float, cap: float | None = None) -> Floats:
 def _submission(bidder: Bidder, book: Book) -> tuple[Submission, list[str]]:
     scenario, clock, recent = bidder.scenario, bidder.clock, bidder.known.fit.day_ahead
     load, market = scenario.load, scenario.market
-    blocks, notes = blocks_of(book, scenario.codec, clock.lengths, recent)
+    blocks, notes = blocks_of(book, scenario, clock.lengths, recent)
     apart = (book.exclusive | load.runs)[load.subload_of]
     usable = np.minimum(room(load, clock.lengths), load.energy[load.subload_of]) * ~apart
     free = site_cap(load, market) - np.bincount(load.slot_of, book.energy * apart, market.slots)

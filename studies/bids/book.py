@@ -17,8 +17,11 @@ from marketsim.phrases import first_of
 from marketsim.policies.evaluation.playing import act_into, balanced
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
+from marketsim.scenarios import Scenario
 from marketsim.studies.bids.short_day import room
 from marketsim.studies.bids.submission.entries import Block
+from marketsim.studies.output.currency import in_currency
+from marketsim.studies.output.numbers import with_currency
 
 MOST_ALTERNATIVES = 24  # ways to pick several periods that are still listed one by one
 _DUST = 1e-6  # of a bid's energy
@@ -77,14 +80,14 @@ def booked(actions: Vectors, codec: Codec, day: Days) -> Book:
 
 
 def blocks_of(
-    book: Book, codec: Codec, lengths: Floats, recent: Floats
+    book: Book, scenario: Scenario, lengths: Floats, recent: Floats
 ) -> tuple[list[Block], list[str]]:
     """The bids of unbroken runs and the exclusive bids; and where no exchange takes them as such.
 
     lengths: (T,) the hours that each slot lasts.
     recent:  (N, T) day-ahead prices, to say what a stand-in would have cost.
     """
-    load, market, caps = codec.load, codec.market, room(codec.load, lengths)
+    load, market, caps = scenario.load, scenario.market, room(scenario.load, lengths)
     blocks: dict[tuple[float, bytes], Block] = {}
     unbroken, partial, extra = [], [], 0.0
     for k in np.flatnonzero(book.exclusive | load.runs).tolist():
@@ -106,7 +109,9 @@ def blocks_of(
                 several = ways[0].reshape(-1, market.period).any(axis=1).sum() > 1
                 partial += [k + 1] * bool(several and math.isfinite(price))
             elif book.exclusive[k] and energy >= load.energy[k] * (1 - _DUST):
-                ways = _starts(run_profile(codec.subloads[k : k + 1])[0], most * inside > 0)
+                ways = _starts(
+                    run_profile(scenario.codec.subloads[k : k + 1])[0], most * inside > 0
+                )
             else:
                 ways = (bid * inside)[None]
             # Alike bids get the same result, so they are one bid, which also rounds better.
@@ -114,7 +119,8 @@ def blocks_of(
             if alike := blocks.get(key):
                 block = Block(price, alike.alternatives + ways, (*alike.subloads, k + 1))
             blocks[key] = block
-    return list(blocks.values()), _notes(unbroken, partial, extra)
+    cost = in_currency(with_currency(extra), scenario.currency)
+    return list(blocks.values()), _notes(unbroken, partial, cost)
 
 
 def _starts(profile: Floats, allowed: Flags) -> Floats:
@@ -161,7 +167,7 @@ def _extra_cost(ways: Floats, most: Floats, recent: Floats) -> float:
     return float(((recent @ ways.T).min(axis=1) - (cheapest * recent).sum(axis=1)).mean())
 
 
-def _notes(unbroken: list[int], partial: list[int], extra: float) -> list[str]:
+def _notes(unbroken: list[int], partial: list[int], extra: str) -> list[str]:
     def whose(numbers: list[int]) -> str:
         distinct = dict.fromkeys(numbers)
         return f"subload{'s' * (len(distinct) > 1)} {first_of(distinct, 5)}"
@@ -169,7 +175,7 @@ def _notes(unbroken: list[int], partial: list[int], extra: float) -> list[str]:
     return [
         "An exchange's exclusive group takes one of a short list of blocks, so it cannot ask for "
         f"the several cheapest periods of a long window, as is simulated for {whose(unbroken)}. "
-        f"The sheet lists unbroken runs instead, which cost {extra:z,.2f} a day more on the fit's "
+        f"The sheet lists unbroken runs instead, which cost {extra} a day more on the fit's "
         "days."
     ] * bool(unbroken) + [
         f"The simulated exclusive bid of {whose(partial)} clears period by period, and so may "

@@ -47,7 +47,8 @@ class DayClock:
 
     def elapsed(self, seconds: Ints) -> Ints:
         """Seconds of the wall clock, less those that it has skipped by then."""
-        return seconds - (seconds.clip(*self._skip) - self._skip[0])
+        skipped: Ints = seconds.clip(*self._skip) - self._skip[0]
+        return seconds - skipped
 
     def time(self, second: int) -> datetime.datetime:
         """A second of the wall clock. It has a fixed UTC offset if the zone is known."""

@@ -79,7 +79,7 @@ def knowable(
     if not len(fit := days[rows]):
         raise InputError(
             f"Bids for {date} need a whole day of both markets by {newest}, and the first is "
-            f"{days.dates[0]}. Give earlier prices, or a later --date."
+            f"{days.dates[0]}. Give earlier prices, or a later date."
         )
     recent, shown = np.zeros((1, 4, market.slots)), []
     for row, slots, back in recent_lags(market):

@@ -88,11 +88,11 @@ def _finding(sheet: BidSheet) -> str:
         day = f"the day from {scenario.market.clock_time(1)} on {day}"
     bids = "bids nothing day-ahead."
     if (handed_in := sheet.submission).entries:
+        share, likely = handed_in.likely / handed_in.energy, float(f"{handed_in.likely:.3g}")
+        clears = f"About {mwh(likely)} MWh is" if share < 1 - 1e-9 else "All of it is"
         bids = (
             f"bids {mwh(handed_in.energy)} of {mwh(scenario.load.energy.sum())} MWh day-ahead. "
-            f"About {mwh(float(f'{handed_in.likely:.3g}'))} MWh is likely to clear: over the last "
-            f"{counted(len(known.fit), 'day')}, {percent(handed_in.likely / handed_in.energy, 0)} "
-            "of these bids would have."
+            f"{clears} likely to clear: on recent days, {percent(share, 0)} would have."
         )
     return f"{scenario.name}, {day}: {sheet.policy} {bids}"
 

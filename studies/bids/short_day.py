@@ -56,8 +56,8 @@ def _on_one_side(load: Load, clock: DayClock) -> Load:
         check_fits(narrower := replace(load, first=first, last=last), clock.market)
     except InputError as error:
         raise InputError(
-            f"Clocks change on {clock.date}, so a run, a ramp or a site limit is kept to one side "
-            f"of the change, where it does not fit: {error}"
+            f"Clocks change in the day that begins on {clock.date}. A run, a ramp or a site limit "
+            f"is kept to one side of the change, and does not fit there: {error}"
         ) from None
     return narrower
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Flags, Floats, Ints
 from marketsim.errors import InputError
 from marketsim.loads.schedules import Schedules
 from marketsim.loads.spoken import amount_in, minute_in
@@ -84,7 +84,7 @@ def with_awards(replay: Replay, given: Floats, cleared: int) -> tuple[Replay, li
         energy=np.where(stands, book.energy, shared),
         exclusive=book.exclusive & (np.bincount(load.subload_of, shared) == 0),
     )
-    held = np.bincount(load.slot_of, book.energy * ~pending, market.slots)
+    held = np.bincount(load.slot_of, book.energy * ~pending, market.slots).astype(np.float64)
     off = wanted - _by_period(held, market.period)
     rounding = max(market.lot or 0, market.min_bid or 0) * market.slot_hours * market.period
     if (wrong := np.abs(off) > rounding + _DIGITS * wanted + 1e-9 * load.energy.sum()).any():
@@ -107,7 +107,7 @@ def _by_period(energy: Floats, period: int) -> Floats:
     return sums
 
 
-def _shared_out(replay: Replay, given: Floats, standing: Floats, free: Floats) -> Floats:
+def _shared_out(replay: Replay, given: Floats, standing: Floats, free: Flags) -> Floats:
     """(W,) MWh: as near to the awards as the load allows, and then to the replayed awards.
 
     The variables are those of `Schedules`; then each window slot's MWh beyond its replayed award;
@@ -122,7 +122,7 @@ def _shared_out(replay: Replay, given: Floats, standing: Floats, free: Floats) -
     given = given - np.bincount(load.slot_of, standing, len(given))
     wanted = _by_period(given, period).clip(0) / unit
 
-    def sums(index: Floats, count: int) -> sparse.csr_array:
+    def sums(index: Ints, count: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(size), (index, np.arange(size))), (count, size)) @ use
 
     one, each = sparse.eye_array(size), sparse.eye_array(len(wanted))

@@ -37,14 +37,16 @@ def dispatch_document(advice: Advice) -> Document:
     finding = f"{start:%A %Y-%m-%d}, {span_text(start, end)}: use {amount}. {_why(advice)}"
     rule = getattr(bidder.policy, "real_time_rule", None)
     sections = [
-        Section("Each subload", [_subload_table(advice)]),
         Section("The likely plan", [_basis(advice), _plan_table(advice)]),
         Section("The day", [Chart(partial(_day_plot, advice))]),
-        Section(f"How {bidder.name} decides", [rule or ""], page_only=not rule),
     ]
+    if len(scenario.load) > 1:
+        sections.insert(0, Section("Each subload", [_subload_table(advice)]))
+    if rule:
+        sections.append(Section(f"How {bidder.name} decides", [rule]))
     title = f"Dispatch at {start:%Y-%m-%d %H:%M}: {scenario.name}"
     scope = [*_scope(advice), load_line(scenario)]
-    return Document(title, [finding], sections[: 3 + bool(rule)], scope, currency=scenario.currency)
+    return Document(title, [finding], sections, scope, currency=scenario.currency)
 
 
 def dispatch_json(advice: Advice) -> dict[str, Any]:
@@ -137,15 +139,18 @@ def _scope(advice: Advice) -> list[str]:
     awards = "The awards are those that the policy's bids would have won; --award gives yours."
     if not out.as_bid:
         awards += (
-            " The bids are those that compare scores. marketsim bid may have given others, since "
-            "it fits anew each day (--refit 1) and passes over no day."
+            " These are the bids that compare scores. Those of marketsim bid, which has a newer "
+            "fit or newer prices, may differ."
         )
-    used = "It is taken that the advice was followed so far; --used says otherwise."
+    so_far = mwh(advice.use[:, : advice.now].sum())
+    used = f"Following this advice, the load has used {so_far} MWh so far; --used gives yours."
     return [
         f"{bidder.name}, fitted on {counted(len(fit), 'day')} of real prices, {fit.dates[0]} to "
         f"{fit.dates[-1]}. {latest}",
         "The awards are yours." if "awards" in advice.given else awards,
-        "The energy used so far is yours." if "used" in advice.given else used,
+        f"By your figures, the load has used {so_far} MWh so far."
+        if "used" in advice.given
+        else used,
     ]
 
 

@@ -67,7 +67,7 @@ def with_use(replay: Replay, used: Floats, now: int) -> Replay:
     if not change.any():
         return replay
     extreme = np.where(change[:, None], replay.room[:, :now] * (change > 0)[:, None], own)
-    for k in np.flatnonzero(load.runs & (change != 0)):
+    for k in np.flatnonzero(load.runs & (change != 0)).tolist():
         extreme[k] = _run_so_far(used[k], replay, k, now)
     extreme = replace(replay, past=extreme).played.use[:, :now]
     reach = (extreme - own).sum(axis=1)
@@ -98,8 +98,8 @@ def _refusal(replay: Replay, k: int, used: float, nearest: float, now: int) -> s
             f"{said}, but it was awarded {mwh(awarded)} so far, and an award is used in its slot. "
             "Give the real awards with --award, or add `sell_back`."
         )
-    if load.runs[k] and 0 < used < load.energy[k]:
-        return f"{said}, but an unbroken run can have used {mwh(nearest)} by now. Correct it."
+    if load.runs[k] and 0 < used < min(load.energy[k], replay.room[k, :now].sum()):
+        return f"{said}, but the nearest that an unbroken run allows by now is {mwh(nearest)}."
     if used > nearest:
         return (
             f"{said}, but its window, limits and awards allow at most {mwh(nearest)} by now. "

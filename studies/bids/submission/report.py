@@ -19,8 +19,8 @@ from marketsim.studies.bids.submission.entries import (
     Submission,
     tidy,
 )
-from marketsim.studies.output.document import Section, Table
-from marketsim.studies.output.numbers import PER_MWH, money, mwh, with_currency
+from marketsim.studies.output.document import Block, Section, Table
+from marketsim.studies.output.numbers import PER_MWH, money, mwh
 
 _TERMINAL_ROWS = 100
 _TERMS = {
@@ -37,7 +37,7 @@ _COLUMNS = (
 
 def sheet_sections(sheet: Submission) -> list[Section]:
     """One section for each auction."""
-    sections = []
+    sections: list[Section] = []
     for auction in sheet.auctions:
         heading = (
             f"Sheet for the auction of {auction.date.item():%A} {auction.date}, "
@@ -46,8 +46,10 @@ def sheet_sections(sheet: Submission) -> list[Section]:
         kinds = {each.kind for each in auction.entries}
         terms = " ".join(text for kind, text in _TERMS.items() if kind in kinds)
         rules = "" if sections else _rules_line(sheet.clock.market)
-        body = [terms, _table(sheet, auction)] if kinds else ["There is nothing to submit."]
-        sections.append(Section(heading, [rules, *body]))  # type: ignore[list-item]
+        body: list[Block] = (
+            [terms, _table(sheet, auction)] if kinds else ["There is nothing to submit."]
+        )
+        sections.append(Section(heading, [rules, *body]))
     return sections
 
 
@@ -126,8 +128,8 @@ def _rules_line(market: Market) -> str:
     cap, most = market.price_cap, market.max_segments
     rules = [
         f"periods of {market.auction_minutes or market.slot_minutes} minutes",
-        f"prices from {with_currency(market.price_floor)} "
-        + ("up" if cap is None else f"to {with_currency(cap)}"),
+        f"prices from {money(market.price_floor)} {PER_MWH} "
+        + ("up" if cap is None else f"to {money(cap)}"),
         f"at most {counted(most, 'segment')} a period" if most else "any number of segments",
         f"sizes in steps of {market.lot:g} MW" if market.lot else "sizes in any step",
         *([f"no bid under {market.min_bid:g} MW"] if market.min_bid else []),

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Context
 
 from marketsim.errors import InputError
+from marketsim.market.rule_sets import PAPER, rule_set
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.prices.days import to_date
 from marketsim.scenarios import Scenario
@@ -92,14 +93,18 @@ def run(
 def chosen(
     flags: ScenarioFlags, source: str | None, policies: list[str] | None
 ) -> tuple[Scenario, str, list[str]]:
-    """The scenario and the one policy of a day's trading; and a warning if no load was given."""
+    """The scenario and the one policy of a day's trading, and what was assumed of them."""
     if len(policies or ()) > 1:
         raise InputError("A day has one set of bids. Give --policy once.")
     if policies:
         able_to_bid(policies[0])  # before any large file is read
     scenario = without_grid(flags.scenario(source), "Trading a real day")
-    example = not (flags.load or flags.loads or sets_a_load(source))
-    return scenario, policies[0] if policies else default_policy(scenario), [_EXAMPLE] * example
+    warnings = [_EXAMPLE] * (not (flags.load or flags.loads or sets_a_load(source)))
+    if scenario.market.rules != PAPER and not (scenario.currency or scenario.synthetic):
+        currency = rule_set(scenario.market.rules).currency
+        scenario = scenario.replace(currency=currency)
+        warnings.append(f"The prices name no currency, so they are taken as the rules' {currency}.")
+    return scenario, policies[0] if policies else default_policy(scenario), warnings
 
 
 def _dispatch_command(context: Context, source: str | None, sheet: BidSheet) -> list[str]:

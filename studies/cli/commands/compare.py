@@ -22,6 +22,7 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
+from marketsim.studies.cli.options import given_words
 from marketsim.studies.comparison.defaults import command_defaults
 from marketsim.studies.comparison.report import comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
@@ -102,13 +103,7 @@ def _bid_command(context: Context, source: str | None, card: Scorecard) -> list[
     """`marketsim bid` for the same prices, load and market, with the cheapest allowed policy."""
     words = ["marketsim", "bid", *filter(None, [source])]
     shared = inspect.signature(bid.run).parameters.keys() - _NOT_FOR_BID
-    for option in context.command.params:
-        if option.name in shared and (value := context.params[option.name]) != option.default:
-            if isinstance(value, bool):
-                words.append((option.opts if value else option.secondary_opts)[0])
-            else:
-                for each in value if isinstance(value, list | tuple) else [value]:
-                    words += [option.opts[0], str(each)]
+    words += given_words(context, shared)
     if card.backtest.fit == WALK_FORWARD and context.params["history"] != HISTORY:
         words += ["--history", str(context.params["history"])]
     return [*words, "--policy", names[0]] if (names := choices(card)) else words

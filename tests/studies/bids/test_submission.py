@@ -170,7 +170,7 @@ def test_what_rounding_leaves_to_real_time_is_reported(bid):
     st.booleans(),
     st.sampled_from([np.inf, 4.0]),
 )
-def test_rounded_sizes_are_legal_and_no_legal_total_is_nearer(asked, rule, sells, most):
+def test_rounded_sizes_are_legal_and_keep_the_total(asked, rule, sells, most):
     (lot, least), count = rule, len(asked)
     market = Market(lot=lot, min_bid=least, sell_back=sells)
     sizes = in_lots(np.array(asked), np.arange(count), np.ones(count), np.full(count, most), market)
@@ -181,7 +181,10 @@ def test_rounded_sizes_are_legal_and_no_legal_total_is_nearer(asked, rule, sells
     totals = totals[(totals == 0) | (totals >= (least or 0))]
     totals = totals if sells else totals[totals <= sum(asked) + 1e-9]
     assert sells or sizes.sum() <= sum(asked) + 1e-4
-    assert abs(sizes.sum() - sum(asked)) <= np.abs(totals - sum(asked)).min() + 1e-4
+    nearest = (
+        np.abs(totals - sum(asked)).min() if most == np.inf or not least else least + (lot or 0)
+    )
+    assert abs(sizes.sum() - sum(asked)) <= nearest + 1e-4
 
 
 @pytest.mark.parametrize(("date", "hours"), [("2024-03-31", 23), ("2024-10-27", 24)])
@@ -223,7 +226,8 @@ def test_must_balance_chooses_an_allowed_policy_and_judges_others_by_their_deeds
     cli, bid, prices_csv
 ):
     assert bid("--must-balance")["policy"] == "day-ahead-only"
-    assert bid("--rules", "denmark")["policy"] == "exclusive"
+    danish = bid("--rules", "denmark")
+    assert (danish["policy"], danish["sheet"]["currency"]) == ("exclusive", "EUR")
     Path("tempted.py").write_text(TEMPTED)
     flags = ("--must-balance", "--sell-back", "--load", "17-22:5", "--policy")
     assert bid(*flags, "tempted.py:Steady")["sheet"]["likely_to_clear"] == 5

@@ -1,4 +1,5 @@
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 SHORT = "--history 20"
 EVENING = "--load 17-22:5 --max-power 2"
 NIGHT = "--load '21:00-04:00 5 MWh' --max-power 2"
+TRAINED = "trained.json"
 OWN = """
 class Patient:
     '''Bids nothing, and orders once a price has fallen. It remembers the one before.'''
@@ -34,6 +36,7 @@ def table(prices_csv):
 def run(cli, table):
     """`marketsim dispatch` on prices.csv, which is `table` until a test changes it."""
     table.to_csv("prices.csv", index=False)
+    shutil.copy(Path(__file__).parents[2] / "golden" / "policy-1.json", TRAINED)
     Path("patient.py").write_text(OWN)
 
     def run(flags, at, *more):
@@ -72,6 +75,7 @@ def plan(answer):
         (f"{NIGHT} --policy adaptive --sell-back --price-delay 3", "2024-02-02", 2),
         (f"{NIGHT} --policy design-2 --day-start 20:00 --results 22:30", "2024-02-05", 2),
         (f"{EVENING} --load 18-21:1 --policy patient.py:Patient", "2024-02-01", 1),
+        (f"--load 17-22:5 --policy {TRAINED}", "2024-02-01", 0),
         (f"{EVENING} --policy design-2 --uninterruptible", "2024-01-26", 1),
         (f"{EVENING} --load 18-21:1 --policy design-2 --ramp 1 --site-power 2", "2024-01-26", 1),
     ],
