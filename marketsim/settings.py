@@ -14,7 +14,7 @@ from typing import Any, get_args, get_type_hints
 from marketsim.errors import InputError
 
 CLOCK = "HH:MM"  # the unit of a time of day
-NONE = "none"  # None, in a file or a flag: it lifts a limit that a market would inherit
+NONE = "none"  # None, in a file or a flag: it lifts a limit that would be inherited
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,6 +4,7 @@ import math
 import os
 import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -191,7 +192,7 @@ def load_notes(settings: Settings, scenario: Scenario) -> list[str]:
     section, drawn, load = settings.get("load", {}), scenario.population.loads, scenario.load
     notes = [overnight] * bool(moved)
     for key, hours in IN_A_DAY.items():
-        power = section.get(key, 0)
+        power = section.get(key) or 0
         needed = load.energy.sum() if key == "site_power" else load.energy.max()
         if 0 < needed <= hours * power / 1000 < math.inf:
             notes.append(
@@ -246,9 +247,9 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
         wanted = _drawn(population.loads, market)
     else:
         raise InputError("there is no load. Add a [load] table with subloads or a file.")
-    wanted = wanted.limited_to(
-        **{s.key: section[s.key] for s in declared(Limits) if s.key in section}
-    )
+    if "site_power" in section:  # even "none" takes the place of a load file's
+        wanted = replace(wanted, site_power=math.inf)
+    wanted = _limits(settings).on(wanted)
     try:
         wanted, market = placed(wanted, market)
         check_fits(wanted, market)  # now, before any large file of prices is read
@@ -256,6 +257,11 @@ def _load(settings: Settings, population: Population, market: Market) -> tuple[L
         in_file = "file" in section and "subloads" not in section
         raise InputError(f"{section['file']}, {error}") if in_file else error from None
     return wanted, market
+
+
+def _limits(settings: Settings) -> Limits:
+    section = settings.get("load", {})
+    return Limits(**{s.key: section[s.key] for s in declared(Limits) if s.key in section})
 
 
 def _drawn(source: RandomLoads | SessionLoads, market: Market) -> Load:
@@ -270,11 +276,10 @@ def _drawn(source: RandomLoads | SessionLoads, market: Market) -> Load:
 
 
 def _population(settings: Settings, history: PriceHistory | None) -> Population:
-    section = settings.get("population", {})
-    power = section.get("max_power", settings.get("load", {}).get("max_power", math.inf))
+    section, limits = settings.get("population", {}), _limits(settings)
+    power = section.get("max_power", limits.max_power or math.inf)
     sizes = {"max_power": power, "subloads": section.get("subloads", 1)}
-    limits = {s.key: settings.get("load", {}).get(s.key, s.default) for s in declared(Limits)}
-    shape = Limits(**limits | {"max_power": None})
+    shape = replace(limits, max_power=None)
     loads: RandomLoads | SessionLoads | None = None
     if "sessions" not in section and (stray := sorted(section.keys() & LOG_KEYS)):
         raise InputError(f"population.{stray[0]} is for a log. Add sessions, or remove it.")

@@ -158,7 +158,7 @@ def value_of(setting: Setting) -> Any:
     if setting.unit == CLOCK:
         return Annotated[str, BeforeValidator(_clock_time)]
     kind = _with_unit(setting.unit) if setting.unit in ("MW", "MW/h") else setting.kind
-    if setting.default is None and setting in declared(Market):
+    if setting.default is None and setting in (*declared(Market), *declared(Limits)):
         return Annotated[kind | None, BeforeValidator(_none)]
     return kind
 

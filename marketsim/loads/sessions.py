@@ -184,7 +184,7 @@ def as_subloads(
             f"{1 - energy.sum() / wanted.sum():.2%} of all the energy, is left out."
         )
     load = Load(first.astype(np.int64), last.astype(np.int64), energy, power)
-    return load.limited_to(**vars(shape)), notes
+    return shape.on(load), notes
 
 
 def _check_sizes(subloads: int, max_power: float) -> None:

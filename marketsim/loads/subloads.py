@@ -56,6 +56,15 @@ class Limits:
     def __post_init__(self) -> None:
         check(self)
 
+    def on(self, load: "Load") -> "Load":
+        """`load` under these limits."""
+        columns: dict[str, Any] = {
+            key: np.where(np.isfinite(load.column(key)), load.column(key), value)
+            for key, value in vars(self).items()
+            if value and key in COLUMNS
+        }
+        return replace(load, **columns, site_power=float(self.site_power or load.site_power))
+
 
 class Subload(NamedTuple):
     """`energy` MWh, due in slots `first` to `last` (from 1), at up to `max_power` MW."""
@@ -260,14 +269,7 @@ class Load:
         site_power: float | None = None,
     ) -> "Load":
         """This load with these `Limits`. A subload keeps any that it has of its own."""
-        Limits(max_power, ramp, uninterruptible, site_power)
-        given = {"max_power": max_power, "ramp": ramp, "uninterruptible": uninterruptible}
-        columns = {
-            key: np.where(np.isfinite(self.column(key)), self.column(key), value)
-            for key, value in given.items()
-            if value
-        }
-        return replace(self, **columns, site_power=float(site_power or self.site_power))
+        return Limits(max_power, ramp, uninterruptible, site_power).on(self)
 
 
 def check_count(subloads: int) -> None:

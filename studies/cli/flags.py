@@ -180,12 +180,11 @@ class ScenarioFlags:
         if self.load:
             Load.of(*self.load)  # so that a scenario's file is not blamed for a flag
         load = {"subloads": list(self.load or ()), "file": self.loads}
-        market = _given(vars(self.market))
         return _given(
             {
                 "prices": self.prices.settings(),
-                "load": _given(load | vars(self.limits)),
-                "market": {k: None if v == NONE and k != "rules" else v for k, v in market.items()},
+                "load": _given(load) | _settings_in(self.limits),
+                "market": _settings_in(self.market),
                 "seed": self.seed,
             }
         )
@@ -207,6 +206,11 @@ def without_grid(scenario: Scenario, doing: str) -> Scenario:
             "BUS --out bus.csv` writes a bus's, to give as --prices."
         )
     return scenario
+
+
+def _settings_in(group: object) -> dict[str, Any]:
+    """The flags of a group that were given, with None for a limit that is lifted."""
+    return {k: None if v == NONE and k != "rules" else v for k, v in _given(vars(group)).items()}
 
 
 def _given(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import BadParameter, Context, Option
 
 from marketsim.loads.spoken import amount_in
+from marketsim.loads.subloads import Limits
 from marketsim.market.rules import Market
 from marketsim.settings import NONE, Setting, declared
 
@@ -25,7 +26,7 @@ def option_of(table: type, key: str) -> Any:
     setting, name = next(each for each in declared(table) if each.key == key), key.replace("_", "-")
     if setting.kind is bool:
         return Option(f"--{name}/--no-{name}", help=setting.about, show_default=False)
-    unset = table is Market and setting.default is None
+    unset = table in (Market, Limits) and setting.default is None
     if unset or setting.unit in _POWERS:
         parser = functools.partial(_number, setting, unset)
         return Option(f"--{name}", metavar=setting.unit, help=setting.about, parser=parser)

@@ -87,6 +87,18 @@ def test_flags_take_units_and_every_limit_is_echoed(cli):
     assert "up to 0.6 MW an hour" in text and "site draws at most 1.5 MW" in text
 
 
+def test_none_lifts_a_limit_of_a_scenario_or_a_sites_of_a_file(cli, tmp_path):
+    read(tmp_path, "first,last,energy,site_power\n1,8,5,1\n")
+    head = 'version = 1\nextends = "{}"\n[load]\n'
+    (tmp_path / "a.toml").write_text(head.format("single-load") + 'file = "loads.csv"\nramp = 1')
+    (tmp_path / "b.toml").write_text(head.format("a.toml") + 'ramp = "none"')
+    assert scenarios.load(tmp_path / "b.toml").load == Load.of("1-8:5").limited_to(site_power=1)
+    lifted = "--ramp", "none", "--site-power", "none", "--max-power", "none"
+    (result,) = cli("compare", "a.toml", *lifted, *ONE, "--json").json
+    (plain,) = cli("compare", "--load", "1-8:5", *ONE, "--json").json
+    assert (result["load"], result["policies"]) == (plain["load"], plain["policies"])
+
+
 def test_a_calibrated_scenario_keeps_the_limits(cli, prices_csv, tmp_path):
     limits = "--max-power", "2", "--uninterruptible", "--site-power", "3"
     cli("calibrate", "--prices", prices_csv, *limits, "--out", "fitted.toml")
@@ -96,10 +108,11 @@ def test_a_calibrated_scenario_keeps_the_limits(cli, prices_csv, tmp_path):
 
 @pytest.mark.slow
 def test_a_sweep_has_an_axis_and_a_column_for_each_limit(cli, tmp_path):
-    axes = 'ramp = ["1000 kW/h", inf]\nsite_power = [1.5, 9]\npolicies = ["hindsight"]\ndays = 9'
+    axes = 'ramp = ["1000 kW/h", "none"]\nsite_power = [1.5, 9]\npolicies = ["hindsight"]\ndays = 9'
     (tmp_path / "sweep.toml").write_text(f"version = 1\n{axes}\n")
     cli("sweep", "sweep.toml", "--workers", "1", "--out", "cells.csv")
-    cost = pd.read_csv(tmp_path / "cells.csv").set_index(["ramp", "site_power"])["cost"]
+    cells = pd.read_csv(tmp_path / "cells.csv").fillna({"ramp": math.inf})
+    cost = cells.set_index(["ramp", "site_power"])["cost"]
     assert cost[1, 1.5] > cost[1, 9] > cost[math.inf, 9] < cost[math.inf, 1.5]
 
 
