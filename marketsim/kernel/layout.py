@@ -46,7 +46,7 @@ class Layout:
     @property
     def cautious(self) -> bool:
         """Whether actions are projected around one feasible schedule, which they may propose."""
-        return self.action["schedule"].start < self.action["schedule"].stop
+        return bool(self.action["schedule"].start < self.action["schedule"].stop)
 
     @cached_property
     def may_be_exclusive(self) -> Flags:

@@ -181,7 +181,8 @@ def slots_to_fill(codec: Codec) -> Ints:
 
 
 def _caps(codec: Codec) -> Floats:
-    return np.minimum(codec.subloads["cap"], site_cap(codec.load, codec.market))
+    caps: Floats = np.minimum(codec.subloads["cap"], site_cap(codec.load, codec.market))
+    return caps
 
 
 def _bid_shares(codec: Codec) -> Floats:

@@ -82,8 +82,9 @@ class ForecastingBidder(ABC):
             if step == 0:
                 gate = codec.decode_observation(batch[rows])
                 price, energy, exclusive = self._bids.after(gate.day_ahead, gate.date)
-                more = {"exclusive": exclusive, "schedule": self._timing.start}
-                actions[rows] = codec.encode_windows(price, energy, **more)
+                actions[rows] = codec.encode_windows(
+                    price, energy, exclusive=exclusive, schedule=self._timing.start
+                )
             elif 0 < step <= codec.market.slots:
                 for block, shares in self._timing.blocks(step, batch[rows]).items():
                     actions[rows, layout.action[block]] = 2 * shares - 1

@@ -73,7 +73,9 @@ class Baseline:
         """(N, T) S m, in $/MWh."""
         constant, of_slot, of_day = self.weights.tolist()
         excess = day_ahead - self.usual
-        return scale * (constant + self.bias) + of_slot * excess + of_day * _day_means(excess)
+        level = scale * (constant + self.bias)
+        spread: Floats = level + of_slot * excess + of_day * _day_means(excess)
+        return spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
@@ -124,7 +125,7 @@ class Timing:
         paid += self.bills(awards, use, days.real_time, days.long) @ load.energy
         return float(paid.mean())
 
-    def _long(self, out: int, short: Floats, latest: Floats) -> Floats:
+    def _long(self, out: int, short: Floats, latest: NDArray[np.floating]) -> Floats:
         """(B, T) the long prices to expect, given the (B,) `latest` of the `out` that are out."""
         if self.gap is None:
             return short
