@@ -4,5 +4,6 @@ from marketsim.scenarios.files import load, names
 from marketsim.scenarios.fleet.files import load_fleet
 from marketsim.scenarios.fleet.scenario import FleetScenario
 from marketsim.scenarios.scenario import Scenario
+from marketsim.scenarios.supply_contract import assert_supply_contract
 
-__all__ = ["FleetScenario", "Scenario", "load", "load_fleet", "names"]
+__all__ = ["FleetScenario", "Scenario", "assert_supply_contract", "load", "load_fleet", "names"]

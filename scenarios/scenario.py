@@ -13,8 +13,9 @@ from marketsim.errors import InputError
 from marketsim.loads.limits import check_fits
 from marketsim.loads.placing import in_slots, placed
 from marketsim.loads.subloads import Load
+from marketsim.market.own_supply import checked
 from marketsim.market.rules import MINUTES_A_DAY, Market
-from marketsim.market.supply import TAKER, Supply, check_own_supply
+from marketsim.market.supply import TAKER, Supply
 from marketsim.prices.days import FIRST_MADE_UP_DATE, DateLike, Days, to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.model import PriceModel
@@ -103,12 +104,12 @@ class Scenario:
     def make_supply(self) -> Supply | None:
         """What sets awards and prices: `supply`, or else the grid; None if the slopes do."""
         if self.supply is not None:
-            check_own_supply(self.supply, self.market)
-        elif self.grid:
-            from marketsim.grid.supply import GridSupply
+            return checked(self.supply, self.market)
+        if not self.grid:
+            return None
+        from marketsim.grid.supply import GridSupply
 
-            return GridSupply(self.grid, self.market)
-        return self.supply
+        return GridSupply(self.grid, self.market)
 
     @property
     def grid(self) -> "Grid | None":

@@ -120,22 +120,6 @@ def check_supply(supply: Supply, market: Market) -> None:
         )
 
 
-def check_own_supply(supply: Supply, market: Market) -> None:
-    """Refuse what is no `Supply`, and slopes that it would take the place of."""
-    if isinstance(supply, type):
-        raise InputError(f"The supply is a class. Give an object: {supply.__name__}(...).")
-    for method in ("clear", "real_time_price"):
-        if not callable(getattr(supply, method, None)):
-            raise InputError(f"{type(supply).__name__} is no Supply. Give it a method {method}.")
-    if market.slope_da or market.slope_rt:
-        raise InputError(
-            "A supply of your own takes the place of the slopes. Leave out `slope_da` and "
-            "`slope_rt`, and build it on StraightLine(slope_da, slope_rt) if it needs them."
-        )
-    if supply != TAKER:
-        check_supply(supply, market)
-
-
 def supply_of(market: Market) -> Supply:
     """The supply that a market's settings describe."""
     return StraightLine(market.slope_da, market.slope_rt)
