@@ -12,6 +12,7 @@ a little less demand at every bus: the cost of the last MW. Where several dispat
 `ties` chooses.
 """
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class PowerFlow:
         self._limited = np.flatnonzero(np.isfinite(network.lines.limit))
         self._little = LITTLE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
         self._highs = solver(*programme(network, shed_price))
-        self._ties = Ties(network)
+        self._ties, self._lock = Ties(network), threading.Lock()  # a dashboard's pages share this
         # Columns for bids follow the angles'. A bus is given more whenever it needs them.
         self._first_bid = len(self._bus) + buses
         self._bid_bus = self._by_bus = self._in_use = np.empty(0, np.int64)
@@ -92,6 +93,12 @@ class PowerFlow:
 
         `firm` is more demand at each bus: the agents' use, or their bids at any price.
         """
+        with self._lock:
+            return self._solve(demand, available, firm, bids)
+
+    def _solve(
+        self, demand: Floats, available: Floats, firm: Floats | float, bids: BusBids
+    ) -> Dispatch:
         columns, given = self._enter(bids), len(self._bus)
         low, high = bounds(self.network, demand, available, firm)
         self._set_bounds(np.arange(given), low, high)

@@ -43,7 +43,7 @@ def read_case(path: Path) -> tuple[Network, list[str]]:
         )
     offers, falling = offers_of(costs, gen.values[:, PMAX].clip(0, MAX_POWER))
     network = Network(buses, _lines(case, branch, buses, isolated), generators, offers)
-    notes = _island_notes(network)
+    notes = _island_notes(network, isolated)
     if isolated.any():
         notes.append(
             f"Buses of type 4 are out of service, with all that is at them: "
@@ -139,11 +139,11 @@ def _lines(case: CaseFile, branch: Table, buses: Buses, isolated: Flags) -> Line
     return Lines(start[on], end[on], susceptance, shifted, np.where(limit == 0, np.inf, limit))
 
 
-def _island_notes(network: Network) -> list[str]:
-    sizes = np.bincount(network.island)
-    if len(sizes) == 1:
+def _island_notes(network: Network, isolated: Flags) -> list[str]:
+    islands, sizes = np.unique(network.island[~isolated], return_counts=True)
+    if len(sizes) <= 1:
         return []
-    apart = network.buses.number[network.island != sizes.argmax()]
+    apart = network.buses.number[(network.island != islands[sizes.argmax()]) & ~isolated]
     return [
         f"The grid is in {len(sizes):,} islands. Each balances alone, and sheds what it cannot "
         f"supply. Buses outside the largest: {first_of(apart, 8)}."
