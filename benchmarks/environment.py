@@ -18,16 +18,16 @@ STEPS, NUM_ENVS = 10_000, 4096
 ROUNDS = 41  # many short turns, so that a noisy machine slows both sides alike
 VECTOR_STEPS = 104  # four whole days, each with its step that resets
 TARGETS = {1: " (target 2.5x)", 10: " (target 0.5x)"}
-EVERY_RULE = Market(
-    deviation_charge=2,
-    sell_back=True,
-    price_delay=2,
-    exclusive_bids=True,
-    auction_minutes=120,
-    price_floor=-500,
-    price_cap=4000,
-    max_segments=3,
-)
+EVERY_RULE = {  # no `Market` yet: release.py imports this file beside code that lacks the rules
+    "deviation_charge": 2,
+    "sell_back": True,
+    "price_delay": 2,
+    "exclusive_bids": True,
+    "auction_minutes": 120,
+    "price_floor": -500,
+    "price_cap": 4000,
+    "max_segments": 3,
+}
 
 
 def single(env: gym.Env) -> Callable[[], None]:
@@ -98,7 +98,7 @@ def main() -> None:
             f"  {moved:,} bytes a step, which at {rate / 1e9:.0f} GB/s allows {rate / moved:,.0f}"
         )
     for count in (1, 10):
-        both = with_subloads(count), with_subloads(count).replace(market=EVERY_RULE)
+        both = with_subloads(count), with_subloads(count).replace(market=Market(**EVERY_RULE))
         one = side_by_side(*(single(gym.make(ENV_ID, scenario=s)) for s in both))
         many = side_by_side(*(vector(gym.make_vec(ENV_ID, NUM_ENVS, scenario=s)) for s in both))
         print(
