@@ -24,12 +24,14 @@ from marketsim.kernel.shared_market import slots_to_trade
 from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
-from marketsim.policies.evaluation.playing import act_into
+from marketsim.policies.evaluation.handing import handed, is_built_in, origin_notes
+from marketsim.policies.evaluation.playing import act_into, shown_made_up_dates
 from marketsim.policies.planned.plan import Plan, Planned
 from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.registry import resolved
 from marketsim.policies.rules import check_rules
 from marketsim.prices.days import Days
+from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import check_window_slots
 from marketsim.scenarios.scenario import for_codec
@@ -62,7 +64,7 @@ class AgentBatch:
     bus: int | None = None
 
     def __post_init__(self) -> None:
-        self.fitted = self.policies
+        self.fitted, self._hides_date = self.policies, False
         self._built_in = _is_built_in(self.policies[0])
         self._sees_every_step = self.group.override or not getattr(
             self.policies[0], "batched", False
@@ -72,15 +74,24 @@ class AgentBatch:
         """Fit the policy to the batch's load, on the scenario's days."""
         own = for_codec(scenario, self.codec)
         check_rules(self.policies[0], own)
-        self.fitted = [fitted(policy, own) for policy in self.policies]
+        self._handed = handed(own, self.policies[0])
+        self.fitted = [fitted(policy, self._handed) for policy in self.policies]
+        undated = isinstance(scenario.prices, PriceModel) or scenario.days.undated
+        self._hides_date = undated and not shown_made_up_dates(self.fitted[0])
+
+    def origin_notes(self) -> list[str]:
+        """A note, if the fitted policy's training days are unknown."""
+        return origin_notes(self.fitted[0], [self._handed])
 
     def act(self) -> Vectors:
         """The actions for the batch's next step."""
-        if self._built_in:  # it neither keeps nor changes what it is shown, so copy nothing
+        if self._built_in and not self._hides_date:  # it only reads what it is shown
             actions = np.asarray(self.fitted[0].act(self.kernel.observations), np.float32)
         else:
             actions = np.empty(self.kernel.action_shape, np.float32)
             known, rows = self.kernel.observations.copy(), len(actions) // len(self.fitted)
+            if self._hides_date:
+                known[:, self.codec.layout.observation["date"]] = 0
             for start, policy in zip(range(0, len(actions), rows), self.fitted, strict=True):
                 part = slice(start, start + rows)
                 act_into(actions[part], policy, known[part], self.codec.layout)
@@ -275,7 +286,7 @@ def _may_join(load: Load, market: Market) -> bool:
 
 def _is_built_in(policy: Policy) -> bool:
     """Whether the policy is ours and keeps nothing between calls, so equal agents act alike."""
-    return getattr(policy, "batched", False) and type(policy).__module__.startswith("marketsim.")
+    return getattr(policy, "batched", False) and is_built_in(policy)
 
 
 def _only_plans(policy: Policy) -> bool:

@@ -23,6 +23,7 @@ from marketsim.errors import InputError
 from marketsim.market.settlement import ACCOUNTS
 from marketsim.market.supply import Supply
 from marketsim.policies.evaluation.backtest import HISTORY, REFIT
+from marketsim.policies.evaluation.handing import doubted
 from marketsim.policies.registry import resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.files import DEFAULT, Source
@@ -147,7 +148,7 @@ class MarketModel(LiveSettings, mesa.Model, metaclass=ModelClass):  # type: igno
         """What a reader of the results should be told, starting with the kind of sample."""
         backtest = self._simulation.backtest
         told = [
-            f"Costs are {backtest.sample}.",
+            f"Costs are {backtest.sample_but(doubted(self._simulation.notes))}.",
             backtest.note,
             *rule_notes(backtest.scenario),
             *(backtest.scenario.grid.notes if backtest.scenario.grid else ()),

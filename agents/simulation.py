@@ -21,6 +21,7 @@ from marketsim.market.calendar import fit_lag
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.backtest import (
     HISTORY,
+    IN_SAMPLE,
     REFIT,
     WALK_FORWARD,
     Backtest,
@@ -334,6 +335,8 @@ class Simulation:
             else:
                 batch.fit(seen)
             self.notes |= dict.fromkeys(notes_of(batch.fitted[0], scored))
+            if self._fitted_for < 0 and backtest.fit != IN_SAMPLE:
+                self.notes |= dict.fromkeys(batch.origin_notes())
         self._fitted_for = block
 
 

@@ -44,12 +44,14 @@ class Days:
                With two real-time prices there is a fifth row, `SHORT_LESS_LONG`.
     demand:    (N, T) system demand in MW, NaN where unknown, or None.
     synthetic: whether a price model made them.
+    undated:   whether they stand in for a price model's draws, whose observations have no date.
     """
 
     dates: Dates
     prices: Floats
     demand: Floats | None = None
     synthetic: bool = False
+    undated: bool = False
 
     @classmethod
     def of(
@@ -92,7 +94,8 @@ class Days:
     def __getitem__(self, rows: slice | Ints | Flags) -> "Days":
         """Some of the days, as a copy: what a policy is handed holds nothing of the others."""
         demand = None if self.demand is None else self.demand[rows].copy()
-        return Days(self.dates[rows].copy(), self.prices[rows].copy(), demand, self.synthetic)
+        dates, prices = self.dates[rows].copy(), self.prices[rows].copy()
+        return Days(dates, prices, demand, self.synthetic, self.undated)
 
     def __repr__(self) -> str:
         span = f", {self.dates[0]} to {self.dates[-1]}" if len(self) else ""
@@ -166,11 +169,12 @@ class Days:
 
     def draw(
         self, rng: np.random.Generator, count: int, out: Floats | None = None
-    ) -> tuple[Dates, Floats]:
+    ) -> tuple[Dates | None, Floats]:
         """`count` of the days, at random: their dates and prices."""
         rows = (rng.random(count) * len(self)).astype(np.int64)  # `integers` is slow to call
         out = out if out is not None and out.shape[1:] == self.prices.shape[1:] else None
-        return self.dates[rows], self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
+        prices = self.prices.take(rows, 0, out, "clip")  # "raise" copies twice
+        return None if self.undated else self.dates[rows], prices
 
 
 def average_periods(prices: Floats, period: int) -> None:

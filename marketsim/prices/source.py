@@ -41,4 +41,4 @@ def deal(
     rows = [source.row(date)] * count if np.ndim(date) == 0 else [source.row(d) for d in date]
     if len(rows) != count:
         raise InputError(f"{len(rows)} dates for {count} environments. Give one, or one for each.")
-    return source.dates[rows], source.prices[rows]
+    return None if source.undated else source.dates[rows], source.prices[rows]

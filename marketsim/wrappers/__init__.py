@@ -20,9 +20,10 @@ from marketsim.errors import InputError
 from marketsim.jit import allocating
 from marketsim.kernel.batch import Batch
 from marketsim.loads.limits import Subloads
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME, Days
-from marketsim.prices.training_days import TrainingDays
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.wrappers.agent import Agent, maps_of
 from marketsim.wrappers.compact import CHOICES, Compact, Scale
+from marketsim.wrappers.foreign import effects, stack
 
 __all__ = [
     "BaselinedReward",
@@ -46,12 +47,7 @@ class _OnEitherEnv(RecordConstructorArgs):
 
     def __init__(self, env: Any, scale: Scale | None = None, basic: bool = False) -> None:
         RecordConstructorArgs.__init__(self, scale=scale, basic=basic)
-        market, self._many = env.unwrapped, isinstance(self, VectorWrapper)
-        if not isinstance(getattr(market, "batch", None), Batch):
-            raise InputError(
-                f"{type(market).__name__} is not marketsim's own environment. Wrap what gym.make "
-                "or gym.make_vec gives for its id, with no vectorization_mode."
-            )
+        market, self._many = _market_of(env), isinstance(self, VectorWrapper)
         if self._many != isinstance(env, VectorEnv):
             name = type(self).__name__
             twin = name.removeprefix("Vector") if self._many else f"Vector{name}"
@@ -65,6 +61,14 @@ class _OnEitherEnv(RecordConstructorArgs):
     def _prepare(self) -> None:
         raise NotImplementedError
 
+    def _refuse_inside(self, layers: list[Any], what: str) -> None:
+        if layers:
+            theirs = type(layers[0]).__name__
+            raise InputError(
+                f"{type(self).__name__} needs the market's own {what}, and {theirs} changes them. "
+                f"Put it outside, as in {theirs}(learnable(env))."
+            )
+
     def _declare(self, name: str, space: gymnasium.Space[Any]) -> None:
         if self._many:
             setattr(self, f"single_{name}", space)
@@ -77,6 +81,8 @@ class _OnEitherEnv(RecordConstructorArgs):
 
 class _CompactAction(_OnEitherEnv):
     def _prepare(self) -> None:
+        tried = effects(self.env, _OnEitherEnv)
+        self._refuse_inside([layer for layer, _, acting in tried if acting.changes], "actions")
         self._declare("action_space", self._compact.action_space())
         self._waiting = self._own(np.full(self._batch.action_shape, -1, np.float32))
         self._stops = {0, self._batch.steps}
@@ -95,6 +101,8 @@ class _CompactAction(_OnEitherEnv):
 
 class _ScaledObservation(_OnEitherEnv):
     def _prepare(self) -> None:
+        tried = effects(self.env, _OnEitherEnv)
+        self._refuse_inside([layer for layer, seeing, _ in tried if seeing.changes], "observations")
         self._declare("observation_space", self._compact.observation_space())
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -113,6 +121,8 @@ class _ScaledObservation(_OnEitherEnv):
 
 class _BaselinedReward(_OnEitherEnv):
     def _prepare(self) -> None:
+        normalizing = gymnasium.wrappers.NormalizeReward, gymnasium.wrappers.vector.NormalizeReward
+        self._refuse_inside([w for w in stack(self.env) if isinstance(w, normalizing)], "rewards")
         energy = float(self._compact.codec.load.energy.sum())
         self._usual_bill = self._compact.scale.size * energy or 1.0
         self._worth = np.zeros((len(self._batch), len(self._batch.state.subloads)))
@@ -182,67 +192,27 @@ def as_policy(env: Any, choose: Callable[[Vectors], ArrayLike], name: str = "age
     """An agent that learned on the wrapped `env`, as a policy that `compare` can score.
 
     `choose` takes a batch of that environment's observations and returns a batch of its actions,
-    each a function of its own row alone. Only this module's wrappers are applied for it.
+    each a function of its own row alone. The environment's wrappers are applied for it, and one
+    that cannot be, as it remembers earlier steps, is refused.
     """
-    return _Agent(env, choose, name)
+    _market_of(env)
+    layers = stack(env)
+    scaled, compact = (
+        next((layer for layer in layers if isinstance(layer, kind)), None)
+        for kind in (_ScaledObservation, _CompactAction)
+    )
+    ours = (layer and layer._compact for layer in (scaled, compact))
+    return Agent(env.unwrapped, choose, name, *ours, *maps_of(env, _OnEitherEnv, scaled, compact))
 
 
-class _Agent:
-    batched = True
-    fits_once = True
-
-    def __init__(self, env: Any, choose: Callable[[Vectors], ArrayLike], name: str) -> None:
-        self.name, self._choose = name, choose
-        self._scaling: Compact | None = None
-        self._compacting: Compact | None = None
-        while env is not env.unwrapped:
-            self._scaling = env._compact if isinstance(env, _ScaledObservation) else self._scaling
-            self._compacting = env._compact if isinstance(env, _CompactAction) else self._compacting
-            env = env.env
-        self._codec, self._days = env.codec, TrainingDays.of(env.source)
-        self._layout = env.codec.layout  # of the market that it is scored in
-
-    def fit(self, scenario: Any) -> None:
-        ours = self._codec
-        rules = {(m.slots, m.start_minute, m.price_floor) for m in (ours.market, scenario.market)}
-        if scenario.load != ours.load or len(rules) > 1:
-            raise InputError(
-                f'Policy "{self.name}" learned with another load or market than that of '
-                f"{scenario.name}. Use the same for the environment and the scenario."
-            )
-        for rule in CHOICES:
-            if self._needs(rule) and not getattr(scenario.market, rule):
-                raise InputError(f'Policy "{self.name}" learned with `{rule}`. Add it.')
-        self._layout = scenario.codec.layout
-        self._scaling, self._compacting = (
-            each and Compact(scenario.codec, each.scale, each.offered)
-            for each in (self._scaling, self._compacting)
+def _market_of(env: Any) -> Any:
+    market = getattr(env, "unwrapped", env)
+    if not isinstance(getattr(market, "batch", None), Batch):
+        raise InputError(
+            f"{type(market).__name__} is not marketsim's own environment. Wrap what gym.make "
+            "or gym.make_vec gives for its id, with no vectorization_mode."
         )
-
-    def _needs(self, rule: str) -> bool:
-        """Whether what the agent sees or chooses has numbers that only this rule gives."""
-        parts = self._scaling if rule == "sell_back" else self._compacting, self._compacting
-        return any(rule in p.offered if p else getattr(self._codec.market, rule) for p in parts)
-
-    def act(self, observation: Vectors) -> Any:
-        known, learned = np.atleast_2d(observation), self._codec.layout
-        if self._scaling:
-            seen = self._scaling.scaled(known)
-        else:
-            had = (name for name, block in learned.observation.items() if block.start < block.stop)
-            seen = np.hstack([known[:, self._layout.observation[name]] for name in had])
-        actions = np.asarray(self._choose(seen))
-        if self._compacting:
-            actions = self._compacting.action(actions, known)
-        elif actions.shape[1:] == (learned.action.size,) != (self._layout.action.size,):
-            own, actions = actions, self._layout.idle(len(known))
-            for name, block in learned.action.items():
-                if block.start < block.stop:
-                    actions[:, self._layout.action[name]] = own[:, block]
-        return actions if np.ndim(observation) == 2 else actions[0]
-
-    def notes(self, scored: Days) -> list[str]:
-        return self._days.notes(scored)
+    return market
 
 
 @allocating

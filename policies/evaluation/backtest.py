@@ -1,6 +1,7 @@
 """Which days a policy is fitted on, and which it is scored on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from marketsim.errors import InputError
 from marketsim.market.calendar import fit_lag
 from marketsim.market.rules import Market
+from marketsim.phrases import first_of
+from marketsim.policies.evaluation.handing import IN_SAMPLE as IN_SAMPLE
 from marketsim.prices.days import ONE_DAY, Days
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.scenario import SAMPLE_DAYS
 from marketsim.settings import check, setting
 
-IN_SAMPLE, WALK_FORWARD, FRESH_DRAWS = "in-sample", "walk-forward", "fresh-draws"
+WALK_FORWARD, FRESH_DRAWS = "walk-forward", "fresh-draws"
 HISTORY, REFIT = 90, 7  # calendar days
 LONGEST = 100_000  # days of history, between fits, or to score
 _DAYS = (lambda days: 1 <= days <= LONGEST, f"Give 1 to {LONGEST:,} days.")
@@ -74,9 +77,17 @@ class Backtest:
     @cached_property
     def sample(self) -> str:
         """The fit in words, with the kind of prices."""
-        words = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample (walk-forward)"}
-        prices = "a grid's " * bool(self.scenario.grid) + self.kind
-        return f"{words.get(self.fit, 'out of sample (fresh draws)')}, on {prices} prices"
+        return self.sample_but(())
+
+    def sample_but(self, doubtful: Sequence[str]) -> str:
+        """`sample`, for a study in which these policies are not known to be out of sample."""
+        prices = "on " + "a grid's " * bool(self.scenario.grid) + f"{self.kind} prices"
+        fit = "fresh draws" if self.fit == FRESH_DRAWS else self.fit
+        if self.fit == IN_SAMPLE:
+            return f"{fit}, {prices}"
+        if doubtful:
+            return f"{fit}, {prices} that {first_of(doubtful, 3)} may have seen"
+        return f"out of sample ({fit}), {prices}"
 
 
 def backtest(
@@ -101,6 +112,7 @@ def backtest(
     if isinstance(scenario.source, PriceModel):
         count = (days or SAMPLE_DAYS) + (history + lag - 1) * (fit == WALK_FORWARD)
         drawn = scenario.simulate(count, "score", known.dates[-1] + ONE_DAY)
+        drawn = replace(drawn, undated=True)
         if fit is None:
             return Backtest(scenario, FRESH_DRAWS, known, drawn, (_whole(known, drawn),))
         known = drawn

@@ -73,7 +73,8 @@ def play_together(
 ) -> Bills:
     """The bills of one batch of days, in which each policy plays the next so many days."""
     batch = Batch(codec.layout, len(days), supply)
-    batch.open(days.dates, days.prices)
+    hidden = days.undated and not all(shown_made_up_dates(policy) for policy, _ in turns)
+    batch.open(None if hidden else days.dates, days.prices)
     if len(turns) > 1 and all(type(policy).act is Planned.act for policy, _ in turns):
         turns = [(cast(Policy, PlanByRow(cast(Any, turns))), len(days))]  # one call a step
     ends = np.cumsum([count for _, count in turns]).tolist()
@@ -90,6 +91,16 @@ def play_together(
         cost += batch.costs
     lines = batch.state.bills[:, 0]
     return Bills(cost, batch.awards.sum(axis=1), lines, balanced(batch), deviated(batch))
+
+
+def acts_as_built_in(policy: Policy) -> bool:
+    """Whether this package's policies wrote its `act`."""
+    return str(getattr(policy.act, "__module__", "")).startswith("marketsim.policies.")
+
+
+def shown_made_up_dates(policy: Policy) -> bool:
+    """Whether a policy gets the dates of a price model's days. Others get 0, as in training."""
+    return acts_as_built_in(policy) or getattr(policy, "sees_the_future", False)
 
 
 def deviated(batch: Batch) -> Floats:

@@ -1,13 +1,22 @@
 """A policy's bills over a backtest: fit, play, fit again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from marketsim.policies.evaluation.backtest import Backtest
-from marketsim.policies.evaluation.playing import Bills, batch_days, play, play_together
-from marketsim.policies.protocol import Policy, fitted, notes_of
+from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
+from marketsim.policies.evaluation.handing import handed, origin_notes
+from marketsim.policies.evaluation.playing import (
+    Bills,
+    acts_as_built_in,
+    batch_days,
+    play,
+    play_together,
+)
+from marketsim.policies.evaluation.rows import check_rows_apart
+from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.registry import names, resolved
 from marketsim.policies.rules import check_rules
+from marketsim.scenarios import Scenario
 
 
 def score(
@@ -20,18 +29,24 @@ def score(
     advance = progress or (lambda blocks: None)
     foresees = getattr(made, "sees_the_future", False)
     if foresees or getattr(made, "fits_once", False):
-        bidder = fitted(made, scenario.on(scored) if foresees else backtest.to_fit(0))
+        given = handed(scenario.on(scored) if foresees else backtest.to_fit(0), made)
+        bidder = fitted(made, given)
         bills = play(bidder, scenario.codec, scored, supply)
         advance(len(backtest.blocks))
-        return replace(bills, notes=tuple(notes_of(bidder, scored)))
+        return replace(
+            bills, notes=(*notes_of(bidder, scored), *_vetted(bidder, [given], backtest))
+        )
     # A built-in is made anew for each block, so many blocks can go through the kernel together.
     built_in, most = policy in names(), batch_days(scenario.codec)
     parts: list[Bills] = []
     turns: list[tuple[Policy, int]] = []
     notes: list[str] = []
+    handed_out: list[Scenario] = []
     start = 0
     for block, (_, rows) in enumerate(backtest.blocks):
-        bidder = fitted(resolved(policy) if built_in else made, backtest.to_fit(block))
+        given = handed(backtest.to_fit(block), made)
+        bidder = fitted(resolved(policy) if built_in else made, given)
+        handed_out.append(given)
         turns.append((bidder, rows.stop - rows.start))
         notes += notes_of(bidder, scored)
         if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):
@@ -43,4 +58,22 @@ def score(
                 )
             turns, start = [], rows.stop
         advance(1)
+    notes += _vetted(bidder, handed_out, backtest)
     return replace(Bills.joined(parts), notes=tuple(dict.fromkeys(notes)))
+
+
+def _vetted(policy: Policy, handed_out: Sequence[Scenario], backtest: Backtest) -> list[str]:
+    """Refuse a policy that reads other rows, and say if its training days are unknown.
+
+    This comes after the scoring, so that it takes no random numbers from a policy that draws some.
+    """
+    codec, days = backtest.scenario.codec, backtest.scored
+    trusted = acts_as_built_in(policy) or getattr(policy, "sees_the_future", False)
+    if getattr(policy, "batched", False) and not trusted:
+        check_rows_apart(
+            name_of(policy),
+            lambda rows: play_together([(policy, len(rows))], codec, days[rows]).cost,
+            min(len(days), batch_days(codec)),
+            "Decide each row from that row alone, or set batched = False.",
+        )
+    return [] if backtest.fit == IN_SAMPLE else origin_notes(policy, handed_out)

@@ -152,7 +152,7 @@ def savings_plot(card: Scorecard) -> Figure:
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(places, [tables.marked(card, name) for name in rows.index])
     percent_axis(axes.xaxis)
-    axes.set_xlabel(f"saving against {BASELINE}, {card.backtest.sample}")
+    axes.set_xlabel(f"saving against {BASELINE}, {card.sample}")
     axes.grid(visible=False, axis="y")
     return figure
 

@@ -11,6 +11,7 @@ import pandas as pd
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
 from marketsim.policies.evaluation.backtest import Backtest
+from marketsim.policies.evaluation.handing import IN_SAMPLE, OUT_OF_SAMPLE, sample_of
 from marketsim.policies.evaluation.playing import Bills
 from marketsim.studies.comparison.bootstrap import interval, resampled_means, saving
 from marketsim.studies.output.echo import echoed
@@ -55,6 +56,21 @@ class Scorecard:
     reference: Bills | None = None
 
     @cached_property
+    def samples(self) -> dict[str, str]:
+        """For each policy: in-sample, out-of-sample or unknown."""
+        fit = self.backtest.fit
+        return {
+            name: IN_SAMPLE if name in self.bounds else sample_of(name, self.notes, fit)
+            for name in self.bills
+        }
+
+    @property
+    def sample(self) -> str:
+        """The fit in words. It says "out of sample" only if that holds for every bidder."""
+        bidders = (name for name in self.bills if name not in self.bounds)
+        return self.backtest.sample_but([n for n in bidders if self.samples[n] != OUT_OF_SAMPLE])
+
+    @cached_property
     def daily(self) -> pd.DataFrame:
         """The bills, by date and policy."""
         dates = pd.DatetimeIndex(self.backtest.scored.dates, name="date")
@@ -97,7 +113,7 @@ class Scorecard:
                 if figure in row:
                     ends = [row.pop(f"{figure}_low"), row.pop(f"{figure}_high")]
                     row["ci95" if figure == "cost" else f"{figure}_ci95"] = ends
-            policies[name] = row
+            policies[name] = row | {"sample": self.samples[name]}
         return {
             "version": JSON_VERSION,
             "scenario": backtest.scenario.name,

@@ -38,7 +38,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            f"{name}: {len(card.daily):,} days, {card.backtest.sample}\n{card.summary.round(3)}"
+            f"{name}: {len(card.daily):,} days, {card.sample}\n{card.summary.round(3)}"
             + f"\nNot allowed: {', '.join(card.not_allowed)}" * bool(card.not_allowed)
             for name, card in self._cards.items()
         )
@@ -51,6 +51,7 @@ class Comparison:
                 days=len(card.daily),
                 fit=card.backtest.fit,
                 synthetic=card.backtest.scored.synthetic,
+                sample=pd.Series(card.samples),
             ).join(trade_figures(card))
         )
 

@@ -31,14 +31,15 @@ _MOST_SUBLOADS = 20
 
 def heading(card: Scorecard) -> str:
     """Which days were scored, and how."""
-    return days_line(card.backtest)
+    return days_line(card.backtest, card.sample)
 
 
-def days_line(backtest: Backtest) -> str:
+def days_line(backtest: Backtest, sample: str = "") -> str:
     """Which days a backtest scores, and how."""
     dates = backtest.scored.dates
     span = "" if backtest.scored.synthetic else f" from {dates[0]} to {dates[-1]}"
-    return f"{backtest.scenario.name}: {counted(len(dates), 'day')}{span}, {backtest.sample}"
+    days = counted(len(dates), "day")
+    return f"{backtest.scenario.name}: {days}{span}, {sample or backtest.sample}"
 
 
 def choices(card: Scorecard) -> list[str]:

@@ -98,7 +98,7 @@ def risk_plot(card: Scorecard) -> Figure:
         marks += axes.plot(risks[name], cost, shape, color=colour(name), mfc=face, ms=9, mew=1.5)
         labels.append(tables.marked(card, name) + " (a bound)" * (name in card.bounds))
     axes.set_xlabel(f"risk: excess over {REFERENCE} in the worst 5% of days, {PER_DAY}")
-    axes.set(ylabel=f"mean cost, {PER_DAY}", title=card.backtest.sample.capitalize())
+    axes.set(ylabel=f"mean cost, {PER_DAY}", title=card.sample.capitalize())
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(tick)
     figure.legend([*marks, level], [*labels, f"{REFERENCE}'s cost"], loc="outside right upper")

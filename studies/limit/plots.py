@@ -48,7 +48,7 @@ def limit_plot(limit: Limit) -> Figure:
             axes.scatter(list(marks), list(marks.values()), 22, look["color"], zorder=3)
         labels.append(label + (f"\nbehind at {found[BEHIND]:,}" if found[BEHIND] else ""))
     _savings_axis(above, limit.sweep["saving"])
-    above.set_title(f"Saving against {BASELINE}, {limit.backtest.sample}")
+    above.set_title(f"Saving against {BASELINE}, {limit.sample}")
     below.set_yticks([0.001, 0.01, 0.05, 0.2, 1], ["0.1%", "1%", "5%", "20%", "100%"])
     below.minorticks_off()
     for share in IMPACTS.values():

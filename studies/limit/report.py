@@ -40,7 +40,7 @@ def limit_document(limit: Limit) -> Document:
         sections.append(_past_the_limit(limit))
         finding += _strategy_finding(limit)
     scope = [
-        days_line(limit.backtest),
+        days_line(limit.backtest, limit.sample),
         f"Up to {counted(limit.largest, 'agent')}, of {rounded(limit.energy[-1] / limit.largest)} "
         f"MWh a day {'on average' if scenario.population.loads else 'each'}. "
         + slopes_line(scenario.market),

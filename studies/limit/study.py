@@ -19,6 +19,7 @@ from marketsim.agents.simulation import run_population
 from marketsim.errors import InputError
 from marketsim.loads.subloads import Load
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
+from marketsim.policies.evaluation.handing import doubted
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.policies.rules import check_rules
@@ -59,6 +60,11 @@ class Limit:
     def largest(self) -> int:
         """A."""
         return len(self.energy)
+
+    @property
+    def sample(self) -> str:
+        """The fit in words."""
+        return self.backtest.sample_but(doubted(self.notes))
 
     @cached_property
     def demand(self) -> float:

@@ -45,7 +45,7 @@ def bills_plot(card: PopulationCard) -> Figure:
     look: dict[str, Any] = {"color": "white", "edgecolor": INK, "marker": "D", "zorder": 3}
     axes.scatter(rows["price_taker_cost"], places, label="a price taker's cost", **look)
     axes.set_yticks(places, rows.index)
-    axes.set_xlabel(f"{PER_DAY} per agent, {card.scorecard.backtest.sample}")
+    axes.set_xlabel(f"{PER_DAY} per agent, {card.scorecard.sample}")
     axes.xaxis.set_major_formatter(tick)
     axes.grid(visible=False, axis="y")
     figure.legend(loc="outside upper right", ncols=2)

@@ -49,7 +49,7 @@ def population_document(card: PopulationCard, workings: bool) -> Document:
         what_was_simulated(scenario),
     ]
     scope = [
-        tables.days_line(scorecard.backtest),
+        tables.heading(scorecard),
         _population_line(card),
         agents_load_line(scenario),
     ]

@@ -12,6 +12,7 @@ from marketsim.agents.simulation import Simulation
 from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS
 from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
+from marketsim.policies.evaluation.handing import OUT_OF_SAMPLE
 from marketsim.policies.learned.trained import Trained
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import PAPER, resolved
@@ -24,7 +25,6 @@ from marketsim.studies.sweep.schema import FIT_AXES, as_keys, read_keys
 from marketsim.studies.sweep.variants import RULES, Progress, Variants, combinations
 from marketsim.studies.sweep.worker import backtest_of
 
-OUT_OF_SAMPLE = "out-of-sample"
 _ALWAYS_SHOWN = ("max_segments", "slope_da", "slope_rt")
 
 Columns = dict[str, Any]

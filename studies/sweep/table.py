@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.policies.evaluation.backtest import IN_SAMPLE
+from marketsim.policies.evaluation.handing import sample_of
 from marketsim.studies.population import accounts
 from marketsim.studies.sweep.cells import Cell
 from marketsim.studies.sweep.job import Result
@@ -112,10 +112,7 @@ def _row(cell: Cell, result: Result) -> Row:
     label = cell.job.label
     row = dict.fromkeys(COLUMNS) | cell.columns | {"policy": label}
     row |= {name: result.figures.get(name) for name in FIGURES}
-    # A trained policy may have seen the scored days, whatever the fit, and then its notes say so.
-    own = [text.removeprefix(label) for text in result.notes if text.startswith(f"{label}: ")]
-    if any(IN_SAMPLE in text for text in own):
-        row["sample"] = IN_SAMPLE
+    row["sample"] = sample_of(label, result.notes, row["fit"])
     notes = as_keys(" ".join(result.notes)).encode(errors="replace").decode()
     status = FAILED if result.error else "ok"
     return row | {"status": status, "error": result.error, "notes": notes or None}

@@ -99,7 +99,7 @@ def _curve_plot(training: Training) -> "Figure":
             label=f"{name}, {with_currency(cost)}",
         )
     axes.set(xlabel="steps of training", ylabel=PER_DAY)
-    axes.set_title(f"Mean daily bill, {training.card.backtest.sample}")
+    axes.set_title(f"Mean daily bill, {training.card.sample}")
     axes.xaxis.set_major_formatter(tick)
     axes.yaxis.set_major_formatter(tick)
     axes.locator_params(axis="x", nbins=6)
