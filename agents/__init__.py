@@ -11,14 +11,24 @@ if TYPE_CHECKING:
     from marketsim.agents.load_agent import LoadAgent
     from marketsim.agents.model import MarketModel
     from marketsim.agents.parallel_env import ParallelMarketEnv
+    from marketsim.agents.task_env import ParallelTaskEnv
 
-__all__ = ["LoadAgent", "MarketModel", "ParallelMarketEnv", "Solution", "equilibrium", "planner"]
+__all__ = [
+    "LoadAgent",
+    "MarketModel",
+    "ParallelMarketEnv",
+    "ParallelTaskEnv",
+    "Solution",
+    "equilibrium",
+    "planner",
+]
 __getattr__ = lazy_names(
     __name__,
     {
         "LoadAgent": "load_agent",
         "MarketModel": "model",
         "ParallelMarketEnv": "parallel_env",
+        "ParallelTaskEnv": "task_env",
         "Solution": "equilibria.solution",
         "equilibrium": "equilibria.nash",
         "planner": "equilibria.planner",

@@ -36,7 +36,24 @@ Infos = dict[str, dict[str, Any]]
 Step = tuple[dict[str, Vectors], dict[str, float], dict[str, bool], dict[str, bool], Infos]
 
 
-class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
+class OwnDays:
+    """Copies of an environment draw the same days only if it was seeded before they were made."""
+
+    np_random: np.random.Generator
+    _seeded = False
+
+    def seed_days(self, seed: int | None) -> None:
+        """Fix the days to come, unless `seed` is None."""
+        if seed is not None:
+            self.np_random, self._seeded = np.random.default_rng(seed), True
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if not self._seeded:
+            self.np_random = np.random.default_rng()
+
+
+class ParallelMarketEnv(OwnDays, ParallelEnv):  # type: ignore[misc]
     """Loads that all act at once, in one market. An episode is one day.
 
     Each of `load_0`, `load_1`, ... has the action, observation and reward of the Gymnasium
@@ -131,16 +148,10 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
             self.scenario.make_supply(),
             at if on_grid else (),
         )
-        self.np_random, self._seeded = np.random.default_rng(), False
+        self.np_random = np.random.default_rng()
         parts = self.observation_spaces.values()
         low, high = (np.concatenate([getattr(s, end) for s in parts]) for end in ("low", "high"))
         self.state_space = Box(low, high, dtype=np.float32)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy of an environment that was never seeded draws days of its own."""
-        self.__dict__.update(state)
-        if not self._seeded:
-            self.np_random = np.random.default_rng()
 
     def codec(self, agent: str) -> Codec:
         """The meaning of an agent's vectors."""
@@ -160,8 +171,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[dict[str, Vectors], Infos]:
         """Start a day, drawn at random or named by `options["date"]`."""
-        if seed is not None:
-            self.np_random, self._seeded = np.random.default_rng(seed), True
+        self.seed_days(seed)
         dates, prices = deal(
             self.scenario.source, self.np_random, self._market.prices[None], options
         )

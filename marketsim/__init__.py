@@ -1,7 +1,7 @@
 """Two-settlement electricity markets for loads that can shift in time.
 
-Importing the package registers `marketsim/TwoSettlement-v0` and `marketsim/Fleet-v0` with
-Gymnasium. Everything heavier is loaded when it is first named.
+Importing the package registers `marketsim/TwoSettlement-v0`, `marketsim/Fleet-v0` and the tasks
+with Gymnasium. Everything heavier is loaded when it is first named.
 """
 
 import pkgutil
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from marketsim.lazy import lazy_names
+from marketsim.tasks import register as _register_tasks
 
 if TYPE_CHECKING:
     from marketsim.envs.codec import Codec, Observation
@@ -72,3 +73,4 @@ gymnasium.register(
     entry_point="marketsim.scenarios.fleet.environments:FleetScenarioEnv",
     vector_entry_point="marketsim.scenarios.fleet.environments:FleetScenarioVectorEnv",
 )
+_register_tasks()

@@ -1,23 +1,22 @@
 """The two-settlement market as a Gymnasium environment."""
 
-from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from marketsim.arrays import Vectors
 from marketsim.envs.codec import Codec
 from marketsim.envs.rendering import METADATA, checked_mode, render
+from marketsim.envs.step_limit import StepLimit
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
 from marketsim.market.supply import Supply
 from marketsim.prices.source import PriceSource, deal
 
 
-class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
+class TwoSettlementEnv(StepLimit, gymnasium.Env[Vectors, Vectors]):
     """One load buys one day's energy: day-ahead at step 0, then in real time slot by slot.
 
     The load has L subloads and the day T slots. W counts the window slots: the (subload, slot)
@@ -66,7 +65,6 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
     """
 
     metadata = METADATA
-    _spec: EnvSpec | None = None
     currency: str | None = None  # the ISO code that `render` shows
 
     def __init__(
@@ -82,18 +80,7 @@ class TwoSettlementEnv(gymnasium.Env[Vectors, Vectors]):
         self.observation_space = codec.observation_space()
         self.batch = Batch(codec.layout, 1, supply)
         self.batch.take_any_action()
-        self._shape = (codec.layout.action.size,)
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """Gymnasium's record, with a step limit for the wrappers that ask for one."""
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec and spec.max_episode_steps is None:  # one more than a day, so that it cuts none
-            spec = replace(spec, max_episode_steps=self.batch.steps + 1)
-        self._spec = spec
+        self._shape, self.longest = (codec.layout.action.size,), self.batch.steps
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -12,18 +13,20 @@ from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.envs.rendering import METADATA, checked_mode, render
 from marketsim.envs.seeding import Generators, deal_each, own_generators
+from marketsim.envs.step_limit import checked_limit
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
 from marketsim.market.supply import Supply
 from marketsim.prices.source import PriceSource, deal
 
 Info = dict[str, Any]
+NOT_OPEN = "No day is open: it has ended, or never began. Call reset()."
 
 
-class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
-    """`num_envs` independent `TwoSettlementEnv`s, in any of Gymnasium's autoreset modes.
+class DayVectorEnv(VectorEnv[Vectors, Any, Any]):
+    """A `Batch` whose episodes are days, in any of Gymnasium's autoreset modes.
 
-    All days have T + 1 steps, so the copies start and end together. `max_episode_steps` cuts them
+    All days have as many steps, so the copies start and end together. `max_episode_steps` cuts them
     short, as Gymnasium's `TimeLimit` does.
     """
 
@@ -32,26 +35,21 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
 
     def __init__(
         self,
-        codec: Codec,
-        source: PriceSource,
-        num_envs: int,
+        batch: Batch,
+        observation_space: Space[Any],
+        action_space: Space[Any],
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        supply: Supply | None = None,
     ) -> None:
-        if max_episode_steps is not None and max_episode_steps < 1 and max_episode_steps != -1:
-            raise InputError(f"max_episode_steps is {max_episode_steps}. Give 1 or more.")
-        self.max_episode_steps = max_episode_steps
+        self.max_episode_steps, self._taken = checked_limit(max_episode_steps), 0
         self._generators: Generators | None = None
-        self.codec, self.source, self.num_envs = codec, source, num_envs
-        self.batch = Batch(codec.layout, num_envs, supply)
-        self.batch.take_any_action()
+        self.batch, self.num_envs = batch, (num_envs := len(batch))
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.single_action_space = codec.action_space()
-        self.single_observation_space = codec.observation_space()
+        self.single_action_space = action_space
+        self.single_observation_space = observation_space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._resets_next = False
@@ -67,7 +65,7 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         """
         mask = np.asarray((options or {}).get("reset_mask", True))
         if not mask.any():
-            return self.batch.observations.copy(), {}
+            return self._current(), {}
         if not mask.all():
             raise InputError("The copies' days end together. Reset all of them, or none.")
         if isinstance(seed, int | np.integer):
@@ -84,12 +82,11 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
             (seen, info), rewards, ended = self._open(None), np.zeros(self.num_envs), False
             cut = False
         elif batch.over:
-            raise ResetNeeded("No day is open: it has ended, or never began. Call reset().")
+            raise ResetNeeded(NOT_OPEN)
         else:
-            seen = batch.step(actions)
-            info = self._info(projected=batch.projected.copy())
-            rewards, ended = 0.0 - batch.costs, batch.over
-            if cut := batch.next_step == self.max_episode_steps:
+            seen, rewards, info = self._advance(actions)
+            ended, self._taken = batch.over, self._taken + 1
+            if cut := self._taken == self.max_episode_steps:
                 batch.next_step = batch.steps
         if (ended or cut) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = self._info(final_obs=np.fromiter(seen, object, self.num_envs), final_info=info)
@@ -108,15 +105,56 @@ class TwoSettlementVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         )
 
     def _open(self, options: Info | None) -> tuple[Vectors, Info]:
+        started = self._start(options)
+        self._resets_next, self._taken = False, 0
+        return started
+
+    def _start(self, options: Info | None) -> tuple[Vectors, Info]:
+        """Open a day in every copy."""
+        raise NotImplementedError
+
+    def _advance(self, actions: Any) -> tuple[Vectors, Floats, Info]:
+        """Step every copy; return the observations, the rewards and the infos."""
+        raise NotImplementedError
+
+    def _current(self) -> Vectors:
+        """The latest observations again."""
+        raise NotImplementedError
+
+    def _info(self, **values: Any) -> Info:
+        """Gymnasium pairs each key with a mask of the copies that have it."""
+        return values | {f"_{key}": self._flags[True].copy() for key in values}
+
+
+class TwoSettlementVectorEnv(DayVectorEnv):
+    """`num_envs` independent `TwoSettlementEnv`s."""
+
+    def __init__(
+        self,
+        codec: Codec,
+        source: PriceSource,
+        num_envs: int,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        supply: Supply | None = None,
+    ) -> None:
+        self.codec, self.source, batch = codec, source, Batch(codec.layout, num_envs, supply)
+        batch.take_any_action()
+        spaces = codec.observation_space(), codec.action_space()
+        super().__init__(batch, *spaces, render_mode, autoreset_mode, max_episode_steps)
+
+    def _start(self, options: Info | None) -> tuple[Vectors, Info]:
         if self._generators:
             dates, prices = deal_each(self.source, self._generators, self.batch.prices, options)
         else:
             dates, prices = deal(self.source, self.np_random, self.batch.prices, options)
         self.batch.open(dates, prices)
-        self._resets_next = False
-        info = {} if dates is None else self._info(date=dates.copy())
-        return self.batch.observations.copy(), info
+        return self._current(), {} if dates is None else self._info(date=dates.copy())
 
-    def _info(self, **values: Any) -> Info:
-        """Gymnasium pairs each key with a mask of the copies that have it."""
-        return values | {f"_{key}": self._flags[True].copy() for key in values}
+    def _advance(self, actions: Vectors) -> tuple[Vectors, Floats, Info]:
+        seen = self.batch.step(actions)
+        return seen, 0.0 - self.batch.costs, self._info(projected=self.batch.projected.copy())
+
+    def _current(self) -> Vectors:
+        return self.batch.observations.copy()

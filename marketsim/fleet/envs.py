@@ -11,9 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.envs.rendering import METADATA, checked_mode
+from marketsim.envs.step_limit import StepLimit, checked_limit
 from marketsim.errors import InputError
-from marketsim.fleet.codec import FleetCodec
-from marketsim.fleet.episodes import Episodes
 from marketsim.fleet.kernel.batch import FleetBatch
 from marketsim.fleet.rendering import render
 
@@ -21,7 +20,7 @@ Info = dict[str, Any]
 _NOT_OPEN = "No episode is open: it has ended, or never began. Call reset()."
 
 
-class FleetEnv(gymnasium.Env[Vectors, Vectors]):
+class FleetEnv(StepLimit, gymnasium.Env[Vectors, Vectors]):
     """A charging site buys energy for cars that come and go, over `episode_days` days.
 
     The day has T slots, and the site K classes of deadline. A step sets the use in one slot. At
@@ -71,12 +70,10 @@ class FleetEnv(gymnasium.Env[Vectors, Vectors]):
     metadata = METADATA
     currency: str | None = None
 
-    def __init__(
-        self, codec: FleetCodec, episodes: Episodes, render_mode: str | None = None
-    ) -> None:
-        self.codec, self.batch = codec, FleetBatch(episodes, codec, 1)
+    def __init__(self, batch: FleetBatch, render_mode: str | None = None) -> None:
+        self.codec, self.batch, self.longest = batch.codec, batch, batch.most_steps
         self.render_mode = checked_mode(render_mode)
-        self.action_space, self.observation_space = codec.action_space(), codec.observation_space()
+        self.observation_space, self.action_space = batch.spaces()
         self._seeder: np.random.Generator | None = None
 
     def reset(
@@ -91,7 +88,7 @@ class FleetEnv(gymnasium.Env[Vectors, Vectors]):
             self._seeder = self.np_random
         batch.open(row, seen, days)
         info: Info = {"cost": 0.0, "unserved": 0.0, "projected": False}
-        return seen[0], info | ({"date": str(batch.dates[0])} if batch.episodes.dated else {})
+        return seen[0], info | ({"date": str(batch.dates[0])} if batch.dated else {})
 
     def step(self, action: Vectors) -> tuple[Vectors, float, bool, bool, Info]:
         """Bid, or set the use in the coming slot."""
@@ -115,7 +112,8 @@ class FleetVectorEnv(VectorEnv[Vectors, Vectors, Any]):
     """`num_envs` independent `FleetEnv`s, in any of Gymnasium's autoreset modes.
 
     Each copy ends when its own last car is done. With `seed=s`, copy i plays the episodes that a
-    single environment would with the seed s + i.
+    single environment would with the seed s + i. `max_episode_steps` cuts them short, as
+    Gymnasium's `TimeLimit` does.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -123,19 +121,18 @@ class FleetVectorEnv(VectorEnv[Vectors, Vectors, Any]):
 
     def __init__(
         self,
-        codec: FleetCodec,
-        episodes: Episodes,
-        num_envs: int,
+        batch: FleetBatch,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
-        self.codec, self.num_envs = codec, num_envs
-        self.batch = FleetBatch(episodes, codec, num_envs)
+        self.codec, self.batch, self.num_envs = batch.codec, batch, (num_envs := len(batch))
+        self.max_episode_steps = checked_limit(max_episode_steps)
+        self._taken = np.zeros(num_envs, np.int64)
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.single_action_space = codec.action_space()
-        self.single_observation_space = codec.observation_space()
+        self.single_observation_space, self.single_action_space = batch.spaces()
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._all = np.ones(num_envs, np.bool_)
@@ -158,7 +155,7 @@ class FleetVectorEnv(VectorEnv[Vectors, Vectors, Any]):
         self._seed(which, seed)
         seen = self.batch.blank() if self._seen is None else self._seen.copy()
         self.batch.open(which, seen, None if days is None else days[which])
-        self._seen, self._ended = seen, self._ended[~mask[self._ended]]
+        self._seen, self._ended, self._taken[which] = seen, self._ended[~mask[self._ended]], 0
         amounts = np.zeros((2, self.num_envs))
         info = _info(mask, cost=amounts[0], unserved=amounts[1], projected=~self._all)
         return seen, info | self._dates(which)
@@ -170,19 +167,26 @@ class FleetVectorEnv(VectorEnv[Vectors, Vectors, Any]):
             raise ResetNeeded(_NOT_OPEN)
         seen, costs, paid, unserved, ended, projected = batch.step(actions)
         info = _info(self._all, cost=paid, unserved=unserved, projected=projected)
+        cut, done = ~self._all, ended
+        if self.max_episode_steps:
+            self._taken += 1
+            self._taken[fresh] = 0  # this step only resets them
+            cut = self._taken == self.max_episode_steps
+            batch.stop(done := ended | cut)
         if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-            self._ended = np.flatnonzero(ended)
+            self._ended = np.flatnonzero(done)
         elif self.autoreset_mode is AutoresetMode.SAME_STEP and batch.waiting:
-            fresh, last = np.flatnonzero(ended), np.full(self.num_envs, None)
+            fresh, last = np.flatnonzero(done), np.full(self.num_envs, None)
             last[fresh] = np.fromiter(seen[fresh], object, len(fresh))
-            final = _info(ended, cost=paid, unserved=unserved, projected=projected)
-            info = _info(self._all, **{key: info[key] * ~ended for key in final if key[0] != "_"})
-            info |= _info(ended, final_obs=last, final_info=final)
+            final = _info(done, cost=paid, unserved=unserved, projected=projected)
+            info = _info(self._all, **{key: info[key] * ~done for key in final if key[0] != "_"})
+            info |= _info(done, final_obs=last, final_info=final)
         if len(fresh):
             batch.open(fresh, seen)
+            self._taken[fresh] = 0
             info |= self._dates(fresh)
         self._seen = seen
-        return seen, 0.0 - costs, ended, ~self._all, info
+        return seen, 0.0 - costs, ended, cut, info
 
     def render(self) -> Any:
         """One frame for each copy."""
@@ -205,7 +209,7 @@ class FleetVectorEnv(VectorEnv[Vectors, Vectors, Any]):
             self.batch.seed(np.array(given, np.int64), [int(seed[row]) for row in given])
 
     def _dates(self, which: Ints) -> Info:
-        if not self.batch.episodes.dated:
+        if not self.batch.dated:
             return {}
         mask = ~self._all
         mask[which] = True

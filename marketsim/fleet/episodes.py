@@ -48,6 +48,15 @@ class Episodes:
         lengths = self.stops[days] - days
         return days[lengths == lengths.max()]
 
+    @cached_property
+    def in_turn(self) -> Ints:
+        """Those of `first_days` that give episodes one after another, with no day in two."""
+        days = [self.first_days[0]]
+        for day in self.first_days:
+            if day >= self.stops[days[-1]]:
+                days.append(day)
+        return np.array(days)
+
     @property
     def longest(self) -> int:
         """The most days of arrivals that an episode has."""

@@ -18,14 +18,15 @@ from marketsim.prices.days import (
 
 
 @inner
-def publish_gate(day_numbers: Floats, state: State, rows: range) -> None:
+def publish_gate(day_numbers: Floats | None, state: State, rows: range) -> None:
     """What is known when bids are due: the date, the load and the recent prices."""
     at, slots = state.at[0], state.at[0]["slots"]
     for row in rows:
         seen = state.observations[row]
         for i in range(len(seen)):
             seen[i] = 0.0
-        seen[at["date"]] = day_numbers[row] / DATE_UNIT
+        if day_numbers is not None:
+            seen[at["date"]] = day_numbers[row] / DATE_UNIT
         _show_prices(state.prices[row, RECENT_DAY_AHEAD], seen[at["day_ahead"] :], 0, slots)
         _show_prices(state.prices[row, RECENT_REAL_TIME], seen[at["real_time"] :], 0, slots)
         for k in range(len(state.subloads)):
@@ -79,6 +80,18 @@ def publish_slot(t: int, traded: bool, state: State, rows: range) -> None:
             for row in rows:
                 use = state.book[row, USE, subload["offset"] + t] if t <= subload["last"] else 0.0
                 seen[row, at["last_use"] + k] = max(use, 0.0) / energy
+
+
+@inner
+def publish_early_slots(stop: int, state: State, rows: range) -> None:
+    """`publish_slot` for all the slots before `stop` at once, where no window has opened yet."""
+    at, out = state.at[0], stop - state.rules[0]["price_delay"]
+    for row in rows:
+        seen = state.observations[row]
+        seen[at["step"]] = (stop + 1) / (at["slots"] + 1)
+        _show_prices(state.prices[row, REAL_TIME], seen[at["real_time"] :], 0, max(out, 0))
+    if out >= 0:
+        _publish_price(out, state, rows)
 
 
 @inner

@@ -22,12 +22,13 @@ Arrays = tuple[Any, ...]
 
 # Rows pass through the stages this many at a time: few enough to stay in the cache, and enough
 # that a subload's window is tested once for all of them.
-_RUN = 64
+RUN = 64
 
 
 @inner
-def _run(start: int, state: State) -> range:
-    return range(np.uint64(start), np.uint64(min(start + _RUN, len(state.book))))
+def run_from(start: int, state: State) -> range:
+    """The run of rows that begins at `start`."""
+    return range(np.uint64(start), np.uint64(min(start + RUN, len(state.book))))
 
 
 @inner
@@ -46,12 +47,18 @@ def holds_nan(actions: Vectors) -> bool:
 def open_day(day_numbers: Floats, arrays: Arrays) -> None:
     """Nothing is bought or paid, and only recent prices are known."""
     state = State(*arrays)
-    for start in range(0, len(state.book), _RUN):
-        publish_gate(day_numbers, state, _run(start, state))
-    bills = state.bills.flat
-    for i in range(len(bills)):
-        bills[i] = 0.0
-    for row in range(len(state.book)):
+    for start in range(0, len(state.book), RUN):
+        open_rows(day_numbers, state, run_from(start, state))
+
+
+@inner
+def open_rows(day_numbers: Floats | None, state: State, rows: range) -> None:
+    """`open_day` for some rows. With no `day_numbers`, they have no date."""
+    publish_gate(day_numbers, state, rows)
+    for row in rows:
+        bills = state.bills[row].flat
+        for i in range(len(bills)):
+            bills[i] = 0.0
         for k in range(len(state.subloads)):
             state.lacking[row, k] = state.subloads[k]["energy"]
         for k in range(state.unused.shape[1]):
@@ -62,8 +69,8 @@ def open_day(day_numbers: Floats, arrays: Arrays) -> None:
 def submit(actions: Vectors, sizes: Floats, arrays: Arrays) -> None:
     """Project the bids. Nothing is awarded or paid yet."""
     state = State(*arrays)
-    for start in range(0, len(state.book), _RUN):
-        project_bids(actions, sizes, state, _run(start, state))
+    for start in range(0, len(state.book), RUN):
+        project_bids(actions, sizes, state, run_from(start, state))
     for row in range(len(state.book)):
         state.costs[row] = 0.0
         for w in range(state.book.shape[2]):
@@ -76,8 +83,8 @@ def close_auction(
 ) -> None:
     """Use, bill and publish an `Auction`'s awards. For a price `taker`, clear it too."""
     state = State(*arrays)
-    for first in range(0, len(state.book), _RUN):
-        rows = _run(first, state)
+    for first in range(0, len(state.book), RUN):
+        rows = run_from(first, state)
         take_awards(start, stop, taker, state, rows)
         bill_auction(start, stop, state, rows)
         publish_auction(step, start, stop, sizes, state, rows)
@@ -90,8 +97,8 @@ def take_auction(actions: Vectors, sizes: Floats, seen: Vectors, arrays: Arrays)
     if has_nan(actions.flat):  # type: ignore[arg-type]
         return False
     slots = state.at[0]["slots"]
-    for first in range(0, len(state.book), _RUN):
-        rows = _run(first, state)
+    for first in range(0, len(state.book), RUN):
+        rows = run_from(first, state)
         for row in rows:
             state.costs[row] = 0.0
         project_bids(actions, sizes, state, rows)
@@ -117,8 +124,8 @@ def close_slot(t: int, prices: Floats, traded: bool, arrays: Arrays) -> None:
         state.prices[row, REAL_TIME, t] = prices[min(row, len(prices) - 1)]
     if len(state.book) == 1:
         return _close_slot(t, traded, state, _only_row())
-    for start in range(0, len(state.book), _RUN):
-        _close_slot(t, traded, state, _run(start, state))
+    for start in range(0, len(state.book), RUN):
+        _close_slot(t, traded, state, run_from(start, state))
 
 
 class SlotSteps(NamedTuple):
@@ -144,16 +151,16 @@ def slot_steps(
         state = State(*arrays)
         if len(state.book) == 1:
             return project(t, cleared, actions, state, _only_row())
-        for start in range(0, len(state.book), _RUN):
-            project(t, cleared, actions, state, _run(start, state))
+        for start in range(0, len(state.book), RUN):
+            project(t, cleared, actions, state, run_from(start, state))
 
     @compiled
     def take_slot(t: int, cleared: int, actions: Vectors, seen: Vectors, arrays: Arrays) -> bool:
         state = State(*arrays)
         if has_nan(actions.flat):  # type: ignore[arg-type]
             return False
-        for start in range(0, len(state.book), _RUN):
-            rows = _run(start, state)
+        for start in range(0, len(state.book), RUN):
+            rows = run_from(start, state)
             project(t, cleared, actions, state, rows)
             if sloped:
                 price_on_line(t, state, rows)

@@ -27,13 +27,23 @@ def deal(
 
     `out` holds the last days' prices, which are no longer needed and may be overwritten.
     """
-    count = len(out)
+    rows = named_rows(source, len(out), options)
+    if rows is None:
+        return source.draw(rng, len(out), out)
+    assert isinstance(source, Days)
+    return None if source.undated else source.dates[rows], source.prices[rows]
+
+
+def named_rows(
+    source: PriceSource, count: int, options: Mapping[str, Any] | None
+) -> list[int] | None:
+    """Where the days of `options["date"]` are in a history, for `count` copies; None without it."""
     date = None if options is None else options.get("date")
     if date is None:
         for key in options or ():  # wrappers pass options of their own, so only typos are refused
             if key != "date" and get_close_matches(str(key).lower(), ["date"]):
                 raise InputError(f'reset has no option "{key}". Did you mean "date"?')
-        return source.draw(rng, count, out)
+        return None
     if not isinstance(source, Days):
         raise InputError(
             "A price model has no dates to replay. Pass a seed, or give the scenario a history."
@@ -41,4 +51,4 @@ def deal(
     rows = [source.row(date)] * count if np.ndim(date) == 0 else [source.row(d) for d in date]
     if len(rows) != count:
         raise InputError(f"{len(rows)} dates for {count} environments. Give one, or one for each.")
-    return None if source.undated else source.dates[rows], source.prices[rows]
+    return rows

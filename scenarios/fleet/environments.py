@@ -3,6 +3,7 @@
 from gymnasium.vector import AutoresetMode
 
 from marketsim.fleet.envs import FleetEnv, FleetVectorEnv
+from marketsim.fleet.kernel.batch import FleetBatch
 from marketsim.scenarios.files import Source
 from marketsim.scenarios.fleet.files import DEFAULT, load_fleet
 from marketsim.scenarios.fleet.scenario import FleetScenario
@@ -15,7 +16,7 @@ class FleetScenarioEnv(FleetEnv):
         self, scenario: Source | FleetScenario = DEFAULT, render_mode: str | None = None
     ) -> None:
         self.scenario = load_fleet(scenario)
-        super().__init__(self.scenario.codec, self.scenario.episodes, render_mode)
+        super().__init__(FleetBatch(self.scenario.episodes, self.scenario.codec, 1), render_mode)
         self.currency = self.scenario.currency
 
 
@@ -28,8 +29,9 @@ class FleetScenarioVectorEnv(FleetVectorEnv):
         scenario: Source | FleetScenario = DEFAULT,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.scenario = load_fleet(scenario)
-        codec, episodes = self.scenario.codec, self.scenario.episodes
-        super().__init__(codec, episodes, num_envs, render_mode, autoreset_mode)
+        batch = FleetBatch(self.scenario.episodes, self.scenario.codec, num_envs)
+        super().__init__(batch, render_mode, autoreset_mode, max_episode_steps)
         self.currency = self.scenario.currency

@@ -1,8 +1,10 @@
 """The fleet's kernel behind a plain Python face. Its environments and studies all run on this."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Space
 from numpy.typing import ArrayLike
 
 from marketsim.arrays import Dates, Flags, Floats, Ints, Vectors
@@ -37,6 +39,7 @@ class FleetBatch:
         self.state = State.empty(episodes, codec, rows)
         self._arrays = tuple(self.state)
         self.action_shape, self._seen = (rows, codec.action.size), (rows, codec.observation.size)
+        self.dated = episodes.dated  # whether an environment names each episode's first day
         self.waiting = rows  # how many have no episode open
         if episodes.model is not None:
             slots, lanes = codec.market.slots, self.state.prices
@@ -51,6 +54,22 @@ class FleetBatch:
     def dates(self) -> Dates:
         """(B,) each episode's first day."""
         return self.episodes.timeline.dates[self.state.rows["first_day"]]
+
+    @property
+    def most_steps(self) -> int:
+        """No episode has more: each day has a gate, and an hour more when the clocks go back."""
+        market, days = self.codec.market, self.episodes.longest + self.episodes.longest_stay
+        return days * (market.slots + 1) + 2 * math.ceil(1 / market.slot_hours)
+
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
+        """New spaces of one row's observations and actions."""
+        return self.codec.observation_space(), self.codec.action_space()
+
+    def stop(self, rows: Flags) -> None:
+        """Cut some rows' episodes short."""
+        over = self.state.rows["over"]
+        self.waiting += int((rows & (over == 0)).sum())
+        over[rows] = True
 
     def seed(self, which: Ints, seeds: list[int]) -> None:
         """Fix the episodes that some rows will draw. Equal seeds give equal episodes."""

@@ -104,15 +104,11 @@ def take_step(
         return -1
     for b in range(len(state.rows)):
         row = state.rows[b]
-        _fetch(min(b + 2, len(state.rows) - 1), state)
+        fetch_ahead(b, state)
         if row["over"]:
             continue
         before = row["paid"]
-        flags[PROJECTED, b] = (
-            _bid(b, actions[b], state) if row["bidding"] else _use(b, actions[b], state)
-        )
-        _move_on(b, state)
-        observe(b, seen[b], state)
+        flags[PROJECTED, b] = step_row(b, actions[b], seen[b], state)
         amounts[COST, b], amounts[PAID, b] = row["paid"] - before, row["paid"]
         amounts[LOST, b], flags[ENDED, b] = row["unserved"], row["over"]
         ended += row["over"]
@@ -135,8 +131,18 @@ def settle(schedule: Floats, arrays: Arrays) -> None:
 
 
 @inner
-def _fetch(b: int, state: State) -> None:
+def step_row(b: int, action: Vectors, seen: Vectors, state: State) -> bool:
+    """One row's step. Returns whether its action was changed."""
+    projected = _bid(b, action, state) if state.rows[b]["bidding"] else _use(b, action, state)
+    _move_on(b, state)
+    observe(b, seen, state)
+    return projected
+
+
+@inner
+def fetch_ahead(current: int, state: State) -> None:
     """Each row's memory is in many places, which the processor would wait for one after another."""
+    b = min(current + 2, len(state.rows) - 1)
     row, slots = state.rows[b], state.rules[0]["slots"]
     now = row["now"] - row["origin"]
     prefetch(state.shown[b, SHOWN_DAY_AHEAD, now - slots :], 4)

@@ -1,0 +1,1 @@
+"""Tasks whose episode is one load's day."""

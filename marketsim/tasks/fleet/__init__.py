@@ -1,0 +1,1 @@
+"""Tasks whose episode is a week at a charging site."""
