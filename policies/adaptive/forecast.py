@@ -123,6 +123,11 @@ class Forecaster:
         surprises = _damped((real_time - opening) / scale, self.noise)
         return Forecasts(opening, scale, self.news * scale, real_time, surprises, self.persistence)
 
+    def carried(self, surprises: Floats) -> Floats:
+        """(N, T) k . z for the T slots after the latest (N, T) `surprises`, where time runs on."""
+        slots = surprises.shape[1]
+        return surprises[:, 1:] @ _lags(slots)[-1, :-1] @ self.persistence[:, slots:]
+
 
 def fit_forecaster(days: Days, delay: int = 1) -> Forecaster:
     """The forecast that a history of one day or more supports, under this `price_delay`."""

@@ -18,6 +18,7 @@ from marketsim.fleet.codec import FleetObservation
 from marketsim.policies.fleet.charging import Charging
 from marketsim.policies.fleet.demand import Demand
 from marketsim.policies.fleet.outlook import Outlook, day_ahead_curve, usual_curves
+from marketsim.policies.fleet.price_limits import PriceLimits
 from marketsim.scenarios.fleet.scenario import FleetScenario
 
 MARGIN = 0.03  # of the price level, on each side of a move by `hedged`
@@ -112,12 +113,20 @@ class Adaptive(Hedged):
     )
 
     def fit(self, scenario: FleetScenario) -> Self:
-        """Also learn the slots in which day-ahead has been cheaper, beyond the noise."""
-        days = scenario.days
-        spread = days.real_time - days.day_ahead
-        self._firm = spread.mean(axis=0) > spread.std(axis=0) / len(days) ** 0.5
-        self._value = usual_curves(days, days.real_time)[0]
-        return super().fit(scenario)
+        """Also learn how much of each bid the cars take, and what an award is worth."""
+        super().fit(scenario)
+        self._limits = PriceLimits(scenario.days, scenario.market, self.outlook)
+        taken = [
+            np.minimum(uses, profile).sum(axis=0) / max(len(uses), 1)
+            for uses, profile in zip(self._uses, self.profiles, strict=True)
+        ]
+        self._used = taken / np.where(self.profiles > 0, self.profiles, np.inf)
+        return self
 
     def _bids(self, known: FleetObservation) -> tuple[Floats | float, Floats]:
-        return np.where(self._firm, np.inf, self._value), super()._bids(known)[1]
+        slots, tomorrow = self.codec.market.slots, (known.weekday + 1) % 7
+        price = np.full((len(tomorrow), slots), -np.inf)
+        for b in np.flatnonzero(known.bidding).tolist():
+            today = known.day_ahead[b, slots - known.slot[b] :][:slots]
+            price[b] = self._limits.after(today, tomorrow[b] >= 5, self._used[tomorrow[b]])
+        return price, self.profiles[tomorrow] * (price > -np.inf)

@@ -9,9 +9,8 @@ from marketsim.fleet.codec import FleetCodec, FleetObservation
 from marketsim.policies.fleet.demand import Demand
 from marketsim.policies.fleet.planning import ARRIVES, CAP, ENERGY, LEAVES, tier_use, waiting_cars
 
-SAFE_ROOM = 0.9  # the share of later room that a busy day's plan counts on
+SAFE_ROOM = 0.75  # the share of later room that a busy day's plan counts on
 BLIND_ROOM = 0.5  # and that every plan does, while no day's sessions are known
-BUSIER = 1.0
 
 
 class Charging:
@@ -19,8 +18,8 @@ class Charging:
 
     def __init__(self, codec: FleetCodec, demand: Demand) -> None:
         self.codec, self.limit = codec, codec.site.limit(codec.market)
-        self.blind = not len(demand.stays)
         self._days = [demand.arrivals(weekend) for weekend in (False, True)]
+        self.blind = not len(self._days[0][0])
         self._coming: dict[tuple[bool, bool, int], tuple[Floats, Floats]] = {}
 
     def shares(self, known: FleetObservation, within: Floats, beyond: Floats) -> Floats:
@@ -67,6 +66,6 @@ class Charging:
                 cars = np.column_stack([ahead.arrives, ahead.leaves, ahead.cap, ahead.energy])
                 cars[:, ENERGY] -= cars[:, CAP] * (cars[:, LEAVES] - slots).clip(0)
                 mean.append(cars[(cars[:, ARRIVES] >= 1) & (cars[:, ENERGY] > 0)])
-                busy.append(mean[-1] * [1, 1, busiest * BUSIER, busiest * BUSIER])
+                busy.append(mean[-1] * [1, 1, busiest, busiest])
             self._coming[key] = np.vstack(mean), np.vstack(busy)
         return self._coming[key]

@@ -11,6 +11,9 @@ from marketsim.policies.fleet.schedule import cheapest
 from marketsim.scenarios.fleet.scenario import FleetScenario
 
 RECENT_DAYS = 28  # of sessions: sites grow and change with the seasons
+_WIDTHS = (1, 1.5, 2, 3, 4, 6)  # hours
+_MOST_A_DAY, _MOST_EXPECTED = 60, 250  # merged sessions: of each past day, and of the mean day
+BUSIER = 0.5  # a busy day exceeds the busiest of n known ones by this over the root of n
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +60,33 @@ class Demand:
         if not len(stays):
             return stays, 1.0
         each = stays.energy / len(days), stays.cap / len(days)
-        mean = self.merged(Stays(stays.arrives - shift, stays.leaves - shift, *each))
-        return mean, float(np.bincount(day[ours], stays.energy).max() / mean.energy.sum())
+        mean = self.merged(
+            Stays(stays.arrives - shift, stays.leaves - shift, *each), _MOST_EXPECTED
+        )
+        busiest = np.bincount(day[ours], stays.energy).max() / mean.energy.sum()
+        return mean, float(busiest * (1 + BUSIER / len(days) ** 0.5))
 
     def best_use(self, curves: Floats, limit: float, unserved_price: float) -> Floats:
         """(N, T) each day's cheapest use, on the (2, T) prices of a weekday and of a weekend day."""
         days = max(len(self.weekday), int(self.stays.leaves.max(initial=0) // self.slots) + 1)
         kinds = is_weekend((np.arange(days) + self.weekday[:1].sum()) % 7).astype(np.int64)
-        use = cheapest(self.merged(self.stays), curves[kinds].ravel(), limit, unserved_price).use
+        stays = self.merged(self.stays, _MOST_A_DAY * days)
+        use = cheapest(stays, curves[kinds].ravel(), limit, unserved_price).use
         return use.reshape(days, self.slots)[: len(self.weekday)]
 
-    def merged(self, stays: Stays) -> Stays:
+    def merged(self, stays: Stays, most: int) -> Stays:
         """Sessions that arrive and leave in the same hours, and need as many, made into one.
 
-        So the work of planning has a bound, however many cars there are.
+        Those hours are widened until `most` are left. So the work of planning has a bound, however
+        many cars there are.
         """
-        hours = np.array([stays.arrives, stays.leaves - stays.arrives, stays.energy / stays.cap])
-        hours[1] += hours[0] % (self.slots / 24)
-        keys = (hours * (24 / self.slots)).astype(np.int64).clip(max=[[2**30], [1023], [1023]])
-        _, group = np.unique((keys[0] << 20) + (keys[1] << 10) + keys[2], return_inverse=True)
-        cap = np.bincount(group, stays.cap).astype(np.float64)
+        times = np.array([stays.arrives, stays.leaves, stays.energy / stays.cap]) * 24 / self.slots
+        for hours in _WIDTHS:
+            keys = (times / hours).astype(np.int64).clip(max=2**20 - 1)
+            kinds, group = np.unique(keys.T @ [2**40, 2**20, 1], return_inverse=True)
+            if len(kinds) <= most:
+                break
+        cap, energy = (np.bincount(group, each) * 1.0 for each in (stays.cap, stays.energy))
         ends = (np.bincount(group, end * stays.cap) / cap for end in (stays.arrives, stays.leaves))
-        merged = Stays(*ends, np.bincount(group, stays.energy).astype(np.float64), cap)
+        merged = Stays(next(ends), next(ends), energy, cap)
         return merged[np.argsort(merged.arrives, kind="stable")]

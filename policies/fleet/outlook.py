@@ -1,4 +1,8 @@
-"""The next T slots' prices, as a fleet's observation lets them be forecast."""
+"""The next T slots' prices, as a fleet's observation lets them be forecast.
+
+The forecast of real time is the daily `adaptive` policy's. A fleet's time runs on, so the last T
+slots and the next T each stand for a day, and a surprise is carried across midnight.
+"""
 
 import numpy as np
 
@@ -11,7 +15,6 @@ from marketsim.prices.days import Days
 
 HALF_LIFE = 10.0  # days, of a day's weight in the usual curves
 OTHER_KIND = 0.2  # the weight of a weekday in a weekend's curve, and the reverse
-WAIT = 0.0
 
 
 def day_ahead_curve(known: FleetObservation) -> Floats:
@@ -31,7 +34,7 @@ def usual_curves(days: Days, prices: Floats) -> Floats:
 
 
 class Outlook:
-    """The daily `adaptive` policy's forecast of real time, made for today and for tomorrow.
+    """A fitted forecast of real time.
 
     gap: (T,) the mean of the short price less the long one, and never below 0.
     """
@@ -42,23 +45,27 @@ class Outlook:
 
     def real_time(self, known: FleetObservation) -> tuple[Floats, Floats]:
         """(B, T) from now on: what a buyer is expected to pay, and a seller to get."""
-        curve, slots = day_ahead_curve(known), len(self.gap)
-        short, long = np.empty((2, *curve.shape))
-        for slot in np.unique(known.slot).tolist():
-            rows, rest = known.slot == slot, slots - slot
-            out, now = max(slot + 1 - self.delay, 0), curve[rows]
-            today = np.hstack([known.day_ahead[rows, rest:slots], now[:, :rest]])
-            tomorrow = np.hstack([now[:, rest:], now[:, :rest]])
-            seen = today.copy()
-            seen[:, :out] = known.real_time[rows, slots - out :]
-            both = self.forecaster.forecasts(
-                np.vstack([today, tomorrow]), np.vstack([seen, tomorrow])
-            )
-            ahead = np.hstack([both.after(out)[: len(now), slot:], both.opening[len(now) :, :slot]])
-            ahead[:, 1:] -= WAIT * both.news[: len(now), slot, None]
-            short[rows], long[rows] = ahead, ahead - np.roll(self.gap, -slot)
-        return short, long
+        slots, count, delay = len(self.gap), len(known.slot), self.delay
+        wall = (known.slot[:, None] + np.arange(slots)) % slots
+        day_ahead = np.hstack([known.day_ahead[:, :slots], day_ahead_curve(known)])
+        out = max(slots + 1 - delay, 0)  # how many of those 2T slots have a real-time price out
+        shown, real_time = min(out, slots), day_ahead.copy()
+        real_time[:, out - shown : out] = known.real_time[:, slots - shown :]
 
-    def opening(self, day_ahead: Floats) -> Floats:
-        """(N, T) what a buyer is expected to pay on days with these curves, before they begin."""
-        return self.forecaster.forecasts(day_ahead, day_ahead).opening
+        order = np.arange(2 * count)[:, None], wall.repeat(2, axis=0)
+        as_days = np.empty((2, 2 * count, slots))
+        as_days[0][order], as_days[1][order] = np.reshape([day_ahead, real_time], as_days.shape)
+        made = self.forecaster.forecasts(*as_days)
+        opening, scale, surprises = (
+            part[order].reshape(count, -1) for part in (made.opening, made.scale, made.surprises)
+        )
+        surprises *= (day_ahead != 0) | (real_time != 0)  # before a history begins, both are 0
+        latest, carried = np.zeros((count, slots)), np.zeros((count, 2 * slots))
+        latest[:, slots - shown :] = surprises[:, out - shown : out]
+        carried[:, out : out + slots] = self.forecaster.carried(latest)[:, : 2 * slots - out]
+        short = (opening + scale * carried)[:, slots:]
+        long = short - self.gap[wall]
+        if not delay:
+            short[:, 0] = known.real_time[:, -1]
+            long[:, 0] = np.minimum(known.long, short[:, 0])
+        return short, long
