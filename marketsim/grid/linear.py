@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Ints
 
 
 def solver(matrix: Any, costs: Floats, columns: Floats, rows: Floats, highs: Any = None) -> Any:
@@ -16,6 +16,7 @@ def solver(matrix: Any, costs: Floats, columns: Floats, rows: Floats, highs: Any
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("solver", "simplex")
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: quick to start again
         highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         highs.setOptionValue("dual_feasibility_tolerance", 1e-8)
     matrix, model = sparse.csc_array(matrix), highspy.HighsLp()
@@ -27,6 +28,14 @@ def solver(matrix: Any, costs: Floats, columns: Floats, rows: Floats, highs: Any
     entries.value_ = matrix.data.astype(np.float64)
     highs.passModel(model)
     return highs
+
+
+def add_columns(highs: Any, costs: Floats, most: Floats, rows: Ints, entries: Floats) -> None:
+    """Add n columns that run from 0 to `most`, with (n, k) entries in (n, k) rows."""
+    kept = entries != 0
+    counts = kept.sum(axis=1)
+    places = (counts.cumsum() - counts).astype(np.int32), rows[kept].astype(np.int32)
+    highs.addCols(len(costs), costs, 0 * most, most, counts.sum(), *places, entries[kept])
 
 
 def run(highs: Any) -> bool:

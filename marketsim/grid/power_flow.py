@@ -20,7 +20,7 @@ from scipy import sparse
 
 from marketsim.arrays import Flags, Floats, Ints
 from marketsim.errors import InputError
-from marketsim.grid.linear import run, solver
+from marketsim.grid.linear import add_columns, run, solver
 from marketsim.grid.network import Network
 from marketsim.grid.ties import Ties
 
@@ -75,11 +75,12 @@ class PowerFlow:
         self._bus = np.concatenate((network.generators.bus[offers.generator], np.arange(buses)))
         self._worth = np.concatenate((offers.price, np.full(buses, shed_price)))
         self._limited = np.flatnonzero(np.isfinite(network.lines.limit))
+        self._islands = np.count_nonzero(network.reference)
         self._little = LITTLE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
         self._highs = solver(*programme(network, shed_price))
         self._ties, self._lock = Ties(network), threading.Lock()  # a dashboard's pages share this
         # Columns for bids follow the angles'. A bus is given more whenever it needs them.
-        self._first_bid = len(self._bus) + buses
+        self._given, self._first_bid = np.arange(len(self._bus)), len(self._bus) + buses
         self._bid_bus = self._by_bus = self._in_use = np.empty(0, np.int64)
         self._room = np.zeros(buses, np.int64)
 
@@ -101,25 +102,24 @@ class PowerFlow:
     ) -> Dispatch:
         columns, given = self._enter(bids), len(self._bus)
         low, high = bounds(self.network, demand, available, firm)
-        self._set_bounds(np.arange(given), low, high)
-        solution = self._run()
-        values, rows = np.array(solution.col_value), np.array(solution.row_value)
-        taken = np.concatenate((values[:given], values[columns]))
         low, high = np.concatenate((low, 0 * bids.power)), np.concatenate((high, bids.power))
+        self._set_bounds(columns, low, high)
+        solution = self._run()
+        values = np.fromiter(solution.col_value, np.float64)
         lines, buses, limited = self.network.lines, len(self.network), self._limited
-        full = abs(rows[buses:] + lines.shifted[limited]) > lines.limit[limited] - SAME_POWER
-        inside = np.count_nonzero((taken > low + SAME_POWER) & (taken < high - SAME_POWER))
-        if inside != np.count_nonzero(full) + np.count_nonzero(self.network.reference):
-            solution = self._with_less(low[self._demands], high[self._demands], firm)
-        duals = np.array(solution.row_dual)
-        price, line_price = duals[:buses].round(DIGITS) + 0.0, np.zeros(len(lines.limit))
-        line_price[limited] = -duals[buses:].round(DIGITS) + 0.0
         flow = self.network.flow_per_angle @ values[given : self._first_bid] + lines.shifted
+        taken, full = values[columns], abs(flow) > lines.limit - SAME_POWER
+        inside = np.count_nonzero((taken > low + SAME_POWER) & (taken < high - SAME_POWER))
+        if inside != np.count_nonzero(full) + self._islands:
+            solution = self._with_less(low[self._demands], high[self._demands], firm)
+        duals = np.fromiter(solution.row_dual, np.float64).round(DIGITS)
+        price, line_price = duals[:buses] + 0.0, np.zeros(len(lines.limit))
+        line_price[limited] -= duals[buses:]
 
         bus, steps = np.concatenate((self._bus, bids.bus)), self._demands.start
         margin = np.concatenate((self._worth, bids.price)) - price[bus]
         tied = (abs(margin) < SAME_PRICE) & (high > low)
-        if np.count_nonzero(tied) > inside or (line_price[limited][full] == 0).any():
+        if np.count_nonzero(tied) > inside or not line_price[full].all():
             flow = self._untie(np.flatnonzero(tied), bus, taken, low, high, flow, line_price)
         output, shed = taken[:steps], high[self._demands] - taken[self._demands]
         served = np.where(tied[given:], taken[given:], bids.power * (margin[given:] > 0))
@@ -164,7 +164,7 @@ class PowerFlow:
         return flow
 
     def _enter(self, bids: BusBids) -> Ints:
-        """Give each bid a column, and return them."""
+        """Give each bid a column and its price, and return the columns of all but the angles."""
         if len(self._in_use):
             self._set_bounds(self._in_use, *np.zeros((2, len(self._in_use))))
         self._in_use = bids.bus
@@ -176,13 +176,11 @@ class PowerFlow:
             places = np.arange(len(bids.bus)) + (unused.cumsum() - unused)[bids.bus]
             columns = self._in_use = self._first_bid + self._by_bus[places]
             self._highs.changeColsCost(len(columns), columns.astype(np.int32), -bids.price)
-            self._set_bounds(columns, 0 * bids.power, bids.power)
-        return self._in_use
+        return np.concatenate((self._given, self._in_use))
 
     def _add_columns(self, counts: Ints) -> None:
-        rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        zeros, starts = np.zeros(len(rows)), np.arange(len(rows), dtype=np.int32)
-        self._highs.addCols(len(rows), zeros, zeros, zeros, len(rows), starts, rows, zeros - 1)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        add_columns(self._highs, 0.0 * rows, 0.0 * rows, rows[:, None], -np.ones((len(rows), 1)))
         self._bid_bus = np.concatenate((self._bid_bus, rows))
         self._by_bus, self._room = np.argsort(self._bid_bus, kind="stable"), self._room + counts
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
-from marketsim.grid.days import COST, CURTAILED, RENT, SHED, GridDays
+from marketsim.grid.days import COST, CURTAILED, RENT, SHED
 from marketsim.grid.grid import Grid
 from marketsim.grid.placing import least_cost
 from marketsim.grid.power_flow import BusBids, Dispatch
@@ -18,15 +18,17 @@ from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 
 
 class _Merged(NamedTuple):
-    """A slot's bids, as one for each bus and price.
+    """A market's bids, as one for each slot, bus and price.
 
-    firm:    each bus's MW that are bid at the price of shedding or more, which always clear.
-    part_of: for each of the bids that were merged, its place in `priced`; -1 if it is firm.
+    places:  where the bids that were merged are, among the market's rows and columns.
+    part_of: for each of those, its place among all the slots' priced bids; -1 if it is firm.
+    slots:   for each slot that has bids, each bus's *firm* MW, which are bid at the price of
+             shedding or more and always clear, and then the priced bids.
     """
 
-    firm: Floats
-    priced: BusBids
+    places: tuple[Ints, Ints]
     part_of: Ints
+    slots: dict[int, tuple[Floats, BusBids]]
 
 
 class GridSupply:
@@ -46,12 +48,13 @@ class GridSupply:
         awards, prices = np.zeros(bids.energy.shape), np.empty(day.day_ahead.shape)
         for row, rows, buses in self._markets(day):
             prices[rows] = self.days.unmoved(row)[0][DAY_AHEAD][:, buses].T
-            for slot, places, merged in self._merged(bids, rows, buses):
-                dispatch = self._dispatch(row, DAY_AHEAD, slot, merged.firm, merged.priced)
-                shares = np.append(dispatch.served / merged.priced.power, 1.0)
-                awards[rows][places] = shares[merged.part_of] * bids.energy[rows][places]
+            merged, shares = self._merged(bids, rows, buses), []
+            for slot, (firm, priced) in merged.slots.items():
+                dispatch = self._dispatch(row, DAY_AHEAD, slot, firm, priced)
+                shares.append(dispatch.served / priced.power)
                 prices[rows, slot] = dispatch.price[buses]
-        return awards, prices
+            awards[rows][merged.places] = np.concatenate([*shares, [1.0]])[merged.part_of]
+        return awards * bids.energy, prices
 
     def place(self, day: Day, bids: Bids, exclusive: ExclusiveBids) -> Floats:
         """(M, G, T) MWh for the exclusive bids: where, beside the others, supply costs least."""
@@ -62,7 +65,7 @@ class GridSupply:
                 price, energy, cap = (table[rows][made] for table in exclusive[2:])
                 window = exclusive.first[bid], exclusive.stop[bid]
                 ours = ExclusiveBids(*window, price, energy / self._hours, cap / self._hours)
-                others = {t: merged[:2] for t, _, merged in self._merged(bids, rows, buses)}
+                others = self._merged(bids, rows, buses).slots
                 awards[rows][made] = least_cost(self.days, row, buses[place], ours, others)
                 awards[rows][made] *= self._hours
         return awards
@@ -103,36 +106,32 @@ class GridSupply:
             bus = np.array([self.bus])
             yield from ((row, slice(m, m + 1), bus) for m, row in enumerate(self._rows))
 
-    def _merged(
-        self, bids: Bids, rows: slice, buses: Ints
-    ) -> Iterator[tuple[int, tuple[Ints, Ints], _Merged]]:
-        """For each slot that has bids in these rows: where they are, and the same bids merged."""
-        for slot in np.flatnonzero(np.diff(bids.start)).tolist():
-            place, column = np.nonzero(
-                bids.energy[rows, bids.start[slot] : bids.start[slot + 1]] > 0
-            )
-            if len(place):
-                places = place, column + bids.start[slot]
-                price, power = bids.price[rows][places], bids.energy[rows][places] / self._hours
-                yield slot, places, _merge(self.days, buses[place], price, power)
+    def _merged(self, bids: Bids, rows: slice, buses: Ints) -> _Merged:
+        places = place, column = np.nonzero(bids.energy[rows] > 0)
+        price, power = bids.price[rows][places], bids.energy[rows][places] / self._hours
+        count, slots = len(self.days.network), len(bids.start) - 1
+        slot = np.repeat(np.arange(slots), np.diff(bids.start))[column]
+        cell, is_firm = count * slot + buses[place], price >= self.days.shed_price
+        firm = 1.0 * np.bincount(cell, power * is_firm, count * slots).reshape(slots, count)
+        order = np.flatnonzero(~is_firm)
+        order = order[np.lexsort((price[order], cell[order]))]
+        new = np.ones(len(order), np.bool_)
+        new[1:] = (np.diff(cell[order]) != 0) | (np.diff(price[order]) != 0)
+        part_of, first = np.full(len(cell), -1), order[new]
+        part_of[order] = new.cumsum() - 1
+        priced = cell[first] % count, price[first], 1.0 * np.bincount(part_of[order], power[order])
+        ends = slot[first].searchsorted(np.arange(slots + 1)).tolist()
+        by_slot = {
+            t: (firm[t], BusBids(*(part[ends[t] : ends[t + 1]] for part in priced)))
+            for t in np.flatnonzero(np.bincount(slot)).tolist()
+        }
+        return _Merged((place, column), part_of, by_slot)
 
     def _dispatch(self, row: int, stage: int, slot: int, firm: Floats, *bids: BusBids) -> Dispatch:
         dispatch = self.days.dispatch(row, stage, slot, firm, *bids)
         prices, totals = self._moved
         prices[stage, slot], totals[stage, slot] = dispatch.price, self.days.totals(dispatch)
         return dispatch
-
-
-def _merge(days: GridDays, bus: Ints, price: Floats, power: Floats) -> _Merged:
-    firm = price >= days.shed_price
-    priced = np.flatnonzero(~firm)
-    priced = priced[np.lexsort((price[priced], bus[priced]))]
-    new = np.ones(len(priced), np.bool_)
-    new[1:] = (np.diff(bus[priced]) != 0) | (np.diff(price[priced]) != 0)
-    part_of, first = np.full(len(bus), -1), priced[new]
-    part_of[priced] = new.cumsum() - 1
-    bids = BusBids(bus[first], price[first], 1.0 * np.bincount(part_of[priced], power[priced]))
-    return _Merged(1.0 * np.bincount(bus[firm], power[firm], len(days.network)), bids, part_of)
 
 
 def check_market(market: Market) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Ints
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.market.calendar import Auction
 from marketsim.market.supply import ExclusiveBids
@@ -78,17 +78,31 @@ def _together(
     ]
     made = np.flatnonzero(columns[3] > 0)
     first, stop, price, energy, cap, count, node = (column[made] for column in columns)
-    keys = np.array([(cap / energy).round(12), price, stop, first])
-    order = np.lexsort(keys)
-    new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))[: len(made)]
-    kind, examples = np.empty(len(made), np.int64), order[new]
-    kind[order] = new.cumsum() - 1
-    total = np.zeros((max(nodes) + 1, len(examples)))
+    kind, window = _kinds(first, stop, node, price, (cap / energy).round(12))
+    prices, total, caps = np.zeros((3, max(nodes) + 1, window.shape[1]))
     np.add.at(total, (node, kind), energy * count)
-    window = first[examples].astype(np.int64), stop[examples].astype(np.int64)
-    prices, caps = np.tile(price[examples], (len(total), 1)), total * (cap / energy)[examples]
-    merged = place(ExclusiveBids(*window, prices, total, caps))
+    prices[node, kind] = price
+    np.maximum.at(caps, (node, kind), cap / energy)
+    merged = place(ExclusiveBids(window[0], window[1], prices, total, caps * total))
     awards = np.zeros((len(columns[3]), merged.shape[2]))
     awards[made] = merged[node, kind] * (energy / total[node, kind])[:, None]
     parts = np.split(awards, np.cumsum([bids.energy.size for bids in taken])[:-1])
     return [part.reshape(*bids.energy.shape, -1) for part, bids in zip(parts, taken, strict=True)]
+
+
+def _kinds(first: Ints, stop: Ints, node: Ints, *terms: Floats) -> tuple[Ints, Ints]:
+    """Each bid's column in its node's row, and the (2, G) windows of the columns.
+
+    Bids with the same terms share one. A window has as many as its busiest node needs.
+    """
+    keys = np.array([first, stop, node, *terms])
+    order = np.lexsort(keys[::-1])
+    differs = np.ones(keys.shape, np.bool_)
+    differs[:, 1:] = keys[:, order[1:]] != keys[:, order[:-1]]
+    new_window, new_node, new = (differs[:rows].any(axis=0) for rows in (2, 3, len(keys)))
+    number, window = new.cumsum(), new_window.cumsum() - 1
+    rank = number - np.maximum.accumulate(number * new_node)
+    widths, kind = np.zeros(new_window.sum(), np.int64), np.empty(len(order), np.int64)
+    np.maximum.at(widths, window, rank + 1)
+    kind[order] = (widths.cumsum() - widths)[window] + rank
+    return kind, keys[:2, order[new_window]].astype(np.int64).repeat(widths, axis=1)
