@@ -17,7 +17,7 @@ UNKNOWN_DAYS = (
     "It took no prices from a fit, so its training days are unknown. If it learned from prices "
     "elsewhere, they may include the scored days."
 )
-_PRICES = frozenset({"prices", "days", "source", "__dict__", "__reduce_ex__"})
+_PRICES = frozenset({"prices", "days", "source", "timeline", "__dict__", "__reduce_ex__"})
 
 AnyScenario = TypeVar("AnyScenario")
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from marketsim.arrays import Dates
 from marketsim.errors import InputError
 from marketsim.fleet.logs import PlacedLog
 from marketsim.fleet.stays import Stays
@@ -16,9 +17,10 @@ from marketsim.policies.evaluation.backtest import (
     IN_SAMPLE,
     REFIT,
     WALK_FORWARD,
+    Backtest,
     Fitting,
 )
-from marketsim.prices.days import ONE_DAY
+from marketsim.prices.days import ONE_DAY, Days
 from marketsim.prices.model import PriceModel
 from marketsim.scenarios.fleet.scenario import FleetScenario
 
@@ -62,13 +64,27 @@ class FleetBacktest:
         return self.log.stays[self.arrivals]
 
     @property
-    def sample(self) -> str:
-        """The fit in words, with the kinds of prices and sessions."""
-        words = {IN_SAMPLE: "in-sample", WALK_FORWARD: "out of sample (walk-forward)"}
-        prices = "synthetic" if self.scenario.synthetic else "real"
-        sessions = "drawn" if self.scenario.drawn else "recorded"
-        fit = words.get(self.fit, "out of sample (fresh draws)")
-        return f"{fit}, on {prices} prices and {sessions} sessions"
+    def dates(self) -> Dates:
+        """(N,) of the scored days."""
+        return self.timeline.dates[self.scored.start : self.scored.stop]
+
+    @property
+    def blind_days(self) -> int:
+        """How many days are scored before the first fit that has a session."""
+        if self.fit != WALK_FORWARD:
+            return 0
+        seeing = (day for day in self.refits if len(self.to_fit(day).log.stays))
+        return next(seeing, self.scored.stop) - self.scored.start
+
+    @cached_property
+    def of_prices(self) -> Backtest:
+        """The scored days without their sessions, each with the T slots of its wall clock."""
+        timeline, scenario = self.timeline, self.scenario
+        prices = np.zeros((2, len(timeline.dates), scenario.market.slots))
+        prices[:, timeline.day_of, timeline.wall] = timeline.prices[:2]
+        day_ahead, real_time = prices[:, self.scored.start : self.scored.stop]
+        days = Days.of(day_ahead, real_time, self.dates, synthetic=scenario.synthetic)
+        return Backtest(scenario.of_prices, self.fit, days, days, (), self.note)
 
 
 def fleet_backtest(

@@ -9,7 +9,7 @@ The *expected best profile* is the mean, over the fit's days like tomorrow, of t
 have charged their cars on the usual curve of prices.
 """
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from marketsim.policies.fleet.demand import Demand
 from marketsim.policies.fleet.outlook import Outlook, day_ahead_curve, usual_curves
 from marketsim.policies.fleet.price_limits import PriceLimits
 from marketsim.scenarios.fleet.scenario import FleetScenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MARGIN = 0.03  # of the price level, on each side of a move by `hedged`
 
@@ -70,6 +73,15 @@ class DayAheadOnly:
             *np.shape(observation)[:-1], -1
         )
 
+    def workings(self) -> "pd.DataFrame":
+        """The expected best profile, in kWh, for each slot and day of the week."""
+        import pandas as pd
+
+        market = self.codec.market
+        times = {"from": [market.clock_time(t + 1) for t in range(market.slots)]}
+        names = (f"{name}\nkWh" for name in ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"))
+        return pd.DataFrame(times | dict(zip(names, 1000 * self.profiles, strict=True)))
+
     def _learn_prices(self, scenario: FleetScenario) -> Floats:
         """(2, T) the prices to plan a weekday and a weekend day on."""
         return usual_curves(scenario.days, scenario.days.day_ahead)
@@ -104,7 +116,7 @@ class Hedged(DayAheadOnly):
 
 
 class Adaptive(Hedged):
-    """Bids where day-ahead beats real time, and plans again each slot, with room for cars to come."""
+    """Bids where day-ahead beats real time, and plans each slot with room for cars to come."""
 
     name, margin = "adaptive", 0.0
     real_time_rule = (

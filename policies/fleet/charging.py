@@ -1,4 +1,4 @@
-"""A fleet's use in the coming slot, by `planning`, for the prices that a policy puts on the tiers."""
+"""A fleet's use in the coming slot, by `planning`, for a policy's prices of the tiers."""
 
 import math
 
@@ -57,7 +57,7 @@ class Charging:
         return use
 
     def _still_to_come(self, weekday: int, slot: int) -> tuple[Floats, Floats]:
-        """The cars that arrive after the coming slot and within T: on a mean day, and a busy one."""
+        """The cars that arrive in the later of the next T slots: on a mean day, and a busy one."""
         key, slots = (weekday >= 5, (weekday + 1) % 7 >= 5, slot), self.codec.market.slots
         if key not in self._coming:
             mean, busy = [], []

@@ -67,7 +67,7 @@ class Demand:
         return mean, float(busiest * (1 + BUSIER / len(days) ** 0.5))
 
     def best_use(self, curves: Floats, limit: float, unserved_price: float) -> Floats:
-        """(N, T) each day's cheapest use, on the (2, T) prices of a weekday and of a weekend day."""
+        """(N, T) each day's cheapest use, on the (2, T) prices of a weekday and a weekend day."""
         days = max(len(self.weekday), int(self.stays.leaves.max(initial=0) // self.slots) + 1)
         kinds = is_weekend((np.arange(days) + self.weekday[:1].sum()) % 7).astype(np.int64)
         stays = self.merged(self.stays, _MOST_A_DAY * days)

@@ -16,18 +16,23 @@ from marketsim.policies.fleet.schedule import Periods, cheapest
 
 
 class Hindsight:
-    """Knows every price and session, and charges each car in the cheapest slots of either market."""
+    """Knows every price and session, and charges each car where either market is cheapest."""
 
     name = "hindsight"
     sees_the_future = True
 
     @staticmethod
-    def check(market: Market) -> None:
-        """Refuse a market in which this would be no floor."""
-        if market.slope_da or market.slope_rt:
-            raise InputError(
-                "A fleet's hindsight does not allow for `slope_da` or `slope_rt`. Use adaptive."
-            )
+    def unable(market: Market) -> str:
+        """Why this would be no floor in a market; nothing if it is one."""
+        return "does not allow for `slope_da` or `slope_rt`" * bool(
+            market.slope_da or market.slope_rt
+        )
+
+    @classmethod
+    def check(cls, market: Market) -> None:
+        """Refuse such a market."""
+        if why := cls.unable(market):
+            raise InputError(f"A fleet's hindsight {why}. Use adaptive.")
 
     def schedule(self, stays: Stays, timeline: Timeline, site: Site) -> Floats:
         """(S, 3) MWh awarded, used and unserved in each slot."""

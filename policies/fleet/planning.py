@@ -1,8 +1,8 @@
 """How much a fleet should use in the coming slot, from a plan for the next T.
 
 Each slot offers energy in two *tiers*: its award, and the rest of the site's limit. Costs fall on
-slots, and not on cars, so the cheapest plan fills tiers in order of price. With R(A) the most energy
-that the cars can take from the tiers A, the coming slot's tier j then gets
+slots, and not on cars, so the cheapest plan fills tiers in order of price. With R(A) the most
+energy that the cars can take from the tiers A, the coming slot's tier j then gets
 
     R(the tiers cheaper than j, and j) - R(the tiers cheaper than j)
 
@@ -32,7 +32,7 @@ def waiting_cars(due: Floats, soonest: Floats) -> Floats:
 
 
 def tier_use(cars: Floats, later: Floats, now: float) -> float:
-    """The MWh that `now` more room in the coming slot adds, to what the (T,) room `later` serves."""
+    """The MWh that `now` more room in the coming slot adds to what the (T,) `later` serves."""
     left, ranks = np.empty((2, len(cars))), np.empty(len(cars), np.int64)
     return _gain(cars, later, now, left, ranks, np.empty((2, len(later) + 2)))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from marketsim.errors import InputError, suggest
 from marketsim.policies import registry
+from marketsim.policies.fleet.hindsight import Hindsight
 
 _POLICIES = {
     "on-arrival": "bidders:OnArrival",
@@ -42,4 +43,9 @@ def make(name: str, **options: Any) -> Any:
 def resolved(policy: Any) -> Any:
     """A policy from its name, its class or itself."""
     made = make(policy) if isinstance(policy, str) else policy
-    return made if hasattr(made, "schedule") and policy == "hindsight" else registry.resolved(made)
+    return made if isinstance(made, Hindsight) else registry.resolved(made)
+
+
+def description(name: str) -> str:
+    """What a policy does: the first line of its docstring."""
+    return (type(resolved(name)).__doc__ or "").strip().partition("\n")[0]

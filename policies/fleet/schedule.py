@@ -81,7 +81,7 @@ def _solved(
     unserved_price: float,
     periods: Periods | None,
 ) -> tuple[Floats, Floats]:
-    """x, and what each session lacks. The variables are x, that, X and q, in a mean session's MWh."""
+    """x, and what each session lacks. The variables are those, X and q, in mean sessions."""
     from scipy import sparse
     from scipy.optimize import linprog
 

@@ -1,5 +1,6 @@
 """From a built-in name, or a TOML file with a `[fleet]` table, to a fleet's scenario."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from marketsim.scenarios.logs import LOG_KEYS, log_table
 
 DEFAULT = "workplace"
 _LIMITS = ("max_power", "site_power")
+_TOO_MUCH = 20  # MW for each MWh: a power that would deliver it all in three minutes
 _PATTERNS = ("weekday", "weekend")
 
 
@@ -30,12 +32,40 @@ def load_fleet(source: Source | FleetScenario = DEFAULT) -> FleetScenario:
     """The fleet that "workplace", "depot" or the path of a TOML file gives."""
     if isinstance(source, FleetScenario):
         return source
-    if not isinstance(source, str | Path) or "fleet" not in (settings := read_settings(source)):
+    if not isinstance(source, str | os.PathLike) or "fleet" not in (
+        settings := read_settings(source)
+    ):
         raise InputError(
             f"{getattr(source, 'name', source)} has no fleet. Give {' or '.join(FLEETS)}, or a "
             "file with a [fleet] table."
         )
     return build_fleet(settings, source)
+
+
+def is_fleet(source: object) -> bool:
+    """Whether a scenario, a built-in name or a TOML file is of a fleet."""
+    if isinstance(source, str | os.PathLike):
+        return "fleet" in read_settings(source)
+    return isinstance(source, FleetScenario)
+
+
+def fleet_notes(scenario: FleetScenario) -> list[str]:
+    """What the readers had to say of a fleet's files, and any power that looks like kW."""
+    sessions, prices = scenario.sessions, scenario.prices
+    notes = list(prices.notes if isinstance(prices, PriceHistory) else ())
+    if isinstance(sessions, RandomSessions):
+        largest = max(kind.energy[-1] for kind in sessions.kinds)
+        day = max(kind.sessions * sum(kind.energy) / len(kind.energy) for kind in sessions.kinds)
+    else:
+        notes += sessions.attrs.get("notes", ())
+        largest = sessions["energy"].max()
+        day = sessions["energy"].groupby(sessions["arrival"].dt.floor("D")).sum().max()
+    for key, energy in (("max_power", largest), ("site_power", day)):
+        if 0 < _TOO_MUCH * energy <= (power := getattr(scenario.site, key) or 0):
+            notes.append(
+                f"`{key}` is {power:g} MW, which limits nothing. For kW, write {power:g}kW."
+            )
+    return notes
 
 
 def build_fleet(

@@ -16,10 +16,12 @@ from marketsim.fleet.sampling import MAX_DRAWS, draw_log
 from marketsim.fleet.site import Site, fleet_market
 from marketsim.fleet.stays import bid_bounds
 from marketsim.fleet.timeline import Timeline
+from marketsim.loads.subloads import Load
 from marketsim.market.rules import MINUTES_A_DAY, Market
 from marketsim.prices.days import FIRST_MADE_UP_DATE, ONE_DAY, DateLike, Days, to_date
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.model import PriceModel
+from marketsim.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +84,7 @@ class FleetScenario:
     def on(self, timeline: Timeline, log: PlacedLog) -> "FleetScenario":
         """This scenario with no other prices or sessions than these: what a fit is handed."""
         other, days = copy.copy(self), replace(timeline.whole_days(), synthetic=self.synthetic)
-        for derived in ("codec", "episodes"):
+        for derived in ("codec", "episodes", "of_prices"):
             vars(other).pop(derived, None)
         vars(other).update(timeline=timeline, log=log, days=days, prices=days, start=None, end=None)
         vars(other).update(currency=self.currency)
@@ -105,6 +107,12 @@ class FleetScenario:
     def currency(self) -> str | None:
         """The ISO code of real prices, if it is known."""
         return self.prices.currency if isinstance(self.prices, PriceHistory) else None
+
+    @cached_property
+    def of_prices(self) -> Scenario:
+        """The same prices and market with an empty daily load, for what is said of them alone."""
+        same = {key: getattr(self, key) for key in ("name", "description", "start", "end", "seed")}
+        return Scenario(Load.of("1-1:0"), self.prices, self.market, **same)
 
     @cached_property
     def timeline(self) -> Timeline:

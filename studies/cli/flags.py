@@ -107,6 +107,12 @@ class PriceFlags:
             table["columns"] = dict(pair.split("=", 1) for pair in self.columns)
         return table
 
+    def name(self, prices: object) -> str:
+        """What to call a study of these files' history; nothing if `prices` is not one."""
+        if not isinstance(prices, PriceHistory):
+            return ""
+        return prices.node or Path(self.paths[0]).stem or "prices"
+
     def read(self) -> PriceHistory:
         """The history from --from to --to, for a command that needs no scenario."""
         if not self.paths:
@@ -147,11 +153,15 @@ class ScenarioFlags:
         """The files that were named, which no output may replace."""
         return [*self.prices.paths, *filter(None, (self.loads, *sources))]
 
+    def settings(self, source: str | None, more: Settings | None) -> Settings:
+        """What `source` sets, under these flags and under `more` settings of the command."""
+        return with_flags(read_settings(source or DEFAULT), self._settings(), more or {})
+
     def scenario(
         self, source: str | None = None, more: Settings | None = None, among_several: bool = False
     ) -> Scenario:
         """The scenario `source` under these flags, and under `more` settings of the command."""
-        settings = with_flags(read_settings(source or DEFAULT), self._settings(), more or {})
+        settings = self.settings(source, more)
         with progress("Reading prices") as bar:
             scenario = build(settings, source or DEFAULT, bar.update)
         label = f"{scenario.name}: " * among_several
@@ -165,8 +175,7 @@ class ScenarioFlags:
             for text in scenario.prices.notes:
                 note(label + text)
             if source is None:
-                name = scenario.prices.node or Path(self.prices.paths[0]).stem
-                return scenario.replace(name=name or "prices")
+                return scenario.replace(name=self.prices.name(scenario.prices))
         return scenario
 
     def scenarios(

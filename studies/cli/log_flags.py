@@ -8,17 +8,18 @@ from marketsim.scenarios.logs import LOG_ALONE, LOG_KEYS
 def with_flags(settings: Settings, flags: Settings, more: Settings) -> Settings:
     """A scenario's settings under the shared flags, and under `more` of one command's own."""
     own_load = flags.get("load", {}).keys() & {"file", "subloads"}
-    if own_load and "sessions" in more.get("population", {}):
+    home = "fleet" if "fleet" in more else "population"
+    if own_load and "sessions" in more.get(home, {}):
         raise InputError("--sessions gives the loads. Leave it out, or else --load and --loads.")
     merged = overridden(overridden(settings, flags), more)
-    if "sessions" not in merged.get("population", {}):
+    if "sessions" not in merged.get(home, {}):
         return merged
     priced = bool(merged.get("prices", {}).keys() & PRICE_FILES)
     prices, log = _shared_out(flags.get("prices", {}), priced=priced)
     merged = overridden(overridden(settings, flags | {"prices": prices}), more)
     if "columns" in log:
-        log["columns"] = merged["population"].get("columns", {}) | log["columns"]
-    return overridden(merged, {"population": log})
+        log["columns"] = merged[home].get("columns", {}) | log["columns"]
+    return overridden(merged, {home: log})
 
 
 def _shared_out(flags: Settings, *, priced: bool) -> tuple[Settings, Settings]:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from marketsim.policies.protocol import fitted
-from marketsim.policies.registry import BASELINE, description, resolved
+from marketsim.policies.registry import description, resolved
 from marketsim.studies.comparison import tables
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.trades import has_settlement
@@ -27,42 +27,80 @@ if TYPE_CHECKING:
 
 _INTERVALS = (
     "Intervals are 95%, from a block bootstrap over days. A saving's interval pairs each day with "
-    f"{BASELINE}'s bill on that day."
+    "{}'s bill on that day."
 )
 
 
+class About(NamedTuple):
+    """The parts of a comparison that differ between a daily load and a fleet.
+
+    line:     the bidder, in a sentence.
+    settings: all that was simulated.
+    policies: what each policy does.
+    detailed: whether the terminal shows the bill's lines.
+    """
+
+    line: str
+    sections: Sequence[Section]
+    settings: Sequence[str]
+    policies: Mapping[str, str]
+    detailed: bool
+    workings: Sequence[Section]
+    notes: Sequence[str] = ()
+    finding: Sequence[str] = ()
+
+
+def about_a_load(card: Scorecard, workings: bool) -> About:
+    """A daily load's own parts of the comparison."""
+    scenario = card.backtest.scenario
+    return About(
+        load_line(scenario),
+        [],
+        tables.setting_lines(scenario),
+        {name: description(name) for name in card.bills},
+        has_settlement(scenario.market),
+        list(_workings(card)) if workings else [],
+        tables.left_out_lines(scenario),
+    )
+
+
 def comparison_document(
-    cards: Sequence[Scorecard], bid_commands: Sequence[Sequence[str]], workings: bool
+    cards: Sequence[Scorecard],
+    bid_commands: Sequence[Sequence[str]],
+    workings: bool,
+    about: Callable[[Scorecard, bool], About] = about_a_load,
 ) -> Document:
     """The results on one scenario or several, each with the command that gives its next bids."""
+    own, several = [about(card, workings) for card in cards], len(cards) > 1
     parts = {
-        card.backtest.scenario.name: _scenario_document(card, command, workings, len(cards) > 1)
-        for card, command in zip(cards, bid_commands, strict=True)
+        card.backtest.scenario.name: _scenario_document(card, each, command, workings, several)
+        for card, each, command in zip(cards, own, bid_commands, strict=True)
     }
     whole = joined(f"Bidding policies compared: {', '.join(parts)}", parts)
-    names = list(dict.fromkeys(name for card in cards for name in card.bills))
-    policies = Table(["policy", "what it does"], [[name, description(name)] for name in names], 2)
+    described = {name: text for each in own for name, text in each.policies.items()}
+    policies = Table(["policy", "what it does"], list(described.items()), 2)
     sections = [*whole.sections, Section("The policies", [policies], page_only=True)]
     if len(cards) > 1:
-        sections.insert(0, _by_scenario(cards, names))
+        sections.insert(0, _by_scenario(cards, list(described)))
     return replace(whole, sections=sections)
 
 
 def _scenario_document(
-    card: Scorecard, bid_command: Sequence[str], workings: bool, among_several: bool
+    card: Scorecard, about: About, bid_command: Sequence[str], workings: bool, among_several: bool
 ) -> Document:
     scenario = card.backtest.scenario
-    savings = Chart(partial(savings_plot, card), _INTERVALS)
+    savings = Chart(partial(savings_plot, card), _INTERVALS.format(card.against))
     sections = [
         Section(
-            f"Cost, and saving against {BASELINE}",
+            f"Cost, and saving against {card.against}",
             [savings, tables.summary_table(card), _bound([card])],
             page_only=among_several,
         ),
-        *trade_sections(card, page_only=not (workings or has_settlement(scenario.market))),
+        *about.sections,
+        *trade_sections(card, page_only=not (workings or about.detailed)),
         Section("Cost over time", [Chart(partial(costs_plot, card))]),
-        *(_workings(card) if workings else ()),
-        Section("What was simulated", tables.setting_lines(scenario), page_only=True),
+        *about.workings,
+        Section("What was simulated", about.settings, page_only=True),
     ]
     advice = (
         "These prices are synthetic. For bids to submit, add --prices FILE to this command:"
@@ -71,10 +109,10 @@ def _scenario_document(
     )
     return Document(
         scenario.name,
-        _verdict(card, with_lead=not among_several),
+        [*_verdict(card, with_lead=not among_several), *about.finding],
         sections,
-        scope=[tables.heading(card), load_line(scenario)],
-        notes=[*card.notes, *tables.left_out_lines(scenario)],
+        scope=[tables.heading(card), about.line],
+        notes=[*card.notes, *about.notes],
         closing=[]
         if scenario.grid
         else [Section("Tomorrow's bids", [advice, Command(bid_command)])],
@@ -124,7 +162,7 @@ def _by_scenario(cards: Sequence[Scorecard], names: Sequence[str]) -> Section:
     rows = [[name, *(entry(card, name) for card in cards)] for name in names]
     legend = (
         f"Each entry is the mean cost in {' or '.join(dict.fromkeys(units))}, half its 95% "
-        f"interval, and the saving against {BASELINE}."
+        f"interval, and the saving against {cards[0].against}."
     )
     return Section("Policy by scenario", [Table(["policy", *headers], rows), legend, _bound(cards)])
 
@@ -152,7 +190,7 @@ def savings_plot(card: Scorecard) -> Figure:
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(places, [tables.marked(card, name) for name in rows.index])
     percent_axis(axes.xaxis)
-    axes.set_xlabel(f"saving against {BASELINE}, {card.sample}")
+    axes.set_xlabel(f"saving against {card.against}, {card.sample}")
     axes.grid(visible=False, axis="y")
     return figure
 
@@ -174,7 +212,7 @@ def costs_plot(card: Scorecard) -> Figure:
         above.plot(when, running[name], linestyle=dashes, **look)
         below.plot(when, saved[name], linestyle=dashes, **look)
     above.set(title=f"Daily bill{f', mean of {window} days' * (window > 1)}", ylabel=PER_DAY)
-    below.set(title=f"Saved so far against {BASELINE}", ylabel=CURRENCY)
+    below.set(title=f"Saved so far against {card.against}", ylabel=CURRENCY)
     for axes in (above, below):
         axes.yaxis.set_major_formatter(tick)
     if synthetic:

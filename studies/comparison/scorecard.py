@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, suggest
+from marketsim.market.settlement import LINES
 from marketsim.policies.evaluation.backtest import Backtest
 from marketsim.policies.evaluation.handing import IN_SAMPLE, OUT_OF_SAMPLE, sample_of
 from marketsim.policies.evaluation.playing import Bills
+from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.bootstrap import interval, resampled_means, saving
 from marketsim.studies.output.echo import echoed
 
@@ -54,6 +56,10 @@ class Scorecard:
     bounds: tuple[str, ...] = ("hindsight",)
     not_allowed: tuple[str, ...] = ()
     reference: Bills | None = None
+
+    against: ClassVar[str] = BASELINE  # whose bills `baseline` holds
+    line_names: ClassVar[tuple[str, ...]] = LINES
+    daily_energies: ClassVar[tuple[str, ...]] = ()  # more fields of the bills, in MWh a day
 
     @cached_property
     def samples(self) -> dict[str, str]:
@@ -122,11 +128,15 @@ class Scorecard:
             "days": len(backtest.scored),
             "from": None if backtest.scored.synthetic else str(backtest.scored.dates[0]),
             "to": None if backtest.scored.synthetic else str(backtest.scored.dates[-1]),
-            "left_out": [str(date) for date in backtest.scenario.left_out],
-            **echoed(backtest.scenario),
+            **self.echo(),
             "notes": list(self.notes),
             "policies": policies,
         }
+
+    def echo(self) -> dict[str, Any]:
+        """What the JSON says of the scenario."""
+        scenario = self.backtest.scenario
+        return {"left_out": [str(date) for date in scenario.left_out], **echoed(scenario)}
 
     def resampled(self, daily: Floats) -> Floats:
         """Means of the columns of `daily` (N, P), over the same resampled days in every call."""

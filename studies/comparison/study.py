@@ -3,26 +3,37 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from marketsim import scenarios
 from marketsim.errors import InputError
 from marketsim.policies.bounds.optimum import optimum, why_unproven
-from marketsim.policies.evaluation.backtest import FRESH_DRAWS, HISTORY, REFIT, Backtest, backtest
+from marketsim.policies.evaluation.backtest import (
+    FRESH_DRAWS,
+    HISTORY,
+    REFIT,
+    Backtest,
+    Fitting,
+    backtest,
+)
 from marketsim.policies.evaluation.playing import Bills, play
 from marketsim.policies.evaluation.scoring import score
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.policies.registry import BASELINE, PAPER, resolved
 from marketsim.policies.rules import check_rules
-from marketsim.scenarios import Scenario
+from marketsim.scenarios import FleetScenario, Scenario
 from marketsim.scenarios.files import Source
+from marketsim.scenarios.fleet.files import is_fleet
 from marketsim.scenarios.notes import lone_bidder_notes, market_notes
 from marketsim.studies.comparison.defaults import left_out, runnable
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 from marketsim.studies.comparison.trades import REFERENCE, mean_lines, trade_figures
 
 Policies = str | Iterable[str | Policy] | Mapping[str, str | Policy]
+Given = Source | Scenario | FleetScenario
+Either = TypeVar("Either", Scenario, FleetScenario)
 _NOT_ALLOWED = (
     "Not allowed under `must_balance`: {}. On some days, not all the energy was bid at any price "
     "and used as awarded."
@@ -86,7 +97,7 @@ class Comparison:
 
 
 def compare(
-    scenario: Source | Scenario | Sequence[Source | Scenario] = scenarios.files.DEFAULT,
+    scenario: Given | Sequence[Given] = scenarios.files.DEFAULT,
     policies: Policies = PAPER,
     *,
     fit: str | None = None,
@@ -96,17 +107,27 @@ def compare(
 ) -> Comparison:
     """Run each policy through the market on the same days, and sum up its bills.
 
-    scenario: a scenario, a built-in name or a TOML path; or a list of them.
+    scenario: a scenario, a built-in name or a TOML path; or a list of them. All are daily loads, or
+              all are fleets.
     policies: names or your own objects; or a mapping from labels to them. By default the paper's
-              seven and hindsight, less any that cannot run on a scenario, as `notes` then says.
+              seven and hindsight, less any that cannot run on a scenario, as `notes` then says. For
+              a fleet, by default, its five.
     fit:      "in-sample" or "walk-forward". By default a history is walked forward, if it is long
               enough, and a price model is scored on fresh draws.
     history, refit: walk-forward's calendar days in each fit, and between fits.
     days:     how many days of a price model to score.
     """
-    sources = [scenario] if isinstance(scenario, str | os.PathLike | Scenario) else scenario
+    alone = isinstance(scenario, str | os.PathLike | Scenario | FleetScenario)
+    sources: Any = [scenario] if alone else scenario
     if not sources:
         raise InputError("There is no scenario to compare on. Give at least one.")
+    if any(map(is_fleet, sources)):
+        from marketsim.studies.fleet import study
+
+        fleets = distinctly_named([scenarios.load_fleet(source) for source in sources])
+        named = {} if policies is PAPER else study.labelled(policies)
+        found = study.compared(fleets, named, Fitting(fit, history, refit, days))
+        return Comparison({card.backtest.scenario.name: card for card in found}, not alone)
     entries = labelled(policies)
     chosen = distinctly_named([scenarios.load(source) for source in sources])
     backtests = [backtest(each, fit, history, refit, days) for each in chosen]
@@ -117,7 +138,7 @@ def compare(
         names, notes = runnable(PAPER, each.scenario) if policies is PAPER else (entries, None)
         able = {name: entries[name] for name in names}
         cards[each.scenario.name] = compared(each, able, notes=notes)
-    return Comparison(cards, _several=sources is scenario)
+    return Comparison(cards, _several=not alone)
 
 
 def scorecard(
@@ -199,7 +220,9 @@ def _summed_up(
     )
 
 
-def labelled(policies: Policies) -> dict[str, str | Policy]:
+def labelled(
+    policies: Policies, check: Callable[[Any], object] = resolved
+) -> dict[str, str | Policy]:
     """Policies under distinct labels, each checked before any work starts."""
     if isinstance(policies, Mapping):
         entries = dict(policies)
@@ -210,11 +233,11 @@ def labelled(policies: Policies) -> dict[str, str | Policy]:
     if not entries:
         raise InputError("There is no policy to compare. Give at least one.")
     for policy in entries.values():
-        resolved(policy)
+        check(policy)
     return entries
 
 
-def distinctly_named(chosen: Sequence[Scenario]) -> list[Scenario]:
+def distinctly_named(chosen: Sequence[Either]) -> list[Either]:
     """The scenarios, with a number after any name that is taken."""
     names = _numbered(each.name for each in chosen)
     pairs = zip(chosen, names, strict=True)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from marketsim.phrases import counted, first_of
 from marketsim.policies.evaluation.backtest import Backtest
-from marketsim.policies.registry import BASELINE
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import Scorecard
@@ -68,9 +67,9 @@ def cheapest(card: Scorecard, unit: str) -> str:
         verb = "is cheapest of the policies that are allowed, at"
     words = f"{marked(card, best)} {verb} "
     words += f"{with_currency(row['cost'], card.baseline.cost.mean())} {unit}"
-    if best != BASELINE and math.isfinite(row["saving"]):
+    if best != card.against and math.isfinite(row["saving"]):
         direction = "less" if row["saving"] >= 0 else "more"
-        words += f", {percent(abs(row['saving']))} {direction} than {BASELINE}"
+        words += f", {percent(abs(row['saving']))} {direction} than {card.against}"
     return f"{words}."
 
 
@@ -124,7 +123,12 @@ def left_out_lines(scenario: Scenario) -> list[str]:
 
 def setting_lines(scenario: Scenario) -> list[str]:
     """The load, the market and the prices, in words."""
-    market, lines = scenario.market, [load_line(scenario, _MOST_SUBLOADS)]
+    return [load_line(scenario, _MOST_SUBLOADS), *market_lines(scenario)]
+
+
+def market_lines(scenario: Scenario) -> list[str]:
+    """The market and the prices, in words."""
+    market, lines = scenario.market, []
     if market.max_segments:
         lines.append(f"A slot's bid may have {counted(market.max_segments, 'price')}.")
     if market.slope_da or market.slope_rt:

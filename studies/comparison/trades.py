@@ -16,7 +16,6 @@ import pandas as pd
 
 from marketsim.market.rule_sets import PAPER
 from marketsim.market.rules import Market
-from marketsim.market.settlement import LINES
 from marketsim.studies.comparison.bootstrap import interval
 from marketsim.studies.comparison.scorecard import Scorecard, worst_mean
 
@@ -33,7 +32,7 @@ def has_settlement(market: Market) -> bool:
 def mean_lines(card: Scorecard) -> pd.DataFrame:
     """The mean daily bill of each policy, in lines that sum to its cost."""
     rows = [bills.lines.mean(axis=0) for bills in card.bills.values()]
-    return pd.DataFrame(rows, card.summary.index, list(LINES))
+    return pd.DataFrame(rows, card.summary.index, list(card.line_names))
 
 
 def trade_figures(card: Scorecard) -> pd.DataFrame:
@@ -67,7 +66,9 @@ def daily_lines(card: Scorecard) -> pd.DataFrame:
     """One row a date, with columns such as `design-2: real_time`."""
     columns: dict[str, Any] = {}
     for name, bills in card.bills.items():
-        parts = dict(zip(LINES, bills.lines.T, strict=True)) | {"deviation_mwh": bills.deviated}
+        parts = dict(zip(card.line_names, bills.lines.T, strict=True))
+        parts["deviation_mwh"] = bills.deviated
+        parts |= {f"{key}_mwh": getattr(bills, key) for key in card.daily_energies}
         if card.backtest.scenario.market.must_balance and name not in card.bounds:
             parts["balanced"] = bills.balanced
         columns |= {f"{name}: {part}": values for part, values in parts.items()}

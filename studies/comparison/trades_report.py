@@ -57,7 +57,8 @@ def lead_line(card: Scorecard, name: str) -> str:
 
 
 def _lines_table(card: Scorecard) -> Table:
-    headers = ["policy", "day-ahead", "real time", "sold back", "deviation\ncharge", "cost"]
+    headers = ["policy", "day-ahead", "real time", "sold back", "deviation\ncharge"]
+    headers += [*card.line_names[len(headers) - 1 :], "cost"]
     amount = partial(tables.dollars, card)
     rows = [
         [tables.marked(card, name), *map(amount, [*lines, card.summary["cost"][name]])]

@@ -17,6 +17,7 @@ DAY_AHEAD, REAL_TIME, GREY = "#0072b2", "#d55e00", "#7a8594"
 INK = "#1c2430"
 _POLICY_COLOURS = {
     "even-spread": GREY,
+    "on-arrival": GREY,
     "day-ahead-only": DAY_AHEAD,
     "real-time-only": REAL_TIME,
     "design-1": "#e69f00",

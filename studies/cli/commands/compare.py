@@ -8,7 +8,7 @@ from typing import Annotated
 import pandas as pd
 from typer import Context
 
-from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD, Backtest
+from marketsim.policies.evaluation.backtest import HISTORY, WALK_FORWARD, Backtest, Fitting
 from marketsim.policies.protocol import Policy
 from marketsim.studies.cli.commands import bid
 from marketsim.studies.cli.flags import (
@@ -22,9 +22,10 @@ from marketsim.studies.cli.flags import (
     flag,
     grouped,
 )
+from marketsim.studies.cli.fleet_flags import FleetFlags
 from marketsim.studies.cli.options import given_words
 from marketsim.studies.comparison.defaults import command_defaults
-from marketsim.studies.comparison.report import comparison_document
+from marketsim.studies.comparison.report import about_a_load, comparison_document
 from marketsim.studies.comparison.scorecard import Scorecard
 from marketsim.studies.comparison.study import check_named, compared, labelled
 from marketsim.studies.comparison.tables import choices
@@ -45,6 +46,7 @@ def run(
     sources: ScenarioNames = None,
     flags: ScenarioFlags,
     policies: PolicyNames = None,
+    fleet: FleetFlags,
     fitting: FitFlags,
     workings: Workings = False,
     json: Json = False,
@@ -54,19 +56,30 @@ def run(
     """Compare bidding policies on the same days, out of sample unless told otherwise.
 
     Without --policy it runs the paper's seven, hindsight and adaptive; and exclusive and hedged
-    where the rules have what they need.
+    where the rules have what they need. A fleet (--sessions, workplace or depot) runs on-arrival,
+    day-ahead-only, hedged, adaptive and hindsight.
     """
-    check_writable(out, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
-    entries = labelled(policies) if policies else {}
-    backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
-    check_named(entries, backtests)
-    cards = _scored(backtests, entries)
     named: Sequence[str | None] = [*(sources or ())] or [None]
+    check_writable(out, report, inputs=[*flags.inputs(*named), *fleet.paths, *(policies or ())])
+    cards: Sequence[Scorecard]
+    if fleet.wanted(named):
+        from marketsim.studies.fleet import study
+        from marketsim.studies.fleet.report import about_a_fleet
+
+        entries = study.labelled(policies) if policies else {}
+        fleets, about = fleet.scenarios(flags, named), about_a_fleet
+        with progress("Scoring") as bar:
+            cards = study.compared(fleets, entries, Fitting(**vars(fitting)), bar.update)
+    else:
+        entries = labelled(policies) if policies else {}
+        backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
+        check_named(entries, backtests)
+        cards, about = _scored(backtests, entries), about_a_load
     commands = [
         _bid_command(context, source, card) for source, card in zip(named, cards, strict=True)
     ]
     finish(
-        comparison_document(cards, commands, workings and not json),
+        comparison_document(cards, commands, workings and not json, about),
         context.obj,
         json=[comparison_json(card) for card in cards] if json else None,
         files={out: lambda path: write_table(path, daily_costs(cards))},
