@@ -20,7 +20,6 @@ from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.batch import Batch
-from marketsim.kernel.shared_market import slots_to_trade
 from marketsim.loads.limits import check_fits
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
@@ -97,19 +96,16 @@ class AgentBatch:
                 act_into(actions[part], policy, known[part], self.codec.layout)
         return self.group.override(self, actions) if self.group.override else actions
 
-    def order(self) -> Vectors | None:
+    def order(self, may_trade: bool) -> Vectors | None:
         """`act` in real time; None where no order could be placed, and no call would be missed."""
-        kernel, t = self.kernel, self.kernel.next_step - 1
-        if t == 0:
-            self._trades = slots_to_trade(kernel)
         if self._sees_every_step:
             return self.act()
-        if not self._trades[t]:
+        if not may_trade:
             return None
         policy = self.fitted[0]
-        if not isinstance(policy, Planned) or type(policy).act is not Planned.act:
+        if getattr(type(policy), "act", None) is not Planned.act:
             return self.act()
-        policy.order_into(self._idle, kernel.observations)
+        policy.order_into(self._idle, self.kernel.observations)  # type: ignore[attr-defined]
         return self._idle
 
     @cached_property

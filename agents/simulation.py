@@ -277,7 +277,8 @@ class Simulation:
 
     def trade(self) -> None:
         """Take every agent's orders for the next slot, and price them together."""
-        self._submit(self.market.trade, [batch.order() for batch in self.batches])
+        orders = map(AgentBatch.order, self.batches, self.market.may_trade())
+        self._submit(self.market.trade, list(orders))
 
     def settle(self) -> Floats:
         """End the day, and give (A,) each agent's bill in dollars."""

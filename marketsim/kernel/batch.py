@@ -35,6 +35,7 @@ from marketsim.prices.days import DAY_AHEAD, REAL_TIME, RECENT_REAL_TIME, averag
 
 MAX_WINDOW_SLOTS = 100_000_000  # rows times (W + T): about 4 GB
 NAN_ACTION = "The action holds NaN. Every entry must be a number, from -1 to 1."
+_OWN_PRICES = np.empty(0)
 
 
 class Batch:
@@ -166,9 +167,9 @@ class Batch:
         refuse_nan(actions)
         if step:
             self.order(actions)
-            self.close_slot(
-                self.supply.real_time_price(self._day, step - 1, *self.volumes(step - 1))
-            )
+            price = self.supply.real_time_price(self._day, step - 1, *self.volumes(step - 1))
+            self.prices[:, REAL_TIME, step - 1] = price
+            self.close_slots(step)
         else:
             self.submit(actions, self._taker)
         for auction in self._due[step]:
@@ -220,10 +221,10 @@ class Batch:
         """Enter the orders for the next slot."""
         self._order(self.next_step - 1, self.cleared, actions, self._arrays)
 
-    def close_slot(self, prices: Floats, traded: bool = True) -> None:
-        """Bill and publish the next slot at (B,) prices, or (1,) for all. That takes a step."""
-        steps.close_slot(self.next_step - 1, prices, traded, self._arrays)
-        self.next_step += 1
+    def close_slots(self, stop: int, prices: Floats = _OWN_PRICES, traded: bool = True) -> None:
+        """Bill and publish the open slots before `stop`, a step each, at (T,) prices for all."""
+        steps.close_slots(self.next_step - 1, stop, prices, traded, self._arrays)
+        self.next_step = stop + 1
 
     def _clear(self, auction: Auction) -> None:
         by_slot, shares, start = self._by_slot

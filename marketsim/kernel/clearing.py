@@ -123,15 +123,17 @@ def return_awards(
     period: int,
     subloads: Subloads,
     book: Floats,
-    shares: Floats,
+    awards: Floats,
+    energies: Floats,
     places: Ints,
 ) -> None:
-    """Award each bid its share, walking as `gather_bids` did."""
+    """Award each bid the share that `awards` are of `energies`, walking as `gather_bids` did."""
     for row in range(len(book)):
         for subload in subloads:
             first, end = traded_slots(subload, period)
             for t in range(max(first, start), min(end, stop)):
                 w = traded_in(t, subload, period)[0]
                 if book[row, BID_ENERGY, w] > 0:
-                    book[row, AWARD, w] = shares[places[t]] * book[row, BID_ENERGY, w]
+                    share = awards[np.uint64(places[t])] / energies[np.uint64(places[t])]
+                    book[row, AWARD, w] = share * book[row, BID_ENERGY, w]
                     places[t] += 1

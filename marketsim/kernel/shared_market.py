@@ -53,8 +53,11 @@ class SharedMarket:
         self.node_prices = np.zeros((count, 4, market.slots))
         self.bought = np.zeros((2, count, market.slots))
         self.next_step = market.slots + 1  # no day is open
-        self._period = market.period
+        self._period, self._slots = market.period, market.slots
         self._auctions, self._joint = auctions(market), np.empty((count, 2, 0))
+        self._waking = {market.slots, *(auction.step for auction in self._auctions)}
+        self._real_time = list(self.node_prices[:, REAL_TIME])
+        self._trades: list[list[bool]] = []
 
     @property
     def prices(self) -> Floats:
@@ -78,12 +81,13 @@ class SharedMarket:
         """Start a day whose (4, T) prices, or (K, 4, T), would be these if nobody bought."""
         self.node_prices, self.next_step = np.array(prices, ndmin=3), 0
         average_periods(self.node_prices, self._period)
-        self.bought = np.zeros_like(self.bought)
+        self.bought, self._trades = np.zeros_like(self.bought), []
+        self._real_time = list(self.node_prices[:, REAL_TIME])
         dates = None if date is None else np.full(len(self.node_prices), date)
         unmoved = self.node_prices.copy()
         self._day = Day(dates, unmoved[:, DAY_AHEAD], unmoved[:, REAL_TIME], self.nodes)
         for batch, row in zip(self.batches, self._rows, strict=True):
-            own = np.broadcast_to(self.node_prices[row], (len(batch), *prices.shape[-2:]))
+            own = self.node_prices[row : row + 1].repeat(len(batch), axis=0)
             batch.open(None if date is None else np.full(len(batch), date), own)
 
     def bid(self, actions: Sequence[ArrayLike]) -> None:
@@ -95,30 +99,42 @@ class SharedMarket:
             batch.submit(action, self.supply == TAKER)
         self._end_step()
 
+    def may_trade(self) -> list[bool]:
+        """For each batch, whether an order in the next slot could change anything."""
+        if not self._trades:
+            self._trades = np.array([_slots_to_trade(batch) for batch in self.batches]).T.tolist()
+        return self._trades[self.next_step - 1] if self.batches else []
+
     def trade(self, actions: Sequence[ArrayLike | None]) -> None:
         """Take each batch's orders for the next slot, price them together, and bill them.
 
-        A batch may give None in a slot that is not among its `slots_to_trade`.
+        A batch that gives None for as long as `may_trade` is false waits: its observations are
+        brought up to date in one go, when it may trade again, at an auction, or at the day's end.
         """
-        t, sums = self.next_step - 1, np.zeros((len(self.node_prices), 2, 1))
-        if not 0 <= t < self.market.slots:
+        t, sums = self.next_step - 1, np.zeros((len(self._real_time), 2, 1))
+        if not 0 <= t < self._slots:
             raise RuntimeError("Real time trades after clearing, and until the day's last slot.")
         trading = [
-            (batch, _checked(batch, action, "order"), copies, sums[row])
+            (batch, _checked(batch, action, "order"), copies, row)
             for batch, action, copies, row in zip(
                 self.batches, actions, self.copies, self._rows, strict=True
             )
             if action is not None
         ]
-        for batch, checked, copies, volumes in trading:
+        for batch, checked, copies, row in trading:
+            if batch.next_step <= t:
+                batch.close_slots(t, self._real_time[row], False)
             batch.order(checked)
-            add_volumes(t, self._period, batch.state.subloads, batch.book, copies, volumes)
+            add_volumes(t, self._period, batch.state.subloads, batch.book, copies, sums[row])
         awarded = self.bought[DAY_AHEAD, :, t]
         self.bought[REAL_TIME, :, t] = purchased = sums[:, 1, 0] - sums[:, 0, 0]
         price = self.supply.real_time_price(self._day, t, awarded, awarded + purchased)
         self.node_prices[:, REAL_TIME, t] = price
-        for batch, action, row in zip(self.batches, actions, self._rows, strict=True):
-            batch.close_slot(price[row : row + 1], action is not None)
+        woken = not self._trades or self.next_step in self._waking
+        for i, action in enumerate(actions):
+            if action is not None or woken or self._trades[t + 1][i]:
+                prices = self._real_time[self._rows[i]]
+                self.batches[i].close_slots(t + 1, prices, action is not None)
         self._end_step()
 
     def _end_step(self) -> None:
@@ -138,13 +154,13 @@ class SharedMarket:
             bids = self._gathered(auction)
         awards, prices = self.supply.clear(self._day, bids)
         self.node_prices[:, DAY_AHEAD, slots] = prices[:, slots]
-        for t in range(auction.start, auction.stop):
-            self.bought[DAY_AHEAD, :, t] = awards[:, bids.start[t] : bids.start[t + 1]].sum(axis=1)
-        with np.errstate(invalid="ignore"):  # a node's empty places are never read
-            shares, places = awards / bids.energy, np.tile(bids.start, (len(awards), 1))
+        (bid_in,) = (bids.start[1:] > bids.start[:-1]).nonzero()
+        self.bought[DAY_AHEAD][:, bid_in] = np.add.reduceat(awards, bids.start[bid_in], axis=1)
+        places = bids.start[None].repeat(len(awards), axis=0)
         for batch, row in zip(self.batches, self._rows, strict=True):
             held = batch.state.subloads, batch.book
-            return_awards(*auction[:2], self._period, *held, shares[row], places[row])
+            cleared = awards[row], bids.energy[row]
+            return_awards(*auction[:2], self._period, *held, *cleared, places[row])
             batch.prices[:, DAY_AHEAD, slots] = prices[row, slots]
             batch.close_auction(auction)
 
@@ -159,15 +175,15 @@ class SharedMarket:
             self._joint = np.empty((len(counts), 2, start[-1] + start[-1] // 8))
         if len(counts) > 1:
             self._joint[:] = 0.0
-        places = np.tile(start, (len(counts), 1))
+        places = start[None].repeat(len(counts), axis=0)
         for batch, copies, row in zip(self.batches, self.copies, self._rows, strict=True):
             held = batch.state.subloads, batch.book, copies
             gather_bids(*auction[:2], self._period, *held, self._joint[row], places[row])
         return Bids(start, self._joint[:, 0, : start[-1]], self._joint[:, 1, : start[-1]])
 
 
-def slots_to_trade(batch: Batch) -> Flags:
-    """(T,) after step 0: the slots in the window of some subload that still lacks energy.
+def _slots_to_trade(batch: Batch) -> Flags:
+    """(T,) the slots in the window of some subload that still lacks energy.
 
     It is every slot under `sell_back`, where an award may be moved, and for a load with a shape.
     """

@@ -117,15 +117,17 @@ def _copy_out(seen: Vectors, state: State, start: int, rows: range) -> None:
 
 
 @compiled
-def close_slot(t: int, prices: Floats, traded: bool, arrays: Arrays) -> None:
-    """Bill and publish slot `t`, at a price for each row or one for all."""
+def close_slots(first: int, stop: int, prices: Floats, traded: bool, arrays: Arrays) -> None:
+    """Bill and publish some slots, at (T,) prices for all the rows; with none, at their own."""
     state = State(*arrays)
-    for row in range(len(state.book)):
-        state.prices[row, REAL_TIME, t] = prices[min(row, len(prices) - 1)]
-    if len(state.book) == 1:
-        return _close_slot(t, traded, state, _only_row())
-    for start in range(0, len(state.book), RUN):
-        _close_slot(t, traded, state, run_from(start, state))
+    for t in range(first, stop):
+        for row in range(len(state.book) if len(prices) else 0):
+            state.prices[row, REAL_TIME, t] = prices[t]
+        if len(state.book) == 1:
+            _close_slot(t, traded, state, _only_row())
+            continue
+        for start in range(0, len(state.book), RUN):
+            _close_slot(t, traded, state, run_from(start, state))
 
 
 class SlotSteps(NamedTuple):

@@ -148,13 +148,14 @@ def _clear(
 ) -> None:
     for m in range(len(prices)):
         for t in range(len(start) - 1):
+            bids, unmoved = range(np.uint64(start[t]), np.uint64(start[t + 1])), prices[m, t]
             count = 0
-            for i in range(start[t], start[t + 1]):
-                if energies[m, i] > 0 and offers[m, i] >= prices[m, t]:
-                    scratch[0, count], scratch[1, count] = offers[m, i], energies[m, i]
-                    count += 1
-            prices[m, t], margin, share = _cross(prices[m, t], slope, scratch[0], scratch[1], count)
-            for i in range(start[t], start[t + 1]):
+            for i in bids:
+                offer, energy = offers[m, i], energies[m, i]
+                scratch[0, np.uint64(count)], scratch[1, np.uint64(count)] = offer, energy
+                count += (energy > 0) & (offer >= unmoved)
+            prices[m, t], margin, share = _cross(unmoved, slope, scratch[0], scratch[1], count)
+            for i in bids:
                 offer = offers[m, i]
                 awarded = 1.0 if offer > margin else share if offer == margin else 0.0
                 awards[m, i] = awarded * energies[m, i]

@@ -94,7 +94,6 @@ class Planned(ABC):
         if self._schedule is not None:
             actions[:] = self.act(observations)
             return
-        actions[:, layout.action["order"]] = -1
         _follow(observations, layout.at, layout.subloads, self._bids, self._fallback, actions)
 
     @property
@@ -192,21 +191,22 @@ def _follow(
             for column in range(bids.shape[1]):
                 actions[i, column] = bids[min(i, len(bids) - 1), column]
             continue
+        orders = actions[i, at[0]["order"] :]
+        for k in range(count):
+            orders[k] = -1
         for k in range(count):
             subload, lacking = subloads[k], np.float64(observations[i, np.uint64(remaining + k)])
             if lacking > 0 and subload["first"] <= t <= subload["last"]:
                 offset, cap = subload["offset"], min(subload["cap"] / subload["energy"], 1.0)
+                now = fallback[row, np.uint64(offset + t)]
+                # To the window's end, and with a product: branches here are hard to predict.
                 for later in range(offset + t + 1, offset + subload["last"] + 1):
-                    if fallback[row, np.uint64(later)] < fallback[row, np.uint64(offset + t)]:
-                        lacking -= (
-                            cap - observations[i, np.uint64(awards + later)] if cap < 1 else 1.0
-                        )
-                        if lacking < 0:
-                            break
+                    room = cap - observations[i, np.uint64(awards + later)] if cap < 1 else 1.0
+                    lacking -= room * (fallback[row, np.uint64(later)] < now)
                 share = min(lacking, cap - observations[i, awards + offset + t])
                 # Less than this is float32's rounding, and would only be a sliver bought early.
                 if share > 1e-7 or lacking == observations[i, remaining + k]:
-                    actions[i, at[0]["order"] + k] = max(2 * share - 1, -1.0)
+                    orders[k] = max(2 * share - 1, -1.0)
 
 
 def fill_cheapest(costs: Floats, subloads: Subloads) -> Floats:
