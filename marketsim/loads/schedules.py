@@ -16,6 +16,8 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 
 MOST_AT_A_SITE = 1000  # subloads under `site_power`
+MOST_EXACT_RUNS = 10  # at a site. With more, proving a schedule the cheapest can take minutes,
+GAP = 0.01  # so the search ends within this share of the least cost
 _MOST_NODES = 2000  # of the search for whole numbers: a count, so that results repeat
 
 
@@ -58,6 +60,7 @@ class Schedules:
         most = np.minimum(own["cap"], np.where(at_an_end, own["ramp"], np.inf)) / unit
         whole = self.runs & (site < np.inf)
         self._highs = _programme(limits, np.where(self.runs, may_start, most), whole)
+        self._highs.setOptionValue("mip_rel_gap", 0.0 if is_exact(load) else GAP)
 
     def by_variable(self, prices: Floats) -> Floats:
         """(..., W) what a unit of each variable costs, at these prices of the window slots."""
@@ -96,6 +99,11 @@ class Schedules:
         return self.cheapest(1e-5 * self._slots)
 
 
+def is_exact(load: Load) -> bool:
+    """Whether `Schedules` finds this load's cheapest schedule, and not one within `GAP` of it."""
+    return bool(load.site_power == np.inf or load.runs.sum() <= MOST_EXACT_RUNS)
+
+
 @lru_cache(64)
 def feasible_schedule(load: Load, market: Market) -> Floats:
     """(W,) MWh that keep every limit, or a refusal. It is shared, so do not change it."""
@@ -114,7 +122,7 @@ def _programme(limits: list[tuple[Any, Floats, Floats]], most: Floats, whole: An
 
     matrices, low, high = zip(*limits, strict=True)
     matrix, highs = sparse.vstack(matrices, "csr"), highspy.Highs()  # type: ignore[no-untyped-call]
-    options = {"output_flag": False, "mip_max_nodes": _MOST_NODES, "mip_rel_gap": 0.0}
+    options = {"output_flag": False, "mip_max_nodes": _MOST_NODES}
     for option, value in (options | {"primal_feasibility_tolerance": 1e-9}).items():
         highs.setOptionValue(option, value)
     highs.addVars(len(most), np.zeros(len(most)), most)

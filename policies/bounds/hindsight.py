@@ -17,10 +17,10 @@ from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.units import DATE_UNIT
-from marketsim.loads.schedules import Schedules
+from marketsim.loads.schedules import GAP, Schedules, is_exact
 from marketsim.policies.planned.plan import fill_cheapest, fitted_codec, follow
 from marketsim.policies.rules import FIXED_PLAN, SHAPES, check_rules
-from marketsim.prices.days import DAY_AHEAD, REAL_TIME
+from marketsim.prices.days import DAY_AHEAD, REAL_TIME, Days
 from marketsim.scenarios import Scenario
 
 
@@ -76,6 +76,11 @@ class Hindsight:
         codec = fitted_codec(self._codec)
         best = self._best_of_shapes if codec.load.shaped else _best
         return float(best(codec, self._days.prices)[-1].mean())
+
+    def notes(self, scored: Days) -> list[str]:
+        """A sentence, if its schedules are not quite the cheapest."""
+        said = f"With so many runs at one site, the least bill may be up to {GAP:.0%} lower."
+        return [] if is_exact(fitted_codec(self._codec).load) else [said]
 
     def _best_of_shapes(self, codec: Codec, prices: Floats) -> tuple[Floats, Floats, Floats]:
         """(N, W) MWh to buy day-ahead and to use, and (N,) bills. The latest days' are kept."""

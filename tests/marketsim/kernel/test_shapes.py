@@ -109,9 +109,10 @@ def solved(load, costs, low, high):
     inside = (load.first[:, None] <= np.arange(1, 9)) & (np.arange(1, 9) <= load.last[:, None])
     high = np.minimum(high, inside * 3 * load.max_power.clip(max=99)[:, None])
     bounds = np.column_stack([np.ravel(low + 0 * high), high.ravel()]) + np.array([-1e-8, 1e-8])
-    found = linprog(
-        costs.ravel(), rows, limits, np.kron(np.eye(count), np.ones(8)), load.energy, bounds
-    )
+    sums = np.kron(np.eye(count), np.ones(8))
+    # Presolve takes bounds this close for one value, and may then call a feasible case infeasible.
+    options = {"presolve": False}
+    found = linprog(costs.ravel(), rows, limits, sums, load.energy, bounds, options=options)
     return found.x.reshape(count, 8) if found.success else None
 
 
@@ -195,6 +196,19 @@ def test_hindsight_with_runs_at_a_site_against_brute_force():
     scenario = Scenario(load, days, Market(180))
     bills = play(policies.make("hindsight").fit(scenario), scenario.codec, days)
     np.testing.assert_allclose(bills.cost, np.min(costs, axis=0), rtol=1e-5)
+
+
+def test_hindsight_says_when_it_stops_short_and_is_then_within_its_gap(monkeypatch):
+    load = Load.of(*(f"{1 + k % 3}-8:{2 + k / 2}" for k in range(11)))
+    load = load.limited_to(1, uninterruptible=True, site_power=3)
+    days = Days.of(*np.random.default_rng(0).uniform(10, 50, (2, 2, 8)))
+    scenario = Scenario(load, days, Market(180))
+    near = policies.make("hindsight").fit(scenario)
+    cost, (note,) = near.expected_cost, near.notes(days)
+    monkeypatch.setattr("marketsim.loads.schedules.MOST_EXACT_RUNS", 11)
+    exact = policies.make("hindsight").fit(scenario)
+    assert "1% lower" in note and not exact.notes(days)
+    assert 0.99 * cost <= exact.expected_cost <= cost + 1e-6
 
 
 @given(codecs(simple=True))
