@@ -93,7 +93,7 @@ class Scenario:
         """This scenario with `days` as all its prices: what a policy is handed to fit on."""
         other = copy.copy(self)  # quicker than `replace`, and walk-forward makes hundreds
         vars(other).update(prices=days, days=days, source=days, start=None, end=None, supply=None)
-        vars(other).update(codec=self.codec)
+        vars(other).update(codec=self.codec, _had_supply=self._has_supply)
         return other
 
     def at_bus(self, bus: int) -> "Scenario":
@@ -128,7 +128,12 @@ class Scenario:
     @property
     def moves_prices(self) -> bool:
         """Whether what is bought can move a price."""
-        return not self.on_straight_line or bool(self.market.slope_da or self.market.slope_rt)
+        return self._has_supply or bool(self.market.slope_da or self.market.slope_rt)
+
+    @property
+    def _has_supply(self) -> bool:
+        """A fit is handed only a grid's days, but its bids will still meet the grid."""
+        return not self.on_straight_line or vars(self).get("_had_supply", False)
 
     @property
     def synthetic(self) -> bool:

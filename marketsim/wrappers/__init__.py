@@ -20,6 +20,7 @@ from marketsim.errors import InputError
 from marketsim.jit import allocating
 from marketsim.kernel.batch import Batch
 from marketsim.loads.limits import Subloads
+from marketsim.market.supply import TAKER
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME
 from marketsim.wrappers.agent import Agent, maps_of
 from marketsim.wrappers.compact import CHOICES, Compact, Scale
@@ -55,7 +56,8 @@ class _OnEitherEnv(RecordConstructorArgs):
         wrapper: Any = VectorWrapper if self._many else gymnasium.Wrapper
         wrapper.__init__(self, env)
         self._batch: Batch = market.batch
-        self._compact = Compact(market.codec, scale or Scale.of(market), () if basic else CHOICES)
+        offered, prices_move = () if basic else CHOICES, self._batch.supply != TAKER
+        self._compact = Compact(market.codec, scale or Scale.of(market), offered, prices_move)
         self._prepare()
 
     def _prepare(self) -> None:

@@ -70,7 +70,7 @@ class Agent:
                 raise InputError(f'Policy "{self.name}" learned with `{rule}`. Add it.')
         self._layout = scenario.codec.layout
         self._scaling, self._compacting = (
-            each and Compact(scenario.codec, each.scale, each.offered)
+            each and Compact(scenario.codec, each.scale, each.offered, scenario.moves_prices)
             for each in (self._scaling, self._compacting)
         )
 

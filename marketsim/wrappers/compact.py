@@ -75,9 +75,16 @@ class Compact:
     """Turns a codec's observations into scaled ones, and choices into its actions.
 
     Both methods take one vector or a batch. Of the market's rules, only `offered` add choices.
+    Where `prices_move`, a block is bid at any price in one place, or not at all.
     """
 
-    def __init__(self, codec: Codec, scale: Scale, offered: Collection[str] = CHOICES) -> None:
+    def __init__(
+        self,
+        codec: Codec,
+        scale: Scale,
+        offered: Collection[str] = CHOICES,
+        prices_move: bool = False,
+    ) -> None:
         load, market = codec.load, codec.market
         if len(scale.usual) != codec.market.slots or np.diff(load.window_start).max() > scale.width:
             raise InputError(
@@ -91,7 +98,7 @@ class Compact:
         self._counts = np.append(np.tile([scale.width, len(LADDER), 2], len(load)), more)
         self._news = int(market.price_delay), min(late_at_gate(market), default=market.slots)
         self._needed, self._bids = slots_to_fill(codec), 2 * _bid_shares(codec) - 1
-        self._unpriced = load.runs & bool(market.slope_da or market.slope_rt)
+        self._unpriced = load.runs & prices_move
         self._prices = (np.asarray(scale.usual, np.float64), scale.size, scale.persistence)
 
     def action_space(self) -> MultiDiscrete:
@@ -142,7 +149,7 @@ class Compact:
         if len(counts) > 3 * count:
             self._add_choices(actions, chosen[:, 3 * count :], np.atleast_2d(known))
         basic = chosen[:, : 3 * count].astype(np.int64, "C").reshape(-1, count, 3)
-        if self._unpriced.any():  # where prices move, a block is bid at any price or not at all
+        if self._unpriced.any():
             basic[..., 1] *= ~self._unpriced | (basic[..., 1] == len(LADDER) - 1)
         _fill_actions(
             actions,
@@ -164,7 +171,8 @@ class Compact:
             for block, choice in (("sell", _SELL), ("advance", _USE_EARLY)):
                 actions[:, layout.action[block]][(chosen[:, :count] == choice) & ~bidding] = 1
         if self._exclusive:
-            actions[:, layout.action["exclusive"]][(chosen[:, -count:] == 1) & bidding] = 1
+            exclusive = (chosen[:, -count:] == 1) & bidding & ~self._unpriced
+            actions[:, layout.action["exclusive"]][exclusive] = 1
 
 
 def slots_to_fill(codec: Codec) -> Ints:

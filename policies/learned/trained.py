@@ -86,6 +86,7 @@ class Trained:
     origin: Origin
     name: str = "ppo"
     _codec: Codec | None = None
+    _prices_move: bool = False
 
     batched = True
     separable = True
@@ -102,13 +103,13 @@ class Trained:
                 f"{self.name} does not fit {scenario.name}: it {difference}. Give the load and "
                 "market that it was trained on, or train another with `marketsim train`."
             )
-        self._codec = scenario.codec
+        self._codec, self._prices_move = scenario.codec, scenario.moves_prices
         return self
 
     def act(self, observation: ArrayLike) -> Vectors:
         """The action for one observation, or for each of a batch."""
-        compact, width = Compact(fitted_codec(self._codec), self.scale, ()), self.scale.width
-        scaled = compact.scaled(observation)
+        compact = Compact(fitted_codec(self._codec), self.scale, (), self._prices_move)
+        scaled, width = compact.scaled(observation), self.scale.width
         rows = scaled.reshape(-1, CURVE + width)
         deciding = rows[:, BIDDING] + rows[:, ORDERING] > 0
         values = rows[deciding]

@@ -65,6 +65,11 @@ class Exclusive(DayAheadOnly):
                 f"The auction cannot keep to `{limit}` when it places an exclusive bid. Use "
                 "day-ahead-only in place of exclusive."
             )
+        if scenario.moves_prices and scenario.load.runs.any():
+            raise InputError(
+                "The auction cannot place an `uninterruptible` block where prices move. Use "
+                "day-ahead-only in place of exclusive."
+            )
         return replace(super().make_plan(scenario), exclusive=movable)
 
 

@@ -15,7 +15,8 @@ from marketsim.kernel.state import USE
 from marketsim.policies.evaluation.backtest import backtest
 from marketsim.policies.evaluation.scoring import score
 from marketsim.scenarios import Scenario
-from marketsim.wrappers import learnable
+from marketsim.studies import compare
+from marketsim.wrappers import as_policy, learnable
 
 ONE = ["--policy", "real-time-only", "--days", "5"]
 
@@ -152,6 +153,35 @@ def test_default_policies_that_cannot_run_are_left_out_with_a_note(cli, command)
     (result,) = cli(*command, *flags).json
     assert list(result["policies"]) == ["even-spread", "day-ahead-only", "real-time-only"]
     assert any("design-2 are left out" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize("where", [["--slope-da", "1"], ["--grid", "six-bus"]])
+def test_where_prices_move_the_forecasting_policies_bid_only_blocks_that_can_clear(cli, where):
+    flags = "--uninterruptible", "--max-power", "2", "--sell-back", "--exclusive-bids"
+    days = ["--days", "3"] if "--slope-da" in where else ["--to", "2001-01-08"]
+    (result,) = cli("compare", *flags, *where, *days, "--json").json
+    assert result["policies"]["hedged"]["day_ahead_share"] == pytest.approx(1)
+    assert "adaptive" in result["policies"]
+    assert any("exclusive is left out. The auction cannot" in note for note in result["notes"])
+
+
+def test_a_fit_on_a_grids_days_is_told_that_prices_move():
+    scenario = Scenario(Load.of("17-22:5"), readers.read_grid("six-bus"), end="2001-01-02")
+    assert scenario.on(scenario.days).on(scenario.days).moves_prices
+    assert not Scenario(scenario.load, scenario.days).on(scenario.days).moves_prices
+
+
+@pytest.mark.parametrize(("rung", "share"), [(11, 0), (12, 1)])
+def test_a_learners_block_is_at_any_price_and_in_one_place_where_prices_move(rung, share):
+    load, market = (
+        Load.of("17-22:5").limited_to(2, uninterruptible=True),
+        Market(exclusive_bids=True),
+    )
+    scenario = Scenario(load, readers.read_grid("six-bus"), market, end="2001-01-03")
+    env = learnable(gym.make("marketsim/TwoSettlement-v0", scenario=scenario))
+    agent = as_policy(env, lambda seen: np.tile([0, rung, 0, 1], (len(seen), 1)))
+    result = compare(scenario, [agent], fit="in-sample")
+    assert result.summary["day_ahead_share"]["agent"] == pytest.approx(share)
 
 
 def test_an_agent_pays_what_it_would_alone_whatever_shapes_the_others_have():

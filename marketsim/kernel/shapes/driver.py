@@ -15,7 +15,8 @@ from marketsim.market.calendar import Auction, midnight
 
 PRICED_BLOCK = (
     "An `uninterruptible` subload's bid names a price or is exclusive, but where prices move, such "
-    "a block may have no fair result. Bid it at any price in one place, or leave out the slopes."
+    "a block may have no fair result. Bid it at any price in one place, or leave out the slopes or "
+    "the grid."
 )
 
 

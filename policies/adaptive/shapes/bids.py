@@ -36,13 +36,15 @@ LONGEST = 365  # days: more would cost time and hardly move a limit
 class ShapedBids:
     """A fitted way to bid.
 
-    offset: (L,) $/MWh: infinite for any price, and minus infinity for no bid.
+    offset:      (L,) $/MWh: infinite for any price, and minus infinity for no bid.
+    prices_move: then a block may neither name a price nor be exclusive.
     """
 
     days: Days
     curve: Curve
     timing: Replanning
     offset: Floats
+    prices_move: bool
 
     def after(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, Flags]:
         """(B, W) prices and energies, and (B, L) which bids are exclusive."""
@@ -125,7 +127,8 @@ class ShapedBids:
 
     @property
     def _exclusive(self) -> Flags:
-        return self.timing.codec.layout.may_be_exclusive
+        codec = self.timing.codec
+        return codec.layout.may_be_exclusive & ~(codec.load.runs & self.prices_move)
 
 
 def fit_shapes(scenario: Scenario, plain: Timing, limits: bool) -> tuple[Replanning, ShapedBids]:
@@ -134,14 +137,16 @@ def fit_shapes(scenario: Scenario, plain: Timing, limits: bool) -> tuple[Replann
     if plain.codec.layout.cautious:
         start = Schedules(load, market).cheapest(days.mean[0, load.slot_of])
     timing = Replanning(plain.codec, plain.forecaster, plain.gap, plain.margin, start)
-    bids = ShapedBids(days, fit_curve(days), timing, np.full(len(load), np.inf))
+    bids = ShapedBids(
+        days, fit_curve(days), timing, np.full(len(load), np.inf), scenario.moves_prices
+    )
     if not limits:
         return timing, bids
     trial, kind = replace(bids, days=days[-LONGEST:]), np.arange(len(load))
     if load.site_power == math.inf:
         alike, kind = _kinds(plain.codec)
         trial = replace(trial, timing=replace(timing, codec=alike))
-    return timing, replace(bids, offset=_best_offsets(trial, scenario.moves_prices)[kind])
+    return timing, replace(bids, offset=_best_offsets(trial)[kind])
 
 
 def _kinds(codec: Codec) -> tuple[Codec, Ints]:
@@ -157,14 +162,14 @@ def _kinds(codec: Codec) -> tuple[Codec, Ints]:
     return Codec(alike, codec.market), kind.ravel()
 
 
-def _best_offsets(bids: ShapedBids, prices_move: bool) -> Floats:
+def _best_offsets(bids: ShapedBids) -> Floats:
     """(L,) Each subload chooses for itself, but those of a site clear about equally often."""
     days, timing, load = bids.days, bids.timing, bids.timing.codec.load
     market, offered = timing.codec.market, bids.offered()
     clearing = bids.mean_prices(offered) - bids.pegged(days.prices[:, RECENT_DAY_AHEAD])
     ends = np.full(len(load), np.inf)
     offsets = np.vstack([-ends, np.quantile(clearing, CLEARING, axis=0), ends])
-    if prices_move:  # there a block may not name a price
+    if bids.prices_move:
         offsets[1:-1, load.runs] = -np.inf
 
     forecasts = timing.forecaster.forecasts(days.day_ahead, days.real_time)
