@@ -64,6 +64,7 @@ class AgentBatch:
 
     def __post_init__(self) -> None:
         self.fitted, self._hides_date = self.policies, False
+        self._planned_bids: Vectors | None = None
         self._built_in = _is_built_in(self.policies[0])
         self._sees_every_step = self.group.override or not getattr(
             self.policies[0], "batched", False
@@ -77,6 +78,7 @@ class AgentBatch:
         self.fitted = [fitted(policy, self._handed) for policy in self.policies]
         undated = isinstance(scenario.prices, PriceModel) or scenario.days.undated
         self._hides_date = undated and not shown_made_up_dates(self.fitted[0])
+        self._planned_bids = None
 
     def origin_notes(self) -> list[str]:
         """A note, if the fitted policy's training days are unknown."""
@@ -96,17 +98,27 @@ class AgentBatch:
                 act_into(actions[part], policy, known[part], self.codec.layout)
         return self.group.override(self, actions) if self.group.override else actions
 
+    def bid(self) -> Vectors:
+        """`act` at the gate. A plan bids the same on every day, until it is fitted again."""
+        if self._sees_every_step or not self._follows_a_plan():
+            return self.act()
+        if self._planned_bids is None:
+            self._planned_bids = self.act()
+        return self._planned_bids
+
     def order(self, may_trade: bool) -> Vectors | None:
         """`act` in real time; None where no order could be placed, and no call would be missed."""
         if self._sees_every_step:
             return self.act()
         if not may_trade:
             return None
-        policy = self.fitted[0]
-        if getattr(type(policy), "act", None) is not Planned.act:
+        if not self._follows_a_plan():
             return self.act()
-        policy.order_into(self._idle, self.kernel.observations)  # type: ignore[attr-defined]
+        self.fitted[0].order_into(self._idle, self.kernel.observations)  # type: ignore[attr-defined]
         return self._idle
+
+    def _follows_a_plan(self) -> bool:
+        return getattr(type(self.fitted[0]), "act", None) is Planned.act
 
     @cached_property
     def _idle(self) -> Vectors:

@@ -268,7 +268,7 @@ class Simulation:
 
     def bid(self) -> None:
         """Take every agent's day-ahead bids."""
-        self._bids = [batch.act() for batch in self.batches]
+        self._bids = [batch.bid() for batch in self.batches]
 
     def clear(self) -> None:
         """Hold the auction. If the day runs past midnight, its later part clears when it is due."""
