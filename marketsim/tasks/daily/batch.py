@@ -8,6 +8,7 @@ import numpy as np
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.kernel.batch import NAN_ACTION, Batch, refuse_nan
+from marketsim.kernel.layout import CAP, ENERGY
 from marketsim.kernel.projection import project_orders, project_use
 from marketsim.prices.days import Days
 from marketsim.tasks.actions import Actions
@@ -26,11 +27,13 @@ class TaskBatch(Batch):
         self.spaces, self.days, self.taken = spaces, days, 0
         self.actions = Actions(spaces.action_size, spaces.choices, actions)
         unit = REWARD_UNIT * spaces.usual.size * float(layout.load.energy.sum())
-        self._idle, worth = layout.idle(rows), np.zeros((rows, len(layout.load)))
-        accounts = steps.Accounts(layout.idle(rows), layout.sizes, worth, np.zeros((2, rows)), unit)
+        self._idle, worth = layout.idle(rows), np.zeros((len(layout.load), rows))
+        units, totals = np.zeros((3, rows), np.float32), np.zeros((2, rows))
+        accounts = steps.Accounts(layout.idle(rows), layout.sizes, units, worth, totals, unit)
         self._given = self._arrays, tuple(spaces.form), tuple(accounts)
         self.stops, self._seen = (*spaces.steps, self.steps), (rows, spaces.observation.size)
-        self.compiled = all(self._in_one_call) and not self._late
+        unlimited = not spaces.divides and (layout.sizes[CAP] >= layout.sizes[ENERGY]).all()
+        self.compiled = all(self._in_one_call) and not self._late and bool(unlimited)
         self._take = steps.take_step(project_use if layout.market.sell_back else project_orders)
 
     def start(self, chosen: Ints) -> Vectors:

@@ -8,15 +8,17 @@ import numpy as np
 
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.jit import compiled, inner
+from marketsim.jit.memory import copy_run, prefetch
 from marketsim.kernel.billing import bill_auction, bill_due
 from marketsim.kernel.clearing import take_awards
-from marketsim.kernel.projection import has_nan, project_bids
+from marketsim.kernel.projection import has_nan
 from marketsim.kernel.publishing import publish_auction, publish_early_slots, publish_slot
 from marketsim.kernel.state import State
 from marketsim.kernel.steps import RUN, Arrays, open_rows, run_from
 from marketsim.kernel.units import PRICE_UNIT
-from marketsim.tasks.daily.spaces import Form, expand_bids, expand_orders, observe
+from marketsim.tasks.daily.vectors import Form, expand_bids, expand_orders, measure, observe
 
+_AHEAD = 6  # rows: a day of the pool is asked for this early, as it is far away in memory
 PAID, CREDITED = range(2)  # the rows of `Accounts.totals`
 
 
@@ -29,7 +31,8 @@ class Accounts(NamedTuple):
 
     actions: Vectors  # (B, A) room for the market's actions
     sizes: Floats  # of the `Layout`
-    worth: Floats  # (B, L) $/MWh: the mean of the day-ahead prices in each window, once it is out
+    units: Vectors  # (3, B) of `measure`
+    worth: Floats  # (L, B) $/MWh: the mean of the day-ahead prices in each window, once it is out
     totals: Floats  # (2, B) $ so far today
     unit: float  # $ for a reward of 1
 
@@ -39,17 +42,17 @@ def open_days(
     pool: Floats, chosen: Ints, seen: Vectors, arrays: Arrays, form: Arrays, accounts: Arrays
 ) -> None:
     """Start the `chosen` days of the (N, 4 or 5, T) `pool`."""
-    state, totals = State(*arrays), Accounts(*accounts).totals
+    state, totals, units = State(*arrays), Accounts(*accounts).totals, Accounts(*accounts).units
     size = min(pool.shape[1], state.prices.shape[1]) * pool.shape[2]
     for start in range(0, len(state.book), RUN):
         rows = run_from(start, state)
         for row in rows:
-            source, target = pool[np.uint64(chosen[row])].flat, state.prices[row].flat
-            for i in range(np.uint64(size)):
-                target[i] = source[i]
+            prefetch(pool[chosen[min(np.int64(row) + _AHEAD, len(chosen) - 1)]], 12)
+            copy_run(state.prices[row], 0, pool[np.uint64(chosen[row])], 0, size)
             totals[PAID, row] = totals[CREDITED, row] = 0.0
         open_rows(None, state, rows)
-        observe(0, state.observations, seen, Form(*form), rows)
+        measure(state.observations, units, Form(*form), rows)
+        observe(0, state.observations, units, seen, Form(*form), rows)
 
 
 @compiled
@@ -57,13 +60,13 @@ def close_step(
     step: int, then: int, seen: Vectors, out: Floats, arrays: Arrays, form: Arrays, accounts: Arrays
 ) -> None:
     """End a step that a `Batch` took, whose cost is in `state.costs`. See `take_step`."""
-    state = State(*arrays)
+    state, units = State(*arrays), Accounts(*accounts).units
     for start in range(0, len(state.book), RUN):
         rows = run_from(start, state)
         if not step:
             _value_energy(state, Accounts(*accounts), Form(*form), rows)
         _reward(out, state, Accounts(*accounts), rows)
-        observe(then, state.observations, seen, Form(*form), rows)
+        observe(then, state.observations, units, seen, Form(*form), rows)
 
 
 @cache
@@ -96,8 +99,7 @@ def take_step(project: Callable[[int, int, Vectors, State, range], None]) -> Cal
             if step:
                 expand_orders(numbers, known, actions, form, rows)
             else:
-                expand_bids(numbers, known, actions, form, rows)
-                project_bids(actions, accounts.sizes, state, rows)
+                expand_bids(numbers, accounts.units, state.book, form, rows)  # legal as they are
                 take_awards(0, slots, True, state, rows)
                 bill_auction(0, slots, state, rows)
                 publish_auction(0, 0, slots, accounts.sizes, state, rows)
@@ -111,7 +113,7 @@ def take_step(project: Callable[[int, int, Vectors, State, range], None]) -> Cal
                     bill_due(t, state, rows)
                 publish_slot(t, traded, state, rows)
             _reward(out, state, accounts, rows)
-            observe(then, known, seen, form, rows)
+            observe(then, known, accounts.units, seen, form, rows)
         return True
 
     return take
@@ -120,25 +122,27 @@ def take_step(project: Callable[[int, int, Vectors, State, range], None]) -> Cal
 @inner
 def _value_energy(state: State, accounts: Accounts, form: Form, rows: range) -> None:
     """Where a bid moves the prices, it must not move its own credit, so the usual ones serve."""
+    measure(state.observations, accounts.units, form, rows)
     moves, start = state.rules[0]["slope_da"] > 0, state.at[0]["day_ahead"]
     for k in range(len(state.subloads)):
         first, stop = state.subloads[k]["first"], state.subloads[k]["last"] + 1
+        worth, share = accounts.worth[k], PRICE_UNIT / (stop - first)
         for row in rows:
-            total = np.float32(0)
-            for i in range(np.uint64(start + first), np.uint64(start + stop)):
-                total += state.observations[row, i]
-            mean = total * (PRICE_UNIT / (stop - first))
-            accounts.worth[row, k] = form.own[0]["size"] if moves else mean
+            worth[row] = form.own[0]["size"] if moves else 0.0
+        for i in range(np.uint64(start + first), np.uint64(0 if moves else start + stop)):
+            for row in rows:
+                worth[row] += state.observations[row, i] * share
 
 
 @inner
 def _reward(out: Floats, state: State, accounts: Accounts, rows: range) -> None:
     totals, per_dollar = accounts.totals, 1 / accounts.unit
     for row in rows:
-        credited = 0.0
-        for k in range(len(state.subloads)):
-            bought = state.subloads[k]["energy"] - state.lacking[row, k]
-            credited += accounts.worth[row, k] * bought
-        out[0, row] = (credited - totals[CREDITED, row] - state.costs[row]) * per_dollar
-        totals[CREDITED, row] = credited
+        out[0, row], totals[CREDITED, row] = totals[CREDITED, row], 0.0
+    for k in range(len(state.subloads)):
+        energy = state.subloads[k]["energy"]
+        for row in rows:
+            totals[CREDITED, row] += accounts.worth[k, row] * (energy - state.lacking[row, k])
+    for row in rows:
+        out[0, row] = (totals[CREDITED, row] - out[0, row] - state.costs[row]) * per_dollar
         out[1, row] = totals[PAID, row] = totals[PAID, row] + state.costs[row]
