@@ -75,7 +75,7 @@ def render(
 
 def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
     market, load, step = batch.layout.market, batch.layout.load, batch.next_step
-    book = batch.book[bidder] if step else np.zeros_like(batch.book[bidder])
+    book = _as_bid(load, batch.book[bidder]) if step else np.zeros_like(batch.book[bidder])
     prices, slots = batch.prices[bidder], np.arange(1, market.slots + 1)
     name = "Synthetic day" if batch.dates is None else str(batch.dates[bidder])
     stage = "settled" if batch.over else f"before slot {step}" if step else "before bidding"
@@ -103,6 +103,17 @@ def _day_so_far(batch: Batch, bidder: int, sign: str) -> _Day:
         purchases=np.where(traded, use - awards, 0.0),
         site=site_cap(load, market),
     )
+
+
+def _as_bid(load: Load, book: Floats) -> Floats:
+    """The book with each block's one price, which clearing has spread over its slots."""
+    book = book.copy()
+    for k in np.flatnonzero(load.runs).tolist():
+        window = book[:, load.window_start[k] : load.window_start[k + 1]]
+        price, energy = window[[BID_PRICE, BID_ENERGY]][:, window[BID_ENERGY] > 0]
+        if energy.any():
+            window[BID_PRICE] = round(price @ energy / energy.sum(), 4)
+    return book
 
 
 def _whole(load: Load, book: Floats, k: int) -> _ExclusiveBid:

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import PAPER, resolved
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.defaults import runnable
-from marketsim.studies.population.study import MIX, default_runs
+from marketsim.studies.population.study import MIX, POLICIES, default_runs
 from marketsim.studies.sweep.job import Inputs, Job, Setup, corrections
 from marketsim.studies.sweep.policy_code import code_of, revision_of
 from marketsim.studies.sweep.schema import FIT_AXES, as_keys, read_keys
@@ -92,7 +92,7 @@ class _Policies:
     def of(self, scenario: Scenario) -> Iterator[tuple[str, tuple[tuple[str, float], ...]]]:
         """For each of the scenario's rows, its label and its job's mix."""
         populated, own = "agents" in self._file, scenario.population.policies
-        usual = map(self._as_typed, default_runs(scenario)) if populated else PAPER
+        usual = self._defaults(scenario) or map(self._as_typed, default_runs(scenario))
         for label in self._file.get("policies", usual):
             if label == MIX and not (populated and own):
                 with_mix = f"Give {scenario.name} a [population] with policies"
@@ -106,11 +106,16 @@ class _Policies:
 
     def left_out(self, scenario: Scenario) -> set[str]:
         """The default policies that cannot run under a scenario's rules. They get a note."""
-        if "policies" in self._file or "agents" in self._file:
-            return set()
-        able, notes = runnable(PAPER, scenario)
+        defaults = () if "policies" in self._file else self._defaults(scenario)
+        able, notes = runnable(defaults, scenario)
         self.notes |= dict.fromkeys(as_keys(f"In some setups, {note}") for note in notes)
-        return set(PAPER) - set(able)
+        return set(defaults) - set(able)
+
+    def _defaults(self, scenario: Scenario) -> Sequence[str]:
+        """The policies to run if the file names none, unless a mix takes their place."""
+        if "agents" not in self._file:
+            return PAPER
+        return () if scenario.population.policies else POLICIES
 
     def _as_typed(self, name: str) -> str:
         """A scenario's policy, as the sweep file would name it."""

@@ -22,7 +22,6 @@ from marketsim.scenarios.files import (
 )
 from marketsim.scenarios.notes import suggestion
 from marketsim.studies.output.echo import agents_load_line, load_line
-from marketsim.studies.population.study import left_out
 from marketsim.studies.sweep.schema import SETTINGS, TABLES, as_keys
 
 if TYPE_CHECKING:
@@ -87,14 +86,14 @@ class Variants:
                 whole = scenario if made else scenario.replace(prices=scenario.days)
             except InputError as error:
                 where = [f'prices "{entry}"'] * bool(entry)
-                where += [f"{key} {chosen[key]}" for key in SETTINGS if len(axes.get(key, ())) > 1]
+                varied = (key for key in SETTINGS if len(axes.get(key, ())) > 1)
+                where += [f"{key} {chosen[key]}".lower() for key in varied]
                 raise InputError(f"{', '.join(where)}: {error}" if where else str(error)) from None
             own, population = settings.get("load", {}), settings.get("population", {})
             named = sources[name], *files, own.get("file"), population.get("sessions")
             self.paths.update(filter(None, named), scenario.grid.sources if scenario.grid else ())
             columns = {"prices": label, "max_power": own.get("max_power")}
             said = load_notes(settings, scenario)
-            said += left_out(scenario) if "agents" in file and "policies" not in file else []
             told = (as_keys(f"{load or name}: {text}") for text in said)
             self.notes += [text for text in told if text not in self.notes]
             columns |= {"grid": scenario.grid.name} if scenario.grid else {}

@@ -16,6 +16,7 @@ from marketsim.policies.evaluation.backtest import backtest
 from marketsim.policies.evaluation.scoring import score
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
+from marketsim.studies.sweep.cells import read_sweep
 from marketsim.wrappers import as_policy, learnable
 
 ONE = ["--policy", "real-time-only", "--days", "5"]
@@ -115,6 +116,25 @@ def test_a_sweep_has_an_axis_and_a_column_for_each_limit(cli, tmp_path):
     cells = pd.read_csv(tmp_path / "cells.csv").fillna({"ramp": math.inf})
     cost = cells.set_index(["ramp", "site_power"])["cost"]
     assert cost[1, 1.5] > cost[1, 9] > cost[math.inf, 9] < cost[math.inf, 1.5]
+
+
+@pytest.mark.parametrize("slopes", ["0, 1", "1, 0"])
+def test_a_sweep_of_populations_leaves_the_designs_out_only_where_prices_move(tmp_path, slopes):
+    axes = f"uninterruptible = true\nagents = 3\ndays = 2\nslope_da = [{slopes}]"
+    (tmp_path / "sweep.toml").write_text(f"version = 1\n{axes}\n")
+    sweep = read_sweep(tmp_path / "sweep.toml")
+    designs = [cell.columns["slope_da"] for cell in sweep.cells if "design" in cell.job.label]
+    assert designs == [0, 0] and len(sweep.cells) == 8
+    assert "design-1, design-2 are left out" in " ".join(sweep.notes)
+
+
+def test_a_rendered_block_has_the_one_price_that_was_bid():
+    load = Load.of("1-4:5").limited_to(2, uninterruptible=True)
+    scenario = Scenario(load, Days.of(*np.tile(np.arange(24.0), (2, 3, 1))))
+    env = gym.make("marketsim/TwoSettlement-v0", scenario=scenario, render_mode="ansi")
+    env.reset(seed=0)
+    env.step(scenario.codec.encode_action(30, [[2, 2, 1] + [0] * 21]))
+    assert env.render().count("@ 30.00") == 3
 
 
 @pytest.mark.parametrize(
