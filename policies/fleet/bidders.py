@@ -127,7 +127,7 @@ class Adaptive(Hedged):
     def fit(self, scenario: FleetScenario) -> Self:
         """Also learn how much of each bid the cars take, and what an award is worth."""
         super().fit(scenario)
-        self._limits = PriceLimits(scenario.days, scenario.market, self.outlook)
+        self._limits = PriceLimits(scenario.days, scenario.market, self.outlook.gap)
         taken = [
             np.minimum(uses, profile).sum(axis=0) / max(len(uses), 1)
             for uses, profile in zip(self._uses, self.profiles, strict=True)
@@ -136,9 +136,6 @@ class Adaptive(Hedged):
         return self
 
     def _bids(self, known: FleetObservation) -> tuple[Floats | float, Floats]:
-        slots, tomorrow = self.codec.market.slots, (known.weekday + 1) % 7
-        price = np.full((len(tomorrow), slots), -np.inf)
-        for b in np.flatnonzero(known.bidding).tolist():
-            today = known.day_ahead[b, slots - known.slot[b] :][:slots]
-            price[b] = self._limits.after(today, tomorrow[b] >= 5, self._used[tomorrow[b]])
-        return price, self.profiles[tomorrow] * (price > -np.inf)
+        tomorrow = (known.weekday + 1) % 7
+        price = self._limits.at_gate(known, self._used[tomorrow])
+        return price, self.profiles[tomorrow] * (price >= self.codec.market.price_floor)

@@ -1,57 +1,76 @@
 """The prices that a fleet's `adaptive` bids.
 
-One MWh awarded in a slot, at the day-ahead price a, gains
+One MWh awarded in a slot, at the day-ahead price a, is expected to gain
 
-    g(a) = spread(a) + used * charge - (1 - used) * (charge + gap)
+    g(a) = faith mean + carry morning - slope (a - guess)
+           + used charge - (1 - used) (charge + gap)
 
-spread  the forecast of short less a. Traders keep its mean near zero, so it is believed only
-        beyond DOUBT, and day-ahead is taken to carry a small PREMIUM.
-used    the share of the bid that the cars would have taken, on the fit's days. It saves the
-        deviation charge. The rest pays it, and is sold at the long price.
+mean     the fit's mean spread, short less a, around that hour. `faith` grows with the fit's length.
+morning  the fading mean of today's spreads that are out at the gate, with spikes damped by asinh.
+         An auction is slow to take in what real time has just done.
+guess    halfway between today's day-ahead price and the usual one.
+used     the share of the bid that the cars would have taken, on the fit's days. It saves the
+         deviation charge. The rest pays it, and is sold at the long price.
 
-Tomorrow's curve is taken to be a guess, moved up or down as days commonly differ. The bid is the
-price p with the greatest E[g(a) 1(a <= p)], or there is none if that is not above zero.
+The bid is the price at which g is zero. `carry` and `slope` are a regression of the fit's spreads,
+capped, that starts from the values in PRIOR.
 """
 
 import numpy as np
 
 from marketsim.arrays import Floats
+from marketsim.fleet.codec import FleetObservation
+from marketsim.market.calendar import bidding_delay, gate_slot
 from marketsim.market.rules import Market
-from marketsim.policies.fleet.outlook import Outlook, usual_curves
-from marketsim.prices.days import Days
+from marketsim.policies.adaptive.forecast import smoothed
+from marketsim.policies.fleet.outlook import usual_curves
+from marketsim.prices.days import ONE_DAY, Days
 
-DOUBT = 2.0  # mean absolute spreads, over the root of the number of days
-PREMIUM = 0.02  # of the forecast's scale
-_MOVES = np.linspace(-3.5, 3.5, 29)  # in mean absolute changes from one day to the next
-_CHANCES = np.exp(-np.abs(_MOVES))
+# One set of settings for every market: docs/results/fleets.md says how they were chosen.
+PRIOR, PRIOR_DAYS = (
+    np.array([0.25, 0.05]),
+    180,
+)  # of carry and slope, and the days that it counts as
+LEAST_SLOPE = 0.03
+HALF_FAITH = 200  # days of history
+HALF_LIFE = 2.0  # hours, of a spread's weight in `morning`
+ERROR_CAP = 4.0  # mean absolute spreads
 
 
 class PriceLimits:
-    """The rule above, for one fit."""
+    """The rule above, for one fit and its (T,) `gap`."""
 
-    def __init__(self, days: Days, market: Market, outlook: Outlook) -> None:
-        self.market, self.outlook = market, outlook
+    def __init__(self, days: Days, market: Market, gap: Floats) -> None:
+        self.market, self.gap, spread = market, gap, days.real_time - days.day_ahead
         self.usual = usual_curves(days, days.day_ahead)
-        self.doubt = DOUBT * outlook.forecaster.noise / len(days) ** 0.5
-        changes = np.abs(np.diff(days.day_ahead, axis=0)).sum(axis=0) / max(len(days) - 1, 1)
-        self.change = np.maximum(changes, 0.05 * np.abs(self.usual).mean())
+        self.noise = float(np.abs(spread - np.median(spread)).mean()) + 1e-9
+        self.mean = smoothed(spread.mean(axis=0)) * len(days) / (len(days) + HALF_FAITH)
+        age = np.arange(gate_slot(market) + 1 - bidding_delay(market))[::-1] * market.slot_hours
+        self.weights = 0.5 ** (age / HALF_LIFE) / (0.5 ** (age / HALF_LIFE)).sum()
 
-    def after(self, today: Floats, weekend: bool, used: Floats) -> Floats:
-        """(T,) $/MWh for the day after one with these day-ahead prices; -inf for no bid."""
-        market, usual = self.market, self.usual[int(weekend)]
-        curves = ((today + usual) / 2 if today.any() else usual) + _MOVES[:, None] * self.change
-        made = self.outlook.forecaster.forecasts(curves, curves)
-        spread, doubt = made.opening - curves, self.doubt * made.scale
-        gain = spread - spread.clip(-doubt, doubt) - PREMIUM * made.scale
-        gain += (2 * used - 1) * market.deviation_charge - (1 - used) * self.outlook.gap
-        gain, curves, change = (
-            each.reshape(*each.shape[:-1], -1, market.period).mean(axis=-1)
-            for each in (gain, curves, self.change)
-        )
-        gained = (_CHANCES[:, None] * gain).cumsum(axis=0)
-        best = gained.argmax(axis=0)
-        price = curves[best, np.arange(len(best))] + change * (_MOVES[1] - _MOVES[0]) / 2
-        price[best == len(_MOVES) - 1] = np.inf
-        price[(gained.max(axis=0) <= 0) | (price < market.price_floor)] = -np.inf
-        limits: Floats = price.repeat(market.period)
-        return limits
+        eves = np.flatnonzero(np.diff(days.dates) == ONE_DAY)
+        guess = (days.day_ahead[eves] + days.mean[0]) / 2
+        morning = self._morning(spread[eves, : len(age)])
+        terms = np.reshape(np.broadcast_arrays(morning, guess - days.day_ahead[eves + 1]), (2, -1))
+        errors = (spread[eves + 1] - spread.mean(axis=0)).ravel() - PRIOR @ terms
+        errors = errors.clip(-ERROR_CAP * self.noise, ERROR_CAP * self.noise)
+        gram = terms @ terms.T
+        gram += np.diag(gram.diagonal() * PRIOR_DAYS / max(len(eves), 1) + 1e-9)
+        carry, slope = PRIOR + np.linalg.solve(gram, terms @ errors)
+        self.carry, self.slope = max(carry, 0.0), max(slope, LEAST_SLOPE)
+
+    def at_gate(self, known: FleetObservation, used: Floats) -> Floats:
+        """(B, T) $/MWh for each slot of tomorrow, if a row is at its gate."""
+        market, out = self.market, len(self.weights)
+        today = known.day_ahead[:, market.slots - gate_slot(market) :][:, : market.slots]
+        usual = self.usual[((known.weekday + 1) % 7 >= 5).astype(np.int64)]
+        guess = np.where(today.any(axis=1, keepdims=True), (today + usual) / 2, usual)
+        morning = self._morning(known.real_time[:, market.slots - out :] - today[:, :out])
+        gain = self.mean + self.carry * morning - (1 - used) * self.gap
+        price = guess + (gain + (2 * used - 1) * market.deviation_charge) / self.slope
+        by_period: Floats = price.reshape(len(price), -1, market.period).mean(axis=2)
+        return by_period.repeat(market.period, axis=1)
+
+    def _morning(self, spreads: Floats) -> Floats:
+        """(N, 1), from the spreads of the slots that are out at the gate."""
+        return self.noise * np.arcsinh(spreads / self.noise) @ self.weights[:, None]
