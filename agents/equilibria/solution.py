@@ -72,7 +72,8 @@ def in_sample(given: Backtest) -> Backtest:
     if not given.scenario.on_straight_line:
         raise InputError(
             "The equilibrium and the planner assume that prices rise along a straight line, so "
-            "they cannot be found on a grid or on a supply of your own. Use slopes instead."
+            "they cannot be found on a grid or on a supply of your own. Use slopes instead: "
+            "`marketsim calibrate --grid PATH --node BUS` measures a bus's."
         )
     return backtest(given.scenario.on(given.scored), IN_SAMPLE)
 

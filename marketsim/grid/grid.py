@@ -1,7 +1,9 @@
 """A grid as a scenario's source of prices: a network, its profiles, and where the agents are."""
 
 import datetime
+import logging
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,13 +17,14 @@ from marketsim.grid.days import GridDays
 from marketsim.grid.network import Network
 from marketsim.grid.profiles import Profile
 from marketsim.market.rules import Market
-from marketsim.phrases import first_of
+from marketsim.phrases import counted, first_of
 from marketsim.prices.days import DateLike, Days, to_date
 from marketsim.prices.history import HOURLY, PriceHistory
 from marketsim.prices.intervals import DAY, Intervals
 
 BY_DEMAND = "demand"
 MAX_BUS_SLOTS = 50_000_000  # buses times the slots of all the days: 800 MB of prices
+_PATIENCE = 4.0  # seconds of solving, after which a long wait is announced
 
 Node = str | int | Mapping[Any, float]
 
@@ -147,12 +150,23 @@ class Grid:
                 "with `from` and `to`."
             )
         prices, bus = np.empty((2, len(rows), market.slots)), self.bus
+        started = time.monotonic()
         for done, row in enumerate(rows):
             prices[:, done] = every.unmoved(row)[0][..., bus]
             if progress:
                 progress(done + 1, len(rows))
+            elif (taken := time.monotonic() - started) > _PATIENCE:
+                self._say_how_long(taken / (done + 1) * (len(rows) - done - 1), len(rows))
+                started = math.inf
         days = Days.of(*prices, dates, demand=every.total_demand[rows], synthetic=self.synthetic)
         return days.under(market)
+
+    def _say_how_long(self, seconds: float, days: int) -> None:
+        if seconds > 30:
+            logging.getLogger("marketsim").info(
+                f"Solving {days:,} days of {self.name} without the agents takes about "
+                f"{counted(round(seconds / 60), 'more minute')}."
+            )
 
     def history(self, days: Days, market: Market = HOURLY) -> PriceHistory:
         """Some of its `days`, as if they had been read from a file of prices."""

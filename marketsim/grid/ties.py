@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from marketsim.arrays import Flags, Floats, Ints
+from marketsim.errors import InputError
 from marketsim.grid.linear import run, solver
 from marketsim.grid.network import Network
 
@@ -84,4 +85,9 @@ class Ties:
     @cached_property
     def _factors(self) -> Any:
         network, others = self.network, np.flatnonzero(~self.network.reference)
-        return splu((network.incidence.T @ network.flow_per_angle)[others][:, others].tocsc())
+        try:
+            return splu((network.incidence.T @ network.flow_per_angle)[others][:, others].tocsc())
+        except RuntimeError:
+            raise InputError(
+                "the flows are undefined, as negative reactances cancel others. Mend the case."
+            ) from None

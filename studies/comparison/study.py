@@ -130,9 +130,9 @@ def compare(
         return Comparison({card.backtest.scenario.name: card for card in found}, not alone)
     entries = labelled(policies)
     chosen = distinctly_named([scenarios.load(source) for source in sources])
-    backtests = [backtest(each, fit, history, refit, days) for each in chosen]
     if policies is not PAPER:
-        check_named(entries, backtests)
+        check_named(entries, chosen)
+    backtests = [backtest(each, fit, history, refit, days) for each in chosen]
     cards = {}
     for each in backtests:
         names, notes = runnable(PAPER, each.scenario) if policies is PAPER else (entries, None)
@@ -182,11 +182,11 @@ def compared(
     return replace(card, reference=reference, notes=(*card.notes, *told))
 
 
-def check_named(entries: Mapping[str, str | Policy], backtests: Sequence[Backtest]) -> None:
+def check_named(entries: Mapping[str, str | Policy], chosen: Sequence[Scenario]) -> None:
     """Refuse a policy that cannot run under some scenario's rules, before any work starts."""
     for policy in map(resolved, entries.values()):
-        for each in backtests:
-            check_rules(policy, each.scenario)
+        for scenario in chosen:
+            check_rules(policy, scenario)
 
 
 def _summed_up(

@@ -9,7 +9,8 @@ from marketsim import InputError, Load, Market, read_grid
 from marketsim.agents import LoadAgent, MarketModel, ParallelMarketEnv, equilibrium, planner
 from marketsim.agents.groups import Group
 from marketsim.agents.simulation import population_backtest, run_population
-from marketsim.policies import make
+from marketsim.grid.power_flow import PowerFlow
+from marketsim.policies import Plan, Planned, make
 from marketsim.scenarios import Scenario
 from marketsim.studies import compare
 
@@ -24,6 +25,7 @@ def run(on, *groups):
     return run_population(population_backtest(on, "in-sample"), groups)
 
 
+@pytest.mark.slow
 def test_populations_against_the_reference(shared):
     grid = read_grid(shared / "data/grids/rts-gmlc")
     for row in pd.read_csv(shared / "reference/grid-population.csv").to_dict("records"):
@@ -79,6 +81,30 @@ def test_the_accounts_are_those_of_the_dispatch_with_and_without_the_agents():
     expected += [real.curtailed - real_0.curtailed, demand[1, 5] + 400 - 220 - 100]
     np.testing.assert_allclose(moved - unmoved, expected, atol=1e-3)
     assert outcome.cost[2] == pytest.approx(400 * 2000), "a bid at any price is billed in full"
+
+
+def test_exclusive_bids_end_the_herding():
+    on, loads = scenario(4, exclusive_bids=True), [LOAD] * 200
+    even, herd, placed = (
+        run(on, Group(name, loads)) for name in ("even-spread", "design-2", "exclusive")
+    )
+    assert placed.cost.mean() < even.cost.mean() < herd.cost.mean()
+
+
+def test_equal_bids_at_a_bus_reach_the_solver_as_one(monkeypatch):
+    solve, counts = PowerFlow.solve, set()
+
+    def counting(self, demand, available, firm, bids):
+        counts.add(len(bids.bus))
+        return solve(self, demand, available, firm, bids)
+
+    class Thirty(Planned):
+        def make_plan(self, scenario):
+            return Plan.of(scenario, 30, 5 / 6, 22)
+
+    monkeypatch.setattr(PowerFlow, "solve", counting)
+    outcome = run(scenario("1,4", end="2001-01-01"), Group(Thirty(), [LOAD] * 40))
+    assert counts == {0, 2} and outcome.awarded.any()
 
 
 def test_each_agent_is_fitted_on_its_own_bus():

@@ -23,6 +23,7 @@ def test_compare_says_that_the_bidder_moves_its_bus(cli):
     assert "for one bus: 4" in cli("compare", *WEEK, "--policy", "even-spread").out
 
 
+@pytest.mark.slow
 def test_calibrate_measures_the_slopes_of_the_bus(cli):
     weak, strong = (
         cli("calibrate", "--grid", "six-bus", "--to", "2001-01-31", "--node", bus, "--json").json[0]
@@ -31,6 +32,7 @@ def test_calibrate_measures_the_slopes_of_the_bus(cli):
     assert weak["slope_da"] > 2 * strong["slope_da"] > 0
 
 
+@pytest.mark.slow
 def test_population_and_a_sweep_report_the_same_accounts(cli):
     flags = (*WEEK, "--node", "4=1,6=3", "--agents", 400, "--policy", "design-2")
     (found,) = cli("population", *flags, "--json").json

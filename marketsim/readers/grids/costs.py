@@ -25,7 +25,7 @@ def offers_of(costs: Table, most: Floats) -> tuple[Offers, Ints]:
     needed = count * np.where(model == PIECEWISE, 2, 1)
     given = np.isfinite(costs.values[:, 4:]).cumprod(axis=1).sum(axis=1)
     costs.refuse(
-        ~((count >= 0) & (count % 1 == 0) & (needed <= given)),
+        ~((count >= 0) & (count == count.round()) & (needed <= given)),
         "this cost says that it has {3:g} terms or points, but they do not follow.",
     )
     parts, falling = [np.empty((4, 0))], []

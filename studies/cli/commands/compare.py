@@ -72,8 +72,8 @@ def run(
             cards = study.compared(fleets, entries, Fitting(**vars(fitting)), bar.update)
     else:
         entries = labelled(policies) if policies else {}
-        backtests = [fitting.backtest(scenario) for scenario in flags.scenarios(sources)]
-        check_named(entries, backtests)
+        check_named(entries, chosen := flags.scenarios(sources))
+        backtests = [fitting.backtest(scenario) for scenario in chosen]
         cards, about = _scored(backtests, entries), about_a_load
     commands = [
         _bid_command(context, source, card) for source, card in zip(named, cards, strict=True)

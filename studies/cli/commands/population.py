@@ -19,7 +19,7 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import Feedback, PopulationFlags
-from marketsim.studies.comparison.study import labelled
+from marketsim.studies.comparison.study import check_named, labelled
 from marketsim.studies.output.document import joined
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
@@ -54,6 +54,7 @@ def run(
     entries = labelled(policies) if policies else None
     settings = population.settings(feedback)
     chosen = flags.scenarios(sources, settings)
+    check_named(entries or {}, [each for each in chosen if each.grid])  # before its days are solved
     studies = [
         (population_backtest(each, **vars(fitting)), entries or default_runs(each))
         for each in chosen

@@ -33,14 +33,13 @@ class Case:
             for name, rows in tables.items()
         )
 
-    def least_cost(self, more=0.0):
-        """Of generation and shedding, with flows and angles in radians; None if nothing fits."""
+    def programme(self, more=0.0):
+        """Costs, rows, their values and bounds: of generation, shedding, radians and flows."""
         n, g, m = len(self.buses), len(self.generators), len(self.lines)
         demand, shunt = np.array(self.buses, float).T
         rows, right = np.zeros((n + m, g + 2 * n + m)), np.r_[demand + more + shunt, np.zeros(m)]
-        rows[[bus - 1 for bus, *_ in self.generators], range(g)] = rows[
-            range(n), range(g, g + n)
-        ] = 1
+        rows[[bus - 1 for bus, *_ in self.generators], range(g)] = 1
+        rows[range(n), range(g, g + n)] = 1
         for k, (a, b, x, _, tap, shift) in enumerate(self.lines):
             per_radian = 100 / (x * (tap or 1))
             rows[[a - 1, b - 1, n + k], g + 2 * n + k] = -1, 1, 1
@@ -50,6 +49,11 @@ class Case:
         bounds += [(0, mw) for mw in demand.clip(0) + more] + [(None, None)] * n
         bounds += [(-mw, mw) if mw else (None, None) for _, _, _, mw, *_ in self.lines]
         costs = [price for *_, price in self.generators] + [2000] * n + [0] * (n + m)
+        return costs, rows, right, bounds
+
+    def least_cost(self, more=0.0):
+        """Of generation and shedding, with `more` MW at each bus; None if nothing fits."""
+        costs, rows, right, bounds = self.programme(more)
         return linprog(costs, A_eq=rows, b_eq=right, bounds=bounds).fun
 
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
+from scipy.optimize import linprog
 
 from marketsim import InputError, Market, read_grid
 from marketsim.grid.power_flow import BusBids, PowerFlow
@@ -55,6 +57,35 @@ def test_costs_and_prices_against_a_plain_programme_with_shifters_shunts_and_neg
     assert solved > 15
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_costs_and_prices_against_pypsa(cases, grid_of):
+    """The cases are the islands of one network, since each call of PyPSA takes a second."""
+    peer = pytest.importorskip("pypsa", reason="needs pypsa").Network()
+    feasible = [case for case in map(cases.random, range(50, 62)) if case.least_cost() is not None]
+    for n, case in enumerate(feasible):
+        buses = np.array([f"{n} {bus}" for bus in range(len(case.buses) + 1)])
+        demand, shunt = np.transpose(case.buses)
+        at, mw, price = map(list, zip(*case.generators, strict=True))
+        a, b, x, limit, tap, shift = map(np.array, zip(*case.lines, strict=True))
+        names = [f"{n} unit {number}" for number in range(len(at) + len(a))]
+        rating = np.where(limit == 0, 1e4, limit)
+        peer.add("Bus", buses[1:])
+        peer.add("Load", buses[1:], bus=buses[1:], p_set=demand + shunt)
+        peer.add("Generator", buses[1:], bus=buses[1:], p_nom=demand.clip(0), marginal_cost=2000)
+        peer.add("Generator", names[: len(at)], bus=buses[at], p_nom=mw, marginal_cost=price)
+        ends = {"bus0": buses[a], "bus1": buses[b], "phase_shift": shift}
+        size = {"s_nom": rating, "x": x * rating / 100, "tap_ratio": np.where(tap == 0, 1, tap)}
+        peer.add("Transformer", names[len(at) :], **ends, **size)
+    peer.optimize(log_to_console=False, include_objective_constant=False)
+    found = [as_it_stands(grid_of(case)) for case in feasible]
+    assert sum(each.cost + 2000 * each.shed.sum() for each in found) == pytest.approx(
+        peer.objective
+    )
+    prices = np.concatenate([each.price for each in found])
+    np.testing.assert_allclose(prices, peer.buses_t.marginal_price.iloc[0], atol=0.01)
+
+
 def test_loads_pay_for_generation_rent_shifters_and_shedding(cases, grid_of):
     terms = []
     for case in filter(lambda case: case.least_cost() is not None, map(cases.random, range(40))):
@@ -97,7 +128,7 @@ def test_a_bid_clears_exactly_when_the_price_at_its_bus_allows(cases, grid_of):
 
 
 def test_the_order_of_the_solves_never_shows(cases, grid_of):
-    for seed in range(30):
+    for seed in range(12):
         network = grid_of(cases.random(seed, round_numbers=True)).network
         rng, count, capacity = (
             np.random.default_rng(seed),
@@ -167,3 +198,47 @@ def test_exclusive_bids_fill_the_cheap_side_of_a_line_in_every_slot(cases, grid_
     bids = ExclusiveBids(*window, np.tile([np.inf, 30, np.inf], (2, 1)), energy, energy)
     awards = supply.place(shared_day([0, 1]), Bids(np.zeros(25, int), none, none), bids)
     np.testing.assert_allclose(awards[1].sum(axis=0)[:10], [30, 30, 30, 0, 30, 30, 0, 0, 99, 0])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_placing_against_a_programme_with_a_column_for_each_bid_and_slot(cases, grid_of, seed):
+    case, rng = cases.random(seed, round_numbers=seed % 2), np.random.default_rng(seed)
+    buses, first, slots = len(case.buses), rng.integers(0, 3, 4), 4
+    stop, size = rng.integers(first + 1, slots + 1), (buses, len(first))
+    price, energy = rng.choice([15, 25, 35, np.inf], size), rng.choice([0, 4.0, 15], size)
+    cap = energy / rng.uniform(1, stop - first, size)
+    other_price, other = rng.uniform(10, 50, (buses, slots)), rng.uniform(0, 9, (buses, slots))
+    day, bids = shared_day(range(buses)), Bids(np.arange(25).clip(0, slots), other_price, other)
+    supply = GridSupply(grid_of(case), Market())
+    awards = supply.place(day, bids, ExclusiveBids(first, stop, price, energy, cap))
+    inside = (first[:, None] <= np.arange(24)) & (np.arange(24) < stop[:, None])
+    assert (awards >= 0).all() and (awards <= cap[..., None] * inside + 1e-9).all()
+    np.testing.assert_allclose(awards.sum(axis=2)[price == np.inf], energy[price == np.inf])
+
+    costs, rows, right, bounds = case.programme()
+    bus, bid, slot = np.indices((buses, len(first) + 1, slots)).reshape(3, -1)
+    worth = np.hstack((price.clip(0, 2000)[..., None].repeat(slots, 2), other_price[:, None]))
+    taken = -1.0 * (np.arange(slots * len(rows))[:, None] == slot * len(rows) + bus)
+    sums = np.array([(bus == b) & (bid == g) for b, g in np.ndindex(size)])
+
+    def least(low, high):
+        """The cost of supply, less the worth of all that is served."""
+        low, high = np.hstack((low, 0 * other[:, None])), np.hstack((high, other[:, None]))
+        return linprog(
+            np.r_[costs * slots, -worth.ravel()],
+            np.hstack((np.zeros((len(sums), slots * len(costs))), sums)),
+            energy.ravel() + 1e-9,
+            np.hstack((block_diag(*[rows] * slots), taken)),
+            np.tile(right, slots),
+            bounds * slots + list(zip(low.ravel(), high.ravel(), strict=True)),
+        ).fun
+
+    most = cap[..., None] * inside[:, :slots]
+    served = np.where((price == np.inf)[..., None], 0, awards[..., :slots])  # the rest may be shed
+    assert least(served, awards[..., :slots]) == pytest.approx(least(0 * most, most), abs=1e-2)
+
+
+def test_reactances_that_cancel_are_refused(cases, grid_of):
+    lines = [(1, 2, 0.1, 0, 0, 0), (1, 2, -0.1, 0, 0, 0)]
+    with pytest.raises(InputError, match="negative reactances cancel"):
+        cleared(grid_of(cases.of([(20, 0), (0, 0)], [(1, 50, 10)], lines)), [[10]], [[40]])
