@@ -17,10 +17,10 @@ _WIDER = 50  # times the spreads of the fit: a calm history may never tempt a po
 
 def default_policy(scenario: Scenario) -> str:
     """The policy to use if none is named."""
-    market = scenario.market
-    if not market.must_balance:
+    if not scenario.market.must_balance:
         return USUAL
-    return "exclusive" if market.exclusive_bids else "day-ahead-only"
+    movable = scenario.market.exclusive_bids and scenario.codec.layout.may_be_exclusive.all()
+    return "exclusive" if movable else "day-ahead-only"
 
 
 def imbalance(name: str, policy: Policy, book: Book, scenario: Scenario, days: Days) -> str:

@@ -1,15 +1,15 @@
 """One day's bids: fit on what was knowable, act, and keep what the market would take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from marketsim.arrays import Floats
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
-from marketsim.kernel.units import ROUNDING, from_prices, to_prices
+from marketsim.kernel.units import from_prices, to_prices
 from marketsim.loads.limits import site_cap
-from marketsim.loads.subloads import Load
+from marketsim.loads.subloads import MAX_ENERGY, Load
 from marketsim.market.bids import staircases
 from marketsim.market.rules import PRICE_LIMIT
 from marketsim.policies.evaluation.backtest import HISTORY
@@ -18,12 +18,12 @@ from marketsim.policies.planned.plan import Planned
 from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.registry import resolved
 from marketsim.policies.rules import check_rules
-from marketsim.prices.days import Days
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.studies.bids.balance import imbalance
-from marketsim.studies.bids.book import Book, action_of, blocks_of, booked, opened
+from marketsim.studies.bids.blocks import blocks_of
+from marketsim.studies.bids.book import Book, bids_of, unblurred
 from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
 from marketsim.studies.bids.knowledge import Knowledge, knowable
 from marketsim.studies.bids.sheet import BidSheet
@@ -68,7 +68,7 @@ def bidder_for(scenario: Scenario, name: str, known: Knowledge) -> Bidder:
     if clock.hours < 24 and isinstance(policy, Planned):
         days = priced_out(days, clock.lengths)
     policy, codec = fitted(policy, scenario.on(days)), scenario.codec
-    book = booked(action_of(policy, opened(codec, known.day)), codec, known.day)
+    book = bids_of(policy, codec, known.day)
     if book.projected:
         notes.append(_projection_note(name, codec))
     if clock.hours < 24:
@@ -86,15 +86,20 @@ def bid_sheet(
     bidder = bidder_for(scenario, policy, knowable(scenario, date, history))
     if bidder.imbalance:
         raise InputError(bidder.imbalance)
-    made, market = bidder.policy, scenario.market
+    return sheet_of(bidder)
+
+
+def sheet_of(bidder: Bidder) -> BidSheet:
+    """A bidder's bids, in whole cents, and as they are handed in."""
+    made, market, load = bidder.policy, bidder.scenario.market, bidder.scenario.load
     book = bidder.book._replace(
         price=in_cents(bidder.book.price, market.price_floor, market.price_cap),
-        energy=_tidied(bidder.book.energy, bidder.scenario.load),
+        energy=unblurred(bidder.book.energy, load.energy[load.subload_of]),
     )
     handed_in, notes = _submission(bidder, book)
     return BidSheet(
         bidder.scenario,
-        policy,
+        bidder.name,
         bidder.known,
         bidder.clock,
         book.price,
@@ -118,12 +123,6 @@ def able_to_bid(policy: str) -> Policy:
     return made
 
 
-def submitted(policy: Policy, codec: Codec, day: Days) -> tuple[Floats, Floats, bool]:
-    """Each window slot's bid as the market takes it, and whether its rules changed any."""
-    book = booked(action_of(policy, opened(codec, day)), codec, day)
-    return book.price, book.energy, book.projected
-
-
 def in_cents(price: Floats, floor: float, cap: float | None = None) -> Floats:
     """For each bid, the least whole cents that clear wherever it would have.
 
@@ -140,22 +139,16 @@ def in_cents(price: Floats, floor: float, cap: float | None = None) -> Floats:
 def _submission(bidder: Bidder, book: Book) -> tuple[Submission, list[str]]:
     scenario, clock, recent = bidder.scenario, bidder.clock, bidder.known.fit.day_ahead
     load, market = scenario.load, scenario.market
-    blocks, notes = blocks_of(book, scenario, clock.lengths, recent)
+    # Where an award can be sold, rounding may go past a subload's energy, but never its power.
+    energy = MAX_ENERGY if market.sell_back else load.energy[load.subload_of]
+    usable = np.minimum(room(load, clock.lengths), energy)
+    blocks, notes = blocks_of(book, scenario, usable, recent)
     apart = (book.exclusive | load.runs)[load.subload_of]
-    usable = np.minimum(room(load, clock.lengths), load.energy[load.subload_of]) * ~apart
     free = site_cap(load, market) - np.bincount(load.slot_of, book.energy * apart, market.slots)
-    most = np.minimum(np.bincount(load.slot_of, usable, market.slots), free)
+    most = np.minimum(np.bincount(load.slot_of, usable * ~apart, market.slots), free)
     steps = staircases(load, book.price, book.energy * ~apart)
     sheet = submission(clock, steps, recent, blocks=blocks, most=most, currency=scenario.currency)
-    return sheet, notes
-
-
-def _tidied(energy: Floats, load: Load) -> Floats:
-    """The bids' energies, with the round figures that float32 blurred made round again."""
-    whole = load.energy[load.subload_of]
-    scale = 10.0 ** (3 - np.floor(np.log10(np.maximum(whole, 1e-9))))
-    rounded = np.round(energy * scale) / scale
-    return np.where(np.abs(rounded - energy) <= ROUNDING * whole, rounded, energy)
+    return replace(sheet, exact=sheet.exact and not notes), notes
 
 
 def _window_notes(asked: Load, used: Load) -> list[str]:
@@ -188,6 +181,8 @@ def _clock_notes(clock: DayClock) -> list[str]:
 
 def _projection_note(policy: str, codec: Codec) -> str:
     words = f"{policy} asked for bids that break the market's rules; these are what it would take."
+    if codec.market.period > 1:
+        words += f" An award is flat over {codec.market.auction_minutes} minutes."
     if (most := codec.market.max_segments) and most < len(codec.load):
         words += f" --policy exact-segments finds the best bids within --max-segments {most}."
     return words

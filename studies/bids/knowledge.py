@@ -23,7 +23,7 @@ from marketsim.prices.model import PriceModel
 from marketsim.scenarios import Scenario
 from marketsim.studies.comparison.scorecard import FEW_DAYS
 
-_YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
+YEARS = np.datetime64("1971-01-01"), np.datetime64("2199-12-31")
 _LONGEST = 36_500  # days of history
 
 
@@ -61,14 +61,14 @@ def knowable(
     """Day-ahead prices through `date` - 1, and real-time prices through `date` - 2.
 
     fitted_for:  an earlier date whose fit is still in use.
-    passed_over: dates whose day-ahead prices are not to be shown as the recent ones.
+    passed_over: dates whose prices are not to be shown as the recent ones.
     """
     if not 1 <= history <= _LONGEST:
         raise InputError(f"--history is {history}. Give 1 to {_LONGEST:,} days.")
     prices, market = scenario.prices, scenario.market
     date = coming_day(scenario, history) if date is None else date
-    if not _YEARS[0] <= date <= _YEARS[1]:
-        raise InputError(f"--date is {date}. Give a date from {_YEARS[0]} to {_YEARS[1]}.")
+    if not YEARS[0] <= date <= YEARS[1]:
+        raise InputError(f"--date is {date}. Give a date from {YEARS[0]} to {YEARS[1]}.")
     lag = fit_lag(market)
     if isinstance(scenario.source, PriceModel):
         days = scenario.simulate(history + 1, "bid", date - (history + lag - 1) * ONE_DAY)
@@ -90,10 +90,16 @@ def knowable(
             dates, table = dates[kept], table[kept]
         last = min(date - back * ONE_DAY, to_date(scenario.end or date))
         latest = int(np.searchsorted(dates, last, "right")) - 1
-        recent[0, RECENT_DAY_AHEAD + row, slots] = table[latest, slots]
-        shown += [dates[latest]] * (row == DAY_AHEAD)
+        when, values = dates[latest], table[latest, slots]
+        # A day that runs past midnight is not whole at the gate, but its earlier part may be.
+        if isinstance(prices, PriceHistory) and slots.stop < market.slots:
+            part = prices.on_day(("da", "rt")[row], last, market)[slots]
+            if np.isfinite(part).all() and last not in passed_over:
+                when, values = last, part
+        recent[0, RECENT_DAY_AHEAD + row, slots] = values
+        shown += [when + ONE_DAY * (slots.start > 0)] * (row == DAY_AHEAD)
     day = Days(np.array([date]), recent, synthetic=days.synthetic)
-    return Knowledge(fit, day, min(shown), days.dates[: rows.stop], _warnings(fit, newest, history))
+    return Knowledge(fit, day, max(shown), days.dates[: rows.stop], _warnings(fit, newest, history))
 
 
 def coming_day(scenario: Scenario, history: int) -> np.datetime64:

@@ -1,6 +1,5 @@
 """One day's bids by slot and subload, and what to buy in real time."""
 
-import datetime
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +30,7 @@ class Segment(NamedTuple):
     price:       $/MWh; infinity is "at any price".
     cumulative:  the MWh of this segment and the dearer ones: the demand at this price.
     subloads:    the MWh of each subload, counted from 1.
-    clear_share: the share of the fit's days on which the day-ahead price was no higher.
+    clear_share: the share of the fit's days on which it would have cleared.
     """
 
     price: float
@@ -88,6 +87,8 @@ class BidSheet:
     def day_ahead(self) -> dict[int, list[Segment]]:
         """The staircase of each slot that has a bid, dearest segment first."""
         load, slots = self.scenario.load, {}
+        # A block clears on its mean price, and a group wherever it is cheapest.
+        whole = {k: e.likely / e.energy for e in self.submission.entries for k in e.subloads}
         for slot, staircase in staircases(load, self.price, self.energy).items():
             bids = np.flatnonzero((load.slot_of == slot - 1) & (self.energy > 0))
             seen, segments, total = self.known.fit.day_ahead[:, slot - 1], [], 0.0
@@ -95,6 +96,8 @@ class BidSheet:
                 own = bids[self.price[bids] == price]
                 parts = {int(load.subload_of[w]) + 1: float(self.energy[w]) for w in own}
                 total, share = total + energy, float((seen <= price).mean())
+                if whole.keys() & parts:
+                    share = tidy(sum(whole.get(k, share) * e for k, e in parts.items()) / energy)
                 segments.append(Segment(price, tidy(energy), tidy(total), parts, share))
             slots[slot] = segments
         return slots
@@ -169,8 +172,8 @@ class BidSheet:
                 {
                     "subload": each.subload,
                     "energy": each.energy,
-                    "start": _stamp(self.clock.start(each.window[0])),
-                    "end": _stamp(self.clock.end(each.window[1])),
+                    "start": self.clock.start(each.window[0]).isoformat(),
+                    "end": self.clock.end(each.window[1]).isoformat(),
                     "slots": [{**self._when(t), "energy": e} for t, e in each.choices.items()],
                 }
                 for each in self.real_time
@@ -215,13 +218,9 @@ class BidSheet:
 
     def _when(self, slot: int) -> dict[str, Any]:
         start, end = self.clock.start(slot), self.clock.end(slot)
-        return {"slot": slot, "start": _stamp(start), "end": _stamp(end)}
+        return {"slot": slot, "start": start.isoformat(), "end": end.isoformat()}
 
 
 def _segment_json(segment: Segment) -> dict[str, Any]:
     parts = [{"subload": number, "energy": energy} for number, energy in segment.subloads.items()]
     return {**segment._asdict(), "any_price": math.isinf(segment.price), "subloads": parts}
-
-
-def _stamp(time: datetime.datetime) -> str:
-    return time.isoformat()

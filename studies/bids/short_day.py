@@ -54,10 +54,11 @@ def _on_one_side(load: Load, clock: DayClock) -> Load:
     last = np.where(cut & early, before, np.maximum(load.last, first))
     try:
         check_fits(narrower := replace(load, first=first, last=last), clock.market)
-    except InputError as error:
+    except InputError:
         raise InputError(
             f"Clocks change in the day that begins on {clock.date}. A run, a ramp or a site limit "
-            f"is kept to one side of the change, and does not fit there: {error}"
+            "is kept to one side of the change, and does not fit there. For that day, give the "
+            "load as one subload before the change and one after it."
         ) from None
     return narrower
 

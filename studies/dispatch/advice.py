@@ -9,12 +9,12 @@ import numpy as np
 
 from marketsim.arrays import Flags, Floats
 from marketsim.errors import InputError
-from marketsim.kernel.units import ROUNDING
 from marketsim.phrases import counted
 from marketsim.policies.evaluation.backtest import Fitting
 from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.studies.bids.bidding import Bidder, able_to_bid, bidder_for
+from marketsim.studies.bids.bidding import Bidder, able_to_bid, bidder_for, sheet_of
+from marketsim.studies.bids.book import unblurred
 from marketsim.studies.dispatch.awards import awards_in, with_awards
 from marketsim.studies.dispatch.moment import Moment, moment_of
 from marketsim.studies.dispatch.published import Published, published
@@ -29,6 +29,7 @@ class Advice:
     now:      the first slot that is still to come, counted from 0. In the second pass of a
               repeated hour, that is the slot after the hour.
     forecast: (T,) the real-time prices that the policy expects, if it says.
+    held:     (T,) MWh of award as the market holds it: flat over a period, in a window or not.
     given:    which of "awards" and "used" are the user's, and not replayed.
     """
 
@@ -37,6 +38,7 @@ class Advice:
     out: Published
     replay: Replay
     forecast: Floats | None
+    held: Floats
     given: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -48,23 +50,16 @@ class Advice:
     @cached_property
     def use(self) -> Floats:
         """(L, T) MWh: as replayed before `now`, as decided then, and as likely after it."""
-        return self._plain(self.replay.played.use)
+        return unblurred(self.replay.played.use, self.bidder.scenario.load.energy[:, None])
 
     @cached_property
     def awards(self) -> Floats:
         """(L, T) MWh. Those of an auction that is not out are the likely ones."""
-        return self._plain(self.replay.played.awards)
+        return unblurred(self.replay.played.awards, self.bidder.scenario.load.energy[:, None])
 
     def coming(self, table: Floats) -> Floats:
         """(L,) the MWh of a table in the slot that begins at the moment."""
         return np.zeros(len(table)) if self.moment.repeated else table[:, self.now]
-
-    def _plain(self, table: Floats) -> Floats:
-        """Without the digits that are only float32's rounding."""
-        energy = np.maximum(self.bidder.scenario.load.energy, 1e-100)[:, None]
-        scale = 10.0 ** (4 - np.floor(np.log10(energy)))
-        rounded = np.round(table * scale) / scale
-        return np.where(np.abs(rounded - table) <= 2 * ROUNDING * energy, rounded, table) + 0.0
 
 
 def advise(
@@ -81,23 +76,41 @@ def advise(
     moment = moment_of(time, scenario.market, scenario.prices.zone)
     out = published(scenario, moment, fitting, getattr(able_to_bid(policy), "fits_once", False))
     bidder = bidder_for(out.scenario, policy, out.known)
-    clock, now = bidder.clock, moment.slot
+    clock, load, market, now = bidder.clock, bidder.scenario.load, scenario.market, moment.slot
     if moment.repeated and clock.change:
-        now = min(int(np.searchsorted(clock.edges, clock.change.end)), scenario.market.slots)
+        now = min(int(np.searchsorted(clock.edges, clock.change.end)), market.slots)
     notes = [*bidder.notes, bidder.imbalance, *_missing_notes(bidder, out, bool(awards))]
     notes += _repeat_note(bidder, moment, time)
-    replay = replay_of(bidder, out)
+    replay, real = replay_of(bidder, out), awards_in(awards, clock)
     if awards:
-        replay, surplus = with_awards(replay, awards_in(awards, clock), out.cleared)
+        replay, surplus = with_awards(replay, real, out.cleared)
         notes += surplus
-    elif scenario.market.lot or scenario.market.min_bid:
-        notes.append("The replayed bids are not rounded as the sheet's are. Add your --award.")
+    else:
+        notes += _award_notes(bidder, out)
     replay = with_forecasts(replay, out, moment.slot + 1)
     if used:
-        replay = with_use(replay, used_in(used, bidder.scenario.load, now), now)
+        replay, surplus = with_use(replay, used_in(used, load, now), now)
+        notes += surplus
+    held, period = unblurred(replay.played.awards, load.energy[:, None]).sum(axis=0), market.period
+    if awards:
+        held[: out.cleared] = real[: out.cleared]
+    held = held.reshape(-1, period).mean(axis=1).repeat(period)
     given = ("awards",) * bool(awards) + ("used",) * bool(used)
     forecast = replay.forecast(moment.slot + 1)
-    return Advice(moment, now, out, replay, forecast, given, tuple(filter(None, notes)))
+    return Advice(moment, now, out, replay, forecast, held, given, tuple(filter(None, notes)))
+
+
+def _award_notes(bidder: Bidder, out: Published) -> list[str]:
+    """Why one who handed in the sheet of `marketsim bid` may not hold the replayed awards."""
+    if not out.as_bid:
+        return [
+            "The awards are those of the bids that compare scores. marketsim bid has a newer fit "
+            "or newer prices: if you submitted its bids, give --award."
+        ]
+    return [
+        "The replayed bids are not rounded, or their groups cut short, as the sheet's are. If you "
+        "submitted the sheet, give --award."
+    ] * (not sheet_of(bidder).submission.exact)
 
 
 def _missing_notes(bidder: Bidder, out: Published, has_awards: bool) -> list[str]:

@@ -18,14 +18,15 @@ from marketsim.studies.output.numbers import mwh
 
 _FORMS = f'Write "17:00=5" in MWh, "17:00-19:00=2.5MW", or "{NONE}" if nothing cleared.'
 _DIGITS = 1e-4  # the share of an award that typing it may lose
+LEEWAY = 0.01  # the share by which a real figure may pass a limit, and be taken as the limit
 
 
 def awards_in(texts: Sequence[str], clock: DayClock) -> Floats:
-    """(T,) MWh. A time alone is the auction period that begins then, and awards add up."""
+    """(T,) MWh. A time alone is the auction period that begins then. Awards add up."""
     market, by_minute = clock.market, np.zeros(MINUTES_A_DAY)
     length = market.auction_minutes or market.slot_minutes
     exists = np.diff(clock.elapsed(clock.edges[0] + 60 * np.arange(MINUTES_A_DAY + 1))) > 0
-    for text in texts if list(texts) != [NONE] else ():
+    for text in texts if [each.lower() for each in texts] != [NONE] else ():
         when, equals, size = text.partition("=")
         times = [minute_in(each) for each in when.split("-")]
         if not equals or len(times) > 2 or None in times:
@@ -33,7 +34,8 @@ def awards_in(texts: Sequence[str], clock: DayClock) -> Floats:
         start, *end = ((time or 0) - market.start_minute for time in times)
         start %= MINUTES_A_DAY
         stop = (end[0] - 1) % MINUTES_A_DAY + 1 if end else start + length
-        if start % length or stop % length or not exists[start:stop].any():
+        step = min(length, market.slot_minutes) if end else length
+        if start % step or stop % step or not exists[start:stop].any():
             raise InputError(
                 f'--award "{text}" is not for whole periods of this day, which has one every '
                 f"{length} minutes from {market.day_start}. Correct its time."
@@ -87,7 +89,7 @@ def with_awards(replay: Replay, given: Floats, cleared: int) -> tuple[Replay, li
     held = np.bincount(load.slot_of, book.energy * ~pending, market.slots).astype(np.float64)
     off = wanted - _by_period(held, market.period)
     rounding = max(market.lot or 0, market.min_bid or 0) * market.slot_hours * market.period
-    if (wrong := np.abs(off) > rounding + _DIGITS * wanted + 1e-9 * load.energy.sum()).any():
+    if (wrong := np.abs(off) > rounding + LEEWAY * wanted + 1e-9 * load.energy.sum()).any():
         first = int(wrong.argmax())
         raise InputError(
             f"--award gives {mwh(wanted[first])} MWh for "
@@ -97,9 +99,8 @@ def with_awards(replay: Replay, given: Floats, cleared: int) -> tuple[Replay, li
         )
     apart = float(np.abs(off).sum())
     note = f"The awards differ by {apart:.3g} MWh from what the load can hold, as after rounding."
-    return replace(replay, bidder=replace(bidder, book=book)), [note] * bool(
-        apart > _DIGITS * wanted.sum() > 0
-    )
+    replay = replace(replay, bidder=replace(bidder, book=book))
+    return replay, [note] * bool(apart > _DIGITS * wanted.sum() > 0)
 
 
 def _by_period(energy: Floats, period: int) -> Floats:

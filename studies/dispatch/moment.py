@@ -1,19 +1,18 @@
 """The time that `--at` names, as a slot of a day."""
 
 import datetime
-import re
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from marketsim.errors import InputError
+from marketsim.loads.spoken import clock_text, minute_in
 from marketsim.market.rules import Market
 from marketsim.prices.intervals import DAY
 from marketsim.prices.zones import time_text
 from marketsim.studies.bids.clock import wall_time
-
-_YEARS = range(1971, 2200)
+from marketsim.studies.bids.knowledge import YEARS
 
 
 class Moment(NamedTuple):
@@ -35,11 +34,14 @@ class Moment(NamedTuple):
 
 def time_in(text: str) -> datetime.datetime:
     """The date and time that were typed."""
+    date, _, clock = text.strip().partition(" ")
+    minute = None if clock.startswith("24") else minute_in(clock)
+    iso = text.strip() if minute is None else f"{date} {clock_text(minute)}"
     try:
-        time = datetime.datetime.fromisoformat(re.sub(r"(?<=[ T])(?=\d:)", "0", text.strip()))
+        time = datetime.datetime.fromisoformat(iso)
     except ValueError:
         time = None
-    if time is None or ":" not in text or time.year not in _YEARS:
+    if time is None or ":" not in iso or not YEARS[0] <= np.datetime64(time.date()) <= YEARS[1]:
         raise InputError(
             f'--at is "{text[:60]}". Give the date and the time at which a slot begins, as in '
             '"2024-06-03 17:00".'

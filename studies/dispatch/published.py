@@ -74,16 +74,16 @@ def published(scenario: Scenario, moment: Moment, fitting: Fitting, fits_once: b
 
 
 def _gaps(history: PriceHistory, date: np.datetime64, market: Market) -> list[np.datetime64]:
-    """The dates that `compare` leaves out for want of a real-time price.
+    """The dates that `compare` leaves out.
 
     Prices that are missing only at the very end are late, and make no gap.
     """
     whole = history.days(market).dates
-    broken = np.setdiff1d(history.whole_days("da", market)[0], whole)
+    broken = np.setdiff1d(np.arange(whole[0], date), whole)
     late, names = [], ("rt", "rt_long")[: 1 + history.two_prices]
     for day in np.arange(date, whole[-1], -ONE_DAY):
         priced = np.isfinite(sum(history.on_day(name, day, market) for name in names))
-        late += [day] * bool(priced[: priced.sum()].all())
+        late += [day] * bool(priced[: priced.sum()].all() and not priced.all())
         if priced.any():
             break
     return [day for day in broken if day not in late]

@@ -50,8 +50,10 @@ def _outlook(advice: Advice, k: int) -> str:
     later = t + 1 + np.flatnonzero(advice.replay.room[k, t + 1 :])
     if prices is None or not len(later):
         return f"That is what {bidder.name} chooses on the prices so far."
-    best = int(later[prices[later].argmin()])
+    best, use = int(later[prices[later].argmin()]), advice.use[k]
+    cheaper = advice.replay.room[k, later[prices[later] < prices[t]]].sum()
+    crowded = use[t] > advice.awards[k, t] and 0 < cheaper < use[t:].sum() * (1 - _NOISE)
     return (
         f"{source} {money(prices[t])} {PER_MWH} now, and at best "
         f"{money(prices[best])} later, at {bidder.clock.start(best + 1):%H:%M}."
-    )
+    ) + " The cheaper slots cannot take it all." * bool(crowded)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from marketsim.arrays import Floats
 from marketsim.phrases import counted
 from marketsim.prices.days import REAL_TIME
 from marketsim.studies.bids.clock import span_text
@@ -53,7 +52,7 @@ def dispatch_json(advice: Advice) -> dict[str, Any]:
     """What `--json` prints."""
     bidder, (start, end) = advice.bidder, _coming_slot(advice)
     scenario, fit, clock = bidder.scenario, bidder.known.fit, bidder.clock
-    use, award, held = advice.coming(advice.use), advice.coming(advice.awards), _held(advice)
+    use, award, held = advice.coming(advice.use), advice.coming(advice.awards), advice.held
     return {
         "version": JSON_VERSION,
         "use": tidy(use.sum()),
@@ -102,16 +101,9 @@ def _coming_slot(advice: Advice) -> tuple[datetime.datetime, datetime.datetime]:
     return advice.moment.time, advice.moment.time + datetime.timedelta(hours=hours)
 
 
-def _held(advice: Advice) -> Floats:
-    """(T,) MWh of award as the market holds it: flat over a period, in a window or not."""
-    period = advice.bidder.scenario.market.period
-    held: Floats = advice.awards.sum(axis=0).reshape(-1, period).mean(axis=1).repeat(period)
-    return held
-
-
 def _slots_left(advice: Advice) -> list[int]:
     """From the coming slot on, those that lie in a window or have an award."""
-    matters = advice.replay.room.any(axis=0) | (_held(advice) > 0)
+    matters = advice.replay.room.any(axis=0) | (advice.held > 0)
     return [t for t in np.flatnonzero(matters).tolist() if t >= advice.now]
 
 
@@ -137,11 +129,6 @@ def _scope(advice: Advice) -> list[str]:
         slot, price = int(known[-1]) + 1, f"{money(out.short[known[-1]])} {PER_MWH}"
         latest = f"The latest real-time price is {price}, for {bidder.clock.span(slot, slot)}."
     awards = "The awards are those that the policy's bids would have won; --award gives yours."
-    if not out.as_bid:
-        awards += (
-            " These are the bids that compare scores. Those of marketsim bid, which has a newer "
-            "fit or newer prices, may differ."
-        )
     so_far = mwh(advice.use[:, : advice.now].sum())
     used = f"Following this advice, the load has used {so_far} MWh so far; --used gives yours."
     return [
@@ -176,7 +163,7 @@ def _subload_table(advice: Advice) -> Table:
 
 
 def _plan_table(advice: Advice) -> Table | str:
-    held, clock = _held(advice), advice.bidder.clock
+    held, clock = advice.held, advice.bidder.clock
     prices = {f"day-ahead\n{PER_MWH}": advice.out.day_ahead}
     if advice.forecast is not None:
         prices[f"forecast\n{PER_MWH}"] = advice.forecast
@@ -207,7 +194,7 @@ def _day_plot(advice: Advice) -> Figure:
     use, decided = advice.use.sum(axis=0), edges[:-1] <= now
     for slots, alpha, label in ((decided, 0.7, "use"), (~decided, 0.25, "likely use")):
         energy.stairs(use * slots, edges, fill=True, color=charts.INK, alpha=alpha, label=label)
-    energy.stairs(_held(advice), edges, color=charts.DAY_AHEAD, label="award", **line)
+    energy.stairs(advice.held, edges, color=charts.DAY_AHEAD, label="award", **line)
     for axes, unit in ((prices, PER_MWH), (energy, "MWh")):
         axes.axvline(now, color=charts.INK, linewidth=1, linestyle=":")
         axes.set(ylabel=unit, xlim=(0, market.slots))

@@ -9,7 +9,7 @@ from marketsim.arrays import Floats
 from marketsim.errors import InputError
 from marketsim.loads.subloads import Load
 from marketsim.phrases import counted, first_of
-from marketsim.studies.dispatch.awards import amount_of
+from marketsim.studies.dispatch.awards import LEEWAY, amount_of
 from marketsim.studies.dispatch.replay import Replay
 from marketsim.studies.output.numbers import mwh
 
@@ -39,7 +39,7 @@ def _from_a_total(total: float, load: Load, now: int) -> Floats:
     if len(load) == 1:
         return np.array([total])
     used, under_way = load.energy * (load.last <= now), (load.first <= now) & (now < load.last)
-    rest, noise = total - used.sum(), _DIGITS * load.energy.sum()
+    rest, noise = total - used.sum(), _DIGITS * load.energy.sum() + LEEWAY * used.sum()
     if rest < -noise or (rest > noise and not under_way.any()):
         raise InputError(
             f"--used is {mwh(total)} MWh for the day, but the windows that have closed hold "
@@ -51,10 +51,12 @@ def _from_a_total(total: float, load: Load, now: int) -> Floats:
             f"--used is one total, but subloads {first_of(numbers, 5)} are all under way. Give "
             f"each its own, as in --used {numbers[0]}=2.5."
         )
-    return used + max(rest, 0) * under_way
+    if under_way.sum() == 1 and rest > 0:
+        return used + rest * under_way
+    return used * (total / used.sum()) if used.any() else used
 
 
-def with_use(replay: Replay, used: Floats, now: int) -> Replay:
+def with_use(replay: Replay, used: Floats, now: int) -> tuple[Replay, list[str]]:
     """The day with a past that adds up to `used`, and is otherwise like the replayed one.
 
     The kernel gives the least and the most that each subload could have used. Any blend of two
@@ -65,7 +67,7 @@ def with_use(replay: Replay, used: Floats, now: int) -> Replay:
     change = np.nan_to_num(used - own.sum(axis=1))
     change[np.abs(change) <= noise] = 0.0
     if not change.any():
-        return replay
+        return replay, []
     extreme = np.where(change[:, None], replay.room[:, :now] * (change > 0)[:, None], own)
     for k in np.flatnonzero(load.runs & (change != 0)).tolist():
         extreme[k] = _run_so_far(used[k], replay, k, now)
@@ -75,10 +77,14 @@ def with_use(replay: Replay, used: Floats, now: int) -> Replay:
     weights[load.runs] = 1.0
     replay = replace(replay, past=own + weights[:, None] * (extreme - own))
     reached = replay.played.use[:, :now].sum(axis=1)
-    if (wrong := np.abs(reached - used) > 2 * noise).any():
+    if (wrong := np.abs(reached - used) > LEEWAY * load.energy).any():
         k = int(wrong.argmax())
         raise InputError(_refusal(replay, k, used[k], reached[k], now))
-    return replay
+    apart = float(np.nansum(np.abs(reached - used)))
+    note = (
+        f"--used is {apart:.3g} MWh from the nearest that the load allows, which is taken instead."
+    )
+    return replay, [note] * bool(apart > 2 * noise.sum())
 
 
 def _run_so_far(used: float, replay: Replay, k: int, now: int) -> Floats:

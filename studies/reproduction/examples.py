@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from marketsim import policies
 from marketsim.market.bids import Staircase, staircases
 from marketsim.policies.evaluation.backtest import IN_SAMPLE
-from marketsim.studies.bids.bidding import in_cents, submitted
+from marketsim.studies.bids.bidding import in_cents
+from marketsim.studies.bids.book import bids_of
 from marketsim.studies.reproduction import paper
 from marketsim.studies.reproduction.cases import Case
 
@@ -29,8 +30,10 @@ def example_bids(case: Case) -> dict[str, ExampleBids]:
     scenario, bids = case.backtest(IN_SAMPLE).to_fit(0), {}
     for name in paper.EXAMPLE_BIDS:
         policy = policies.make(name).fit(scenario)
-        price, energy, _ = submitted(policy, scenario.codec, scenario.days[:1])
-        steps = staircases(case.load, in_cents(price, scenario.market.price_floor), energy)
+        book = bids_of(policy, scenario.codec, scenario.days[:1])
+        steps = staircases(
+            case.load, in_cents(book.price, scenario.market.price_floor), book.energy
+        )
         rows = policy.workings()
         fallbacks = rows["slot"][rows.groupby("subload")["mean_rt"].idxmin()].tolist()
         bids[name] = ExampleBids(steps, fallbacks, policy.expected_cost)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Ints
 from marketsim.market.bids import Staircase
 from marketsim.market.rules import Market
 from marketsim.studies.bids.clock import DayClock
-from marketsim.studies.bids.submission.lots import in_lots
+from marketsim.studies.bids.submission.lots import spread_in_lots
 from marketsim.studies.bids.submission.periods import Periods, periods_of
 
 SEGMENT, BLOCK, GROUP = "segment", "block", "exclusive group"
@@ -24,11 +24,13 @@ class Block(NamedTuple):
 
     alternatives: (A, T) MWh, of which the auction takes at most one row.
     subloads:     whose energy it is, counted from 1.
+    most:         (T,) the MWh that rounding may raise a slot to; by default, only what it has.
     """
 
     price: float
     alternatives: Floats
     subloads: tuple[int, ...] = ()
+    most: Floats | float = 0.0
 
 
 class Entry(NamedTuple):
@@ -60,13 +62,18 @@ class Auction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Submission:
-    """A day's bids, ready to hand in. `asked` is their MWh before rounding."""
+    """A day's bids, ready to hand in.
+
+    asked: their MWh before rounding.
+    exact: whether they win what the simulated bids do.
+    """
 
     clock: DayClock
     periods: Periods
     entries: list[Entry]
     asked: float
     currency: str | None
+    exact: bool = True
 
     @cached_property
     def auctions(self) -> list[Auction]:
@@ -111,7 +118,15 @@ def submission(
     periods:    for slots other than the clock's.
     """
     periods, market = periods or periods_of(clock), clock.market
-    prices, entries, asked = periods.prices(recent), [], 0.0
+    prices, hours = periods.prices(recent), periods.hours
+    entries: list[Entry] = []
+    asked, exact = 0.0, True
+
+    def rounded(power: Floats, period: Ints, room: Floats, owed: float) -> tuple[Ints, Floats]:
+        nonlocal exact
+        period, sizes = spread_in_lots(power, period, hours, room, market, owed)
+        exact = exact and len(sizes) == len(power) and np.allclose(sizes, power, atol=0)
+        return period, sizes
 
     def enter(price: float, sizes: Floats, kind: str, subloads: tuple[int, ...] = ()) -> None:
         if len(sizes := sizes[sizes.any(axis=1)]):
@@ -121,20 +136,21 @@ def submission(
         power = periods.power(block.alternatives)
         for date in np.unique(periods.dates[power.any(axis=0)]):
             part, owed = power * (periods.dates == date), asked - sum(e.energy for e in entries)
-            asked += float((part @ periods.hours).max())
+            room = periods.power(np.zeros(market.slots) + block.most) * (periods.dates == date)
+            asked += float((part @ hours).max())
             for row in part:
-                used = np.flatnonzero(row)
-                row[used] = in_lots(row[used], used, periods.hours, row, market, owed)
+                period, sizes = rounded(row[row > 0], np.flatnonzero(row), row.clip(room), owed)
+                row[period] = sizes
             enter(block.price, part, BLOCK, block.subloads)
     if segments := _segments(staircases, periods, market):
-        period, price, power = map(np.array, zip(*segments, strict=True))
-        room = np.full(len(periods.hours), np.inf) if most is None else periods.power(most)
-        owed = asked - sum(each.energy for each in entries)
-        asked += float(power @ periods.hours[period])
-        sizes = in_lots(power, period, periods.hours, room, market, owed)
-        for p, limit, size in zip(period, price.tolist(), sizes, strict=True):
-            enter(limit, size * (np.arange(len(room)) == p)[None], SEGMENT)
-    return Submission(clock, periods, entries, tidy(asked), currency)
+        own, price, power = map(np.array, zip(*segments, strict=True))
+        room = np.full(len(hours), np.inf) if most is None else periods.power(most)
+        period, sizes = rounded(power, own, room, asked - sum(e.energy for e in entries))
+        asked += float(power @ hours[own])
+        price = np.append(price, [price[np.abs(own - p).argmin()] for p in period[len(own) :]])
+        for i in np.argsort(period, kind="stable"):
+            enter(float(price[i]), sizes[i] * (np.arange(len(hours)) == period[i])[None], SEGMENT)
+    return Submission(clock, periods, entries, tidy(asked), currency, exact)
 
 
 def tidy(amount: float) -> float:

@@ -22,14 +22,13 @@ def in_lots(
     hours, most: (P,) each period's length, and the MW that can be used in it.
     owed:        MWh that earlier rounding left out, to make up here.
 
-    Without `sell_back` every award must be used, so neither `most` nor the total is exceeded.
-    With it, `most` is rounded up to a lot.
+    `most` is never exceeded. Nor is the total without `sell_back`, as every award must be used.
     """
     if not (market.lot or market.min_bid):
         return asked
     lot, length, sizes = market.lot or 0.0, hours[period], np.zeros(len(asked))
     least = _up(market.min_bid or lot, lot)
-    free = np.array([(_up if market.sell_back else _down)(each, lot) for each in most.tolist()])
+    free = np.array([_down(each, lot) for each in most.tolist()])
 
     def resize(i: int, wanted: float, may_exceed: bool) -> float:
         """Give size i the allowed value nearest to `wanted`, and return the MWh that this adds."""
@@ -50,6 +49,17 @@ def in_lots(
             if abs(owed) > _NOISE * asked[i] * length[i]:
                 owed -= resize(i, sizes[i] + owed / length[i], may_exceed)
     return sizes
+
+
+def spread_in_lots(
+    asked: Floats, period: Ints, hours: Floats, most: Floats, market: Market, owed: float
+) -> tuple[Ints, Floats]:
+    """`in_lots`, with what finds no room added in periods next door: all the periods, and MW."""
+    sizes = in_lots(asked, period, hours, most, market, owed)
+    left = owed + (asked - sizes) @ hours[period]
+    beside = np.setdiff1d(np.clip([period - 1, period + 1], 0, len(hours) - 1), period)
+    added = in_lots(np.zeros(len(beside)), beside, hours, most, market, left)
+    return np.append(period, beside[added > 0]), np.append(sizes, added[added > 0])
 
 
 def _down(mw: float, lot: float) -> float:

@@ -23,6 +23,7 @@ from marketsim.studies.output.document import Block, Section, Table
 from marketsim.studies.output.numbers import PER_MWH, money, mwh
 
 _TERMINAL_ROWS = 100
+_CUT = "--sheet FILE writes every row."
 _TERMS = {
     SEGMENT: "A period's segments add up.",
     BLOCK: "A block clears whole or not at all, if its mean price is at or below its own.",
@@ -46,9 +47,10 @@ def sheet_sections(sheet: Submission) -> list[Section]:
         kinds = {each.kind for each in auction.entries}
         terms = " ".join(text for kind, text in _TERMS.items() if kind in kinds)
         rules = "" if sections else _rules_line(sheet.clock.market)
-        body: list[Block] = (
-            [terms, _table(sheet, auction)] if kinds else ["There is nothing to submit."]
-        )
+        body: list[Block] = ["There is nothing to submit."]
+        if kinds:
+            table = _table(sheet, auction)
+            body = [terms, table, _CUT * (len(table.rows) > _TERMINAL_ROWS)]
         sections.append(Section(heading, [rules, *body]))
     return sections
 
@@ -95,7 +97,7 @@ def sheet_table(sheet: Submission) -> pd.DataFrame:
             "deadline": auction["deadline"],
             "bid": number,
             "alternative": choice,
-            "price": math.nan if bid["any_price"] else bid["price"],
+            "price": bid["price"] if math.isfinite(bid["price"]) else math.nan,
             "currency": sheet.currency,
         }
         for auction in sheet_json(sheet)["auctions"]
@@ -106,14 +108,21 @@ def sheet_table(sheet: Submission) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
+def _price(sheet: Submission, entry: Entry) -> float:
+    """A bid at any price names the cap, if there is one."""
+    cap = sheet.clock.market.price_cap
+    return entry.price if cap is None else min(entry.price, float(cap))
+
+
 def _entry_json(sheet: Submission, entry: Entry) -> dict[str, Any]:
     starts, end = sheet.periods.starts, sheet.periods.end
     return {
         "kind": entry.kind,
-        "price": entry.price,
+        "price": _price(sheet, entry),
         "any_price": math.isinf(entry.price),
         "energy": entry.energy,
         "likely_to_clear": tidy(entry.likely),
+        "subloads": entry.subloads,
         "alternatives": [
             [
                 {"start": starts[p].isoformat(), "end": end(p).isoformat(), "mw": mw}
@@ -125,11 +134,12 @@ def _entry_json(sheet: Submission, entry: Entry) -> dict[str, Any]:
 
 
 def _rules_line(market: Market) -> str:
-    cap, most = market.price_cap, market.max_segments
+    floor, cap, most = money(market.price_floor), market.price_cap, market.max_segments
     rules = [
         f"periods of {market.auction_minutes or market.slot_minutes} minutes",
-        f"prices from {money(market.price_floor)} {PER_MWH} "
-        + ("up" if cap is None else f"to {money(cap)}"),
+        f"prices from {floor} {PER_MWH} up"
+        if cap is None
+        else f"prices from {floor} to {money(cap)} {PER_MWH}, the cap standing for any price",
         f"at most {counted(most, 'segment')} a period" if most else "any number of segments",
         f"sizes in steps of {market.lot:g} MW" if market.lot else "sizes in any step",
         *([f"no bid under {market.min_bid:g} MW"] if market.min_bid else []),
@@ -138,27 +148,26 @@ def _rules_line(market: Market) -> str:
 
 
 def _table(sheet: Submission, auction: Auction) -> Table:
-    rows = []
+    rows, groups = [], any(each.kind == GROUP for each in auction.entries)
     for number, entry in enumerate(auction.entries, 1):
         whose = f"subload{'s' * (len(entry.subloads) > 1)} {first_of(entry.subloads, 3)}"
         label = [str(number), entry.kind + f", {whose}" * bool(entry.subloads)]
-        price = money(entry.price) if math.isfinite(entry.price) else "any price"
-        for choice, sizes in enumerate(entry.alternatives):
-            for part, (when, mw) in enumerate(_spans(sheet, sizes)):
-                joint = "and" if part else "or" if choice else "either" * (entry.kind == GROUP)
-                rows.append([*label, f"{joint:>6} " * bool(joint) + when, mwh(mw), price])
-                label, price = ["", ""], ""
-    headers = ["bid", "kind", "local time", "MW", f"price\n{PER_MWH}"]
-    return Table(headers, rows, left=3, terminal_rows=_TERMINAL_ROWS)
+        limit = _price(sheet, entry)
+        price = money(limit) if math.isfinite(limit) else "any price"
+        for choice, sizes in enumerate(entry.alternatives, 1):
+            option = [f"{choice} of {len(entry.alternatives)}" * (entry.kind == GROUP)] * groups
+            for when, mw in _spans(sheet, sizes):
+                rows.append([*label, *option, when, mwh(mw), price])
+                label, option, price = ["", ""], [""] * groups, ""
+    headers = ["bid", "kind", *["alternative"] * groups, "local time", "MW", f"price\n{PER_MWH}"]
+    return Table(headers, rows, left=3 + groups, terminal_rows=_TERMINAL_ROWS)
 
 
 def _spans(sheet: Submission, sizes: dict[int, float]) -> Iterator[tuple[str, float]]:
     """Neighbouring periods of one size, as one span."""
-    starts, end = sheet.periods.starts, sheet.periods.end
-    first = min(sizes)
+    starts, end, first = sheet.periods.starts, sheet.periods.end, None
     for period, mw in sizes.items():
-        first = (
-            first if sizes.get(period - 1) == mw and starts[period] == end(period - 1) else period
-        )
+        first = first or starts[period]
         if sizes.get(period + 1) != mw or starts[period + 1] != end(period):
-            yield span_text(starts[first], end(period)), mw
+            yield span_text(first, end(period)), mw
+            first = None

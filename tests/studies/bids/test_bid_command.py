@@ -142,6 +142,16 @@ def test_a_policy_observes_day_ahead_of_yesterday_and_real_time_of_the_day_befor
     assert "Asked about 2024-01-15." in sheet["notes"]
 
 
+def test_an_overnight_day_observes_the_prices_of_a_download_made_at_the_gate(bid):
+    Path("echo_policy.py").write_text(ECHO)
+    times = pd.date_range("2024-01-01", "2024-01-20 23:00", freq="h")
+    pd.DataFrame({"time": times, "da": times.day, "rt": times.day}).to_csv("all.csv", index=False)
+    flags = ("--policy", "echo_policy.py:Echo", "--load", "17-17:5", "--day-start", "06:00")
+    for prices in ("all.csv", cut("all.csv", "live.csv", "2024-01-15", "2024-01-14 00:00")):
+        sheet = bid("--prices", prices, *flags, "--date", "2024-01-15")
+        assert (sheet["latest_da"], segments(sheet)[0][1]["price"]) == ("2024-01-14", 14.13)
+
+
 @pytest.mark.parametrize(
     ("da_until", "rt_until", "date"),
     [

@@ -111,16 +111,38 @@ def test_a_priced_block_is_likely_to_clear_as_often_as_its_mean_price_was_met(cl
     likely = 5 * (means <= block["price"]).mean()
     assert 0 < likely < 5
     assert answer["sheet"]["likely_to_clear"] == pytest.approx(likely)
+    shares = [slot["segments"][0]["clear_share"] for slot in answer["day_ahead"]]
+    assert shares == pytest.approx([likely / 5] * 3)
     shown = cli("bid", "--prices", prices_csv, "--date", DATE, *flags).out
     assert f"About {likely:.3g} MWh is likely to clear" in shown
 
 
-def test_a_group_that_no_exchange_takes_is_replaced_and_said_so(bid):
+def test_a_group_with_too_many_ways_lists_those_that_did_best_and_says_their_cost(bid, prices_csv):
     answer = bid("--load", "1-24:6", "--max-power", 2, "--policy", "exclusive", "--exclusive-bids")
     [group] = only_bids(answer)
-    assert (group["kind"], len(group["alternatives"])) == ("exclusive group", 22)
-    assert rows(group)[:4] == [("00:00", 2), ("01:00", 2), ("02:00", 2), ("01:00", 2)]
-    assert any("cannot ask for the several cheapest" in note for note in answer["notes"])
+    hours = [[int(p["start"][11:13]) for p in periods] for periods in group["alternatives"]]
+    assert (group["kind"], len({tuple(each) for each in hours})) == ("exclusive group", 24)
+    assert {mw for _, mw in rows(group)} == {2}
+    table = pd.read_csv(prices_csv)
+    fit = table[table["time"].str[:10].between(answer["fit_from"], answer["fit_to"])]
+    prices = fit["da"].to_numpy().reshape(-1, 24)
+
+    def cost(ways):
+        return 2 * prices[:, ways].sum(axis=2).min(axis=1).mean()
+
+    extra = cost(hours) - 2 * np.sort(prices)[:, :3].sum(axis=1).mean()
+    assert cost(hours) < cost([[t, t + 1, t + 2] for t in range(22)])
+    assert any(f"cost ${extra:.2f} a day more" in note for note in answer["notes"])
+
+
+@pytest.mark.parametrize("policy", ["day-ahead-only", "exclusive"])
+def test_rounding_keeps_the_power_limit_and_puts_the_rest_next_door(bid, policy):
+    flags = ("--load", "1-24:5", "--max-power", 1.25, "--rules", "denmark", "--auction-minutes", 60)
+    answer = bid(*flags, "--policy", policy)
+    bids = only_bids(answer)
+    assert {mw for each in bids for _, mw in rows(each)} == {1.2, 0.2}
+    assert (answer["sheet"]["energy"], answer["sheet"]["left_by_rounding"]) == (5, 0)
+    assert {(each["price"], each["any_price"]) for each in bids} == {(4000, True)}
 
 
 def test_alike_groups_are_one_bid_and_so_reach_a_lot(bid):
@@ -228,6 +250,8 @@ def test_must_balance_chooses_an_allowed_policy_and_judges_others_by_their_deeds
     assert bid("--must-balance")["policy"] == "day-ahead-only"
     danish = bid("--rules", "denmark")
     assert (danish["policy"], danish["sheet"]["currency"]) == ("exclusive", "EUR")
+    for limit in ("--ramp", "--site-power"):  # no auction could keep it in placing a group
+        assert bid("--rules", "denmark", limit, 2)["policy"] == "day-ahead-only"
     Path("tempted.py").write_text(TEMPTED)
     flags = ("--must-balance", "--sell-back", "--load", "17-22:5", "--policy")
     assert bid(*flags, "tempted.py:Steady")["sheet"]["likely_to_clear"] == 5

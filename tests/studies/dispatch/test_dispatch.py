@@ -74,6 +74,7 @@ def plan(answer):
         ),
         (f"{NIGHT} --policy adaptive --sell-back --price-delay 3", "2024-02-02", 2),
         (f"{NIGHT} --policy design-2 --day-start 20:00 --results 22:30", "2024-02-05", 2),
+        (f"{NIGHT} --policy adaptive --refit 1", "2024-01-29", 0),  # the gap is in the 27th's night
         (f"{EVENING} --load 18-21:1 --policy patient.py:Patient", "2024-02-01", 1),
         (f"--load 17-22:5 --policy {TRAINED}", "2024-02-01", 0),
         (f"{EVENING} --policy design-2 --uninterruptible", "2024-01-26", 1),
@@ -150,7 +151,17 @@ def test_real_awards_replace_the_replayed_ones(ask):
     assert not any(each["award"] for each in ask(flags, at, "--award", "none")["plan"])
     rounded = ask(f"{flags} --lot 0.1", at, "--award", "16:00-18:00=2MW", "--award", "19:00=1.1")
     assert sum(plan(rounded).values()) == pytest.approx(5)
+    assert sum(each["award"] for each in rounded["plan"]) == pytest.approx(5.1)
     assert any("differ by 0.1 MWh" in note for note in rounded["notes"])
+
+
+def test_it_asks_for_the_real_awards_only_where_the_sheet_may_have_won_others(ask):
+    def asks(flags, *more):
+        notes = ask(f"{EVENING} --policy even-spread {flags}", "2024-02-01 4pm", *more)["notes"]
+        return any("give --award" in note for note in notes)
+
+    assert [asks("--refit 7"), asks("--refit 1 --lot 0.1")] == [True, True]
+    assert [asks("--refit 1"), asks("--refit 7", "--award", "none")] == [False, False]
 
 
 def test_awards_go_to_the_subloads_that_can_take_them(ask):
@@ -176,6 +187,13 @@ def test_awards_go_to_the_subloads_that_can_take_them(ask):
 def test_energy_used_so_far_leaves_the_rest_to_do(ask, more, used, rest):
     answer = ask(f"{EVENING} {more} --policy real-time-only", "2024-02-01 20:00", "--used", used)
     assert plan(answer) == pytest.approx(rest, abs=1e-5)
+
+
+@pytest.mark.parametrize(("more", "used"), [("", "5.02"), ("--load 1-5:3 --load 23-24:1", "8.02")])
+def test_a_meter_that_is_a_little_past_the_limit_is_taken_as_the_limit_aloud(ask, more, used):
+    answer = ask(f"{EVENING} {more} --policy real-time-only", "2024-02-01 22:00", "--used", used)
+    assert answer["subloads"][0]["used"] == 5
+    assert any("--used is 0.02 MWh from the nearest" in note for note in answer["notes"])
 
 
 def test_a_late_real_time_price_is_warned_of_and_the_fit_stays(ask, table):

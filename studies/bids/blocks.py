@@ -1,0 +1,133 @@
+"""Unbroken runs and exclusive bids, as the blocks and exclusive groups that an exchange takes."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from marketsim.arrays import Floats, Ints
+from marketsim.loads.limits import run_profile
+from marketsim.market.calendar import auctions
+from marketsim.phrases import first_of
+from marketsim.scenarios import Scenario
+from marketsim.studies.bids.book import Book
+from marketsim.studies.bids.submission.entries import Block
+from marketsim.studies.output.currency import in_currency
+from marketsim.studies.output.numbers import with_currency
+
+MOST_ALTERNATIVES = 24  # in a group for several periods
+_MOST_DAYS = 366  # to choose alternatives on
+_DUST = 1e-6  # of a bid's energy
+
+
+def blocks_of(
+    book: Book, scenario: Scenario, room: Floats, recent: Floats
+) -> tuple[list[Block], list[str]]:
+    """The blocks and groups, and notes on those that differ from the simulated bid.
+
+    room:   (W,) the MWh that each window slot can take.
+    recent: (N, T) day-ahead prices, on which to choose alternatives.
+    """
+    load, market = scenario.load, scenario.market
+    blocks: dict[tuple[float, bytes], Block] = {}
+    shortened, partial, extra = [], [], 0.0
+    for k in np.flatnonzero(book.exclusive | load.runs).tolist():
+        window = np.arange(*load.window_start[k : k + 2])
+        price = float(book.price[window[book.energy[window].argmax()]])
+        for start, stop, _ in auctions(market):
+            inside = window[(start <= load.slot_of[window]) & (load.slot_of[window] < stop)]
+            bid, most = np.zeros((2, market.slots))
+            bid[load.slot_of[inside]], most[load.slot_of[inside]] = (
+                book.energy[inside],
+                room[inside],
+            )
+            if not (energy := float(bid.sum())):
+                continue
+            ways = bid[None]
+            if not load.runs[k]:
+                ways, loss = _ways_to_fill(energy, most, market.period, recent[-_MOST_DAYS:])
+                shortened += [k + 1] * (loss is not None)
+                extra += loss or 0.0
+                several = ways[0].reshape(-1, market.period).any(axis=1).sum() > 1
+                partial += [k + 1] * bool(several and math.isfinite(price))
+            elif book.exclusive[k] and energy >= load.energy[k] * (1 - _DUST):
+                ways = _starts(run_profile(scenario.codec.subloads[k : k + 1])[0], most)
+            # Alike bids get the same result, so they are one bid, which also rounds better.
+            key, whose = (price, (ways / energy).round(9).tobytes()), (k + 1,)
+            most *= not load.runs[k]  # a run's block keeps its length
+            block = Block(price, ways, whose, most)
+            if alike := blocks.get(key):
+                ways, most = alike.alternatives + ways, alike.most + most
+                block = Block(price, ways, alike.subloads + whose, most)
+            blocks[key] = block
+    cost = in_currency(with_currency(extra), scenario.currency)
+    return list(blocks.values()), _notes(shortened, partial, cost)
+
+
+def _starts(profile: Floats, most: Floats) -> Floats:
+    """(A, T) MWh: a run at each start that keeps it where `most` is above 0."""
+    fits = sliding_window_view(most > 0, len(profile)).all(axis=1)
+    return np.array([np.pad(profile, (t, len(fits) - 1 - t)) for t in np.flatnonzero(fits)])
+
+
+def _ways_to_fill(
+    energy: float, most: Floats, period: int, recent: Floats
+) -> tuple[Floats, float | None]:
+    """(A, T) MWh that fill whole periods. Unless that is every way, what the rest would save a day.
+
+    Where there are too many ways, the choice is among the unbroken and each recent day's cheapest.
+    """
+    by_period = most.reshape(-1, period).sum(axis=1)
+    free = np.flatnonzero(by_period)
+    smallest = np.sort(by_period[free]).cumsum()
+    count = min(int(np.searchsorted(smallest, energy * (1 - _DUST))) + 1, len(free))
+
+    def filled(orders: Ints) -> Floats:
+        """The distinct results of putting the energy in each period of an order in turn."""
+        sizes, ways = by_period[orders], np.zeros((len(orders), len(by_period)))
+        sizes = np.minimum(energy - (sizes.cumsum(axis=1) - sizes), sizes)
+        np.put_along_axis(ways, orders, np.where(sizes > _DUST * energy, sizes, 0.0), axis=1)
+        ways = ways[np.unique((-ways / energy).round(5), True, axis=0)[1]]  # the earliest first
+        shares: Floats = (ways / np.maximum(by_period, 1e-300)).repeat(period, axis=1)
+        return shares * most
+
+    if count == 1 or math.comb(len(free), count) <= MOST_ALTERNATIVES:
+        picks = itertools.combinations(free, count)
+        ways = filled(np.array([np.roll(pick, i) for pick in picks for i in range(count)]))
+        if count == 1 or len(ways) <= MOST_ALTERNATIVES:
+            return ways, None
+    prices = recent.reshape(len(recent), -1, period).mean(axis=2)[:, free]
+    cheapest = free[np.argsort(prices, axis=1, kind="stable")[:, :count]]
+    ways = filled(np.vstack([sliding_window_view(free, count), cheapest]))
+    costs = recent @ ways.T
+    chosen = _best_few(costs)
+    return ways[chosen], float((costs[:, chosen].min(axis=1) - costs.min(axis=1)).mean())
+
+
+def _best_few(costs: Floats) -> list[int]:
+    """Columns of (N, A) costs, each picked for how far it lowers the mean of the rows' least."""
+    chosen: list[int] = []
+    least = np.full((len(costs), 1), np.inf)
+    for _ in range(min(costs.shape[1], MOST_ALTERNATIVES)):
+        means = np.minimum(costs, least).mean(axis=0)
+        means[chosen] = np.inf
+        chosen.append(int(means.argmin()))
+        least = np.minimum(least, costs[:, chosen[-1:]])
+    return sorted(chosen)
+
+
+def _notes(shortened: list[int], partial: list[int], extra: str) -> list[str]:
+    def whose(numbers: list[int]) -> str:
+        distinct = dict.fromkeys(numbers)
+        return f"subload{'s' * (len(distinct) > 1)} {first_of(distinct, 5)}"
+
+    return [
+        "An exchange's exclusive group is a short list, so it cannot hold every way to pick the "
+        f"cheapest periods for {whose(shortened)}. The sheet lists up to {MOST_ALTERNATIVES} that "
+        f"did best on the fit's days. There they cost {extra} a day more than the simulated bid, "
+        "and on a new day the gap is likely to be wider."
+    ] * bool(shortened) + [
+        f"The simulated exclusive bid of {whose(partial)} clears period by period, and so may "
+        "clear in part. An exchange's group cannot: it clears whole, on its mean price."
+    ] * bool(partial)
