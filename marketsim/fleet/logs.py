@@ -75,7 +75,13 @@ def log_dates(log: "pd.DataFrame") -> tuple[np.datetime64, np.datetime64]:
 def place_log(log: "pd.DataFrame", timeline: Timeline, site: Site) -> PlacedLog:
     """The log by this module's rules."""
     times, dates = log_times(log), timeline.dates.astype(np.int64)
-    weeks = _weeks_to_move(times[0] // DAY, dates)
+    if (weeks := weeks_to_move(times[0] // DAY, dates)) is None:
+        raise InputError(
+            "The log runs from {} to {} and the prices from {} to {}, so they share no season. "
+            "Give prices for the log's time of year.".format(
+                *log_dates(log), *timeline.dates[[0, -1]]
+            )
+        )
     times = np.maximum(times, times[0]) + weeks * 7 * DAY
     cap = _max_power(log, site) * timeline.market.slot_hours
     last_moment = np.maximum(times[1] - 1, times[0])
@@ -106,18 +112,12 @@ def _max_power(log: "pd.DataFrame", site: Site) -> Floats:
     return power
 
 
-def _weeks_to_move(arrivals: Ints, wanted: Ints) -> int:
-    """The whole weeks, near whole years, that bring most of the arrivals' days to wanted ones."""
+def weeks_to_move(arrivals: Ints, wanted: Ints) -> int | None:
+    """The whole weeks, near whole years, that bring most arrivals to wanted days, if any do."""
     if ((wanted[0] <= arrivals) & (arrivals <= wanted[-1])).any():
         return 0
     days, counts = np.unique(arrivals, return_counts=True)
     years = range((wanted[0] - days[-1]) // 365 - 1, (wanted[-1] - days[0]) // 365 + 2)
     moves = [round(year * _WEEKS_A_YEAR) for year in sorted(years, key=abs)]
     met = [counts[np.isin(days + 7 * weeks, wanted)].sum() for weeks in moves]
-    if not max(met):
-        spans = np.array([*days[[0, -1]], *wanted[[0, -1]]], "datetime64[D]")
-        raise InputError(
-            "The log runs from {} to {} and the prices from {} to {}, so they share no season. "
-            "Give prices for the log's time of year.".format(*spans)
-        )
-    return moves[int(np.argmax(met))]
+    return moves[int(np.argmax(met))] if max(met) else None

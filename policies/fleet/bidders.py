@@ -18,7 +18,7 @@ from marketsim.fleet.codec import FleetObservation
 from marketsim.policies.fleet.charging import Charging
 from marketsim.policies.fleet.demand import Demand
 from marketsim.policies.fleet.outlook import Outlook, day_ahead_curve, usual_curves
-from marketsim.policies.fleet.price_limits import PriceLimits
+from marketsim.policies.fleet.priced_bids import PricedBids
 from marketsim.scenarios.fleet.scenario import FleetScenario
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class DayAheadOnly:
         curves = self._learn_prices(scenario)
         use = demand.best_use(curves, self.charging.limit, site.unserved_price)
         self._uses = [use[demand.like(weekday)] for weekday in range(7)]
-        self.profiles = np.array([each.sum(axis=0) / max(len(each), 1) for each in self._uses])
+        self.profiles = np.array([_mean(each) for each in self._uses])
         return self
 
     def act(self, observation: Vectors) -> Vectors:
@@ -127,15 +127,17 @@ class Adaptive(Hedged):
     def fit(self, scenario: FleetScenario) -> Self:
         """Also learn how much of each bid the cars take, and what an award is worth."""
         super().fit(scenario)
-        self._limits = PriceLimits(scenario.days, scenario.market, self.outlook.gap)
-        taken = [
-            np.minimum(uses, profile).sum(axis=0) / max(len(uses), 1)
-            for uses, profile in zip(self._uses, self.profiles, strict=True)
-        ]
-        self._used = taken / np.where(self.profiles > 0, self.profiles, np.inf)
+        self._priced = PricedBids(scenario.days, self.codec, self.outlook.gap)
+        pairs = zip(self._uses, self.profiles, strict=True)
+        self._taken = np.array([_mean(np.minimum(uses, profile)) for uses, profile in pairs])
         return self
 
     def _bids(self, known: FleetObservation) -> tuple[Floats | float, Floats]:
         tomorrow = (known.weekday + 1) % 7
-        price = self._limits.at_gate(known, self._used[tomorrow])
-        return price, self.profiles[tomorrow] * (price >= self.codec.market.price_floor)
+        return self._priced.at_gate(known, self.profiles[tomorrow], self._taken[tomorrow])
+
+
+def _mean(days: Floats) -> Floats:
+    """(T,) of the rows; zeros if there are none."""
+    mean: Floats = days.sum(axis=0) / max(len(days), 1)
+    return mean

@@ -49,6 +49,7 @@ def cheapest(
     before = np.cumsum(room) - room
     taken = (stays.energy[session] - (before - before[first[session]])).clip(0, room)
     tied = np.bincount(slot, taken, len(price)) > limit if periods is None else price < np.inf
+    tied |= (price > unserved_price) & (limit < np.inf)
     lost = np.zeros(len(stays))
     for low, high in _stretches(stays, first, periods):
         pairs, energy = slice(first[low], first[high]), stays.energy[low:high]

@@ -1,8 +1,9 @@
 """`marketsim bid`."""
 
 import datetime
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Context
 
@@ -11,7 +12,7 @@ from marketsim.market.rule_sets import PAPER, rule_set
 from marketsim.policies.evaluation.backtest import HISTORY
 from marketsim.prices.days import to_date
 from marketsim.scenarios import Scenario
-from marketsim.scenarios.files import sets_a_load
+from marketsim.scenarios.files import FLEETS, sets_a_load
 from marketsim.studies.bids.balance import USUAL, default_policy
 from marketsim.studies.bids.bidding import able_to_bid, bid_sheet
 from marketsim.studies.bids.report import bids_document
@@ -27,16 +28,21 @@ from marketsim.studies.cli.flags import (
     grouped,
     without_grid,
 )
+from marketsim.studies.cli.fleet_flags import FleetFlags
 from marketsim.studies.cli.options import given_words
 from marketsim.studies.output.files import check_writable, write_json, write_table
 from marketsim.studies.output.finish import finish
 
+if TYPE_CHECKING:
+    from marketsim.studies.fleet.bidding import FleetSheet
+
 _POLICY_HELP = (
-    f"A built-in, module:Class or a trained policy's file. By default {USUAL}; under "
-    "--must-balance, one that is allowed."
+    f"A built-in, module:Class or a trained policy's file. By default {USUAL}, or for a "
+    "fleet hedged; under --must-balance, one that is allowed."
 )
 OnePolicy = Annotated[list[str] | None, flag("--policy", "NAME", _POLICY_HELP)]
 _NOT_FOR_DISPATCH = {"source", "date", "policies", "json", "out", "to_submit", "report"}
+_DRAWN = "The sessions are drawn, so this is for an example. Give your log, as --sessions FILE."
 _EXAMPLE = (
     'No load was given, so this is for an example. Give yours, as --load "4pm-10pm 5 MWh" '
     "or --loads FILE."
@@ -49,6 +55,7 @@ def run(
     context: Context,
     source: ScenarioName = None,
     flags: ScenarioFlags,
+    fleet: FleetFlags,
     date: Annotated[
         str | None, flag("--date", "DATE", "By default, the first day still open to bids.")
     ] = None,
@@ -62,10 +69,24 @@ def run(
     report: Report = None,
 ) -> None:
     """Give a day's bids, and what to buy in real time, from what was knowable at the gate."""
-    check_writable(out, to_submit, report, inputs=[*flags.inputs(source), *(policies or ())])
+    check_writable(
+        out, to_submit, report, inputs=[*flags.inputs(source), *fleet.paths, *(policies or ())]
+    )
     day = None if date is None else to_date(date, "--date")
-    scenario, policy, warnings = chosen(flags, source, policies)
-    sheet = bid_sheet(scenario, policy, day, history)
+    sheet: BidSheet | FleetSheet
+    if fleet.wanted([source]):
+        from marketsim.studies.fleet import bid_report, bidding
+
+        name = _only(policies, bidding.able_to_bid)
+        (site,) = fleet.scenarios(flags, [source])
+        priced, warnings = _with_currency(site.of_prices)
+        warnings += [_DRAWN] * (site.drawn and source in FLEETS)
+        sheet = bidding.fleet_sheet(site, name, day, history, priced.currency)
+        document = bid_report.fleet_bids_document(sheet)
+    else:
+        scenario, policy, warnings = chosen(flags, source, policies)
+        sheet = bid_sheet(scenario, policy, day, history)
+        document = bids_document(sheet, _dispatch_command(context, source, sheet))
     warnings += sheet.notes
     past = sheet.known.date < to_date(datetime.date.today())
     if past and day is None and not sheet.scenario.synthetic:
@@ -78,7 +99,7 @@ def run(
             write_table(path, sheet.table())
 
     finish(
-        bids_document(sheet, _dispatch_command(context, source, sheet)),
+        document,
         context.obj,
         json=[sheet.to_json()] if json else None,
         files={
@@ -94,17 +115,28 @@ def chosen(
     flags: ScenarioFlags, source: str | None, policies: list[str] | None
 ) -> tuple[Scenario, str, list[str]]:
     """The scenario and the one policy of a day's trading, and what was assumed of them."""
+    name = _only(policies, able_to_bid)
+    scenario, notes = _with_currency(without_grid(flags.scenario(source), "Trading a real day"))
+    warnings = [_EXAMPLE] * (not (flags.load or flags.loads or sets_a_load(source)))
+    return scenario, name or default_policy(scenario), warnings + notes
+
+
+def _only(policies: list[str] | None, check: Callable[[str], object]) -> str | None:
+    """The policy that was named, if any. It is checked before any large file is read."""
     if len(policies or ()) > 1:
         raise InputError("A day has one set of bids. Give --policy once.")
     if policies:
-        able_to_bid(policies[0])  # before any large file is read
-    scenario = without_grid(flags.scenario(source), "Trading a real day")
-    warnings = [_EXAMPLE] * (not (flags.load or flags.loads or sets_a_load(source)))
-    if scenario.market.rules != PAPER and not (scenario.currency or scenario.synthetic):
-        currency = rule_set(scenario.market.rules).currency
-        scenario = scenario.replace(currency=currency)
-        warnings.append(f"The prices name no currency, so they are taken as the rules' {currency}.")
-    return scenario, policies[0] if policies else default_policy(scenario), warnings
+        check(policies[0])
+    return policies[0] if policies else None
+
+
+def _with_currency(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """The scenario in its rules' currency, with a note, if its real prices name none."""
+    if scenario.market.rules == PAPER or scenario.currency or scenario.synthetic:
+        return scenario, []
+    currency = rule_set(scenario.market.rules).currency
+    note = f"The prices name no currency, so they are taken as the rules' {currency}."
+    return scenario.replace(currency=currency), [note]
 
 
 def _dispatch_command(context: Context, source: str | None, sheet: BidSheet) -> list[str]:

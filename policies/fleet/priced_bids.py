@@ -1,4 +1,4 @@
-"""The prices that a fleet's `adaptive` bids.
+"""The bids of a fleet's `adaptive`.
 
 One MWh awarded in a slot, at the day-ahead price a, is expected to gain
 
@@ -12,16 +12,18 @@ guess    halfway between today's day-ahead price and the usual one.
 used     the share of the bid that the cars would have taken, on the fit's days. It saves the
          deviation charge. The rest pays it, and is sold at the long price.
 
-The bid is the price at which g is zero. `carry` and `slope` are a regression of the fit's spreads,
-capped, that starts from the values in PRIOR.
+`carry` and `slope` are a regression of the fit's spreads, capped, that starts from PRIOR.
+
+The energy bid is the expected best profile. Where an award that is only sold back would gain a
+MARGIN too, more is bid, in the best slots first, up to the fleet's bounds. The price is that at
+which g is zero.
 """
 
 import numpy as np
 
 from marketsim.arrays import Floats
-from marketsim.fleet.codec import FleetObservation
+from marketsim.fleet.codec import FleetCodec, FleetObservation
 from marketsim.market.calendar import bidding_delay, gate_slot
-from marketsim.market.rules import Market
 from marketsim.policies.adaptive.forecast import smoothed
 from marketsim.policies.fleet.outlook import usual_curves
 from marketsim.prices.days import ONE_DAY, Days
@@ -34,14 +36,15 @@ PRIOR, PRIOR_DAYS = (
 LEAST_SLOPE = 0.03
 HALF_FAITH = 200  # days of history
 HALF_LIFE = 2.0  # hours, of a spread's weight in `morning`
-ERROR_CAP = 4.0  # mean absolute spreads
+ERROR_CAP, MARGIN = 4.0, 0.05  # mean absolute spreads
 
 
-class PriceLimits:
+class PricedBids:
     """The rule above, for one fit and its (T,) `gap`."""
 
-    def __init__(self, days: Days, market: Market, gap: Floats) -> None:
-        self.market, self.gap, spread = market, gap, days.real_time - days.day_ahead
+    def __init__(self, days: Days, codec: FleetCodec, gap: Floats) -> None:
+        self.codec, self.gap = codec, gap
+        market, spread = codec.market, days.real_time - days.day_ahead
         self.usual = usual_curves(days, days.day_ahead)
         self.noise = float(np.abs(spread - np.median(spread)).mean()) + 1e-9
         self.mean = smoothed(spread.mean(axis=0)) * len(days) / (len(days) + HALF_FAITH)
@@ -59,17 +62,35 @@ class PriceLimits:
         carry, slope = PRIOR + np.linalg.solve(gram, terms @ errors)
         self.carry, self.slope = max(carry, 0.0), max(slope, LEAST_SLOPE)
 
-    def at_gate(self, known: FleetObservation, used: Floats) -> Floats:
-        """(B, T) $/MWh for each slot of tomorrow, if a row is at its gate."""
-        market, out = self.market, len(self.weights)
+    def at_gate(
+        self, known: FleetObservation, profile: Floats, taken: Floats
+    ) -> tuple[Floats, Floats]:
+        """(B, T) $/MWh and MWh for tomorrow, in the rows that are at their gate.
+
+        profile, taken: (B, T) MWh: the expected best profile, and how much of it a mean day uses.
+        """
+        market, bounds, out = self.codec.market, self.codec.bounds, len(self.weights)
         today = known.day_ahead[:, market.slots - gate_slot(market) :][:, : market.slots]
         usual = self.usual[((known.weekday + 1) % 7 >= 5).astype(np.int64)]
         guess = np.where(today.any(axis=1, keepdims=True), (today + usual) / 2, usual)
         morning = self._morning(known.real_time[:, market.slots - out :] - today[:, :out])
-        gain = self.mean + self.carry * morning - (1 - used) * self.gap
-        price = guess + (gain + (2 * used - 1) * market.deviation_charge) / self.slope
-        by_period: Floats = price.reshape(len(price), -1, market.period).mean(axis=2)
-        return by_period.repeat(market.period, axis=1)
+        spread, charge = self.mean + self.carry * morning, market.deviation_charge
+        resale = self._flat(spread - self.gap - charge)
+        room = (bounds.slot - profile).clip(0) * (resale > MARGIN * self.noise)
+        best_first = np.arange(len(room))[:, None], np.argsort(-resale, axis=1, kind="stable")
+        spare = bounds.day - profile.sum(axis=1, keepdims=True)
+        energy, room = profile.copy(), room[best_first]
+        energy[best_first] += (spare - room.cumsum(axis=1) + room).clip(0, room)
+        used = self._flat(taken) / self._flat(energy).clip(1e-300)
+        gain = resale + used * (self.gap + 2 * charge)
+        price = self._flat(guess + gain / self.slope)
+        return price, energy * (price >= market.price_floor)
+
+    def _flat(self, values: Floats) -> Floats:
+        """(B, T) with each auction period's mean in all its slots."""
+        period = self.codec.market.period
+        flat: Floats = values.reshape(len(values), -1, period).mean(axis=2).repeat(period, axis=1)
+        return flat
 
     def _morning(self, spreads: Floats) -> Floats:
         """(N, 1), from the spreads of the slots that are out at the gate."""

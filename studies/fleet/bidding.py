@@ -1,0 +1,206 @@
+"""A fleet's bids for one day: fit on what was knowable, act at the gate, and make the sheet."""
+
+import datetime
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.fleet.episodes import Episodes
+from marketsim.fleet.kernel.batch import FleetBatch
+from marketsim.fleet.stays import Stays
+from marketsim.policies.fleet.hindsight import Hindsight
+from marketsim.policies.fleet.playing import is_balanced, step
+from marketsim.policies.fleet.registry import resolved
+from marketsim.policies.protocol import fitted
+from marketsim.prices.history import PriceHistory
+from marketsim.prices.intervals import HOUR
+from marketsim.scenarios import FleetScenario
+from marketsim.scenarios.notes import market_notes
+from marketsim.studies.bids.bidding import in_cents
+from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
+from marketsim.studies.bids.knowledge import Knowledge, knowable
+from marketsim.studies.bids.submission.entries import Submission, submission, tidy
+from marketsim.studies.bids.submission.periods import Periods, periods_of
+from marketsim.studies.bids.submission.report import rounding_note, sheet_json
+from marketsim.studies.comparison.scorecard import JSON_VERSION
+from marketsim.studies.fleet.echo import echoed
+from marketsim.studies.fleet.knowledge import FleetFit, around_the_gate, fleet_fit
+
+USUAL, BALANCED = "hedged", "day-ahead-only"
+_SLIVER = 1e-6  # of a slot's bound: what float32 may leave over
+
+
+@dataclass(frozen=True, eq=False)
+class FleetSheet:
+    """What `marketsim bid` gives for a fleet.
+
+    price, energy: (T,) whole cents and MWh, by the wall clock. A repeated hour has them twice.
+    rule:          how the policy says that it charges on the day.
+    """
+
+    scenario: FleetScenario
+    policy: str
+    known: Knowledge
+    fit: FleetFit
+    clock: DayClock
+    price: Floats
+    energy: Floats
+    submission: Submission
+    rule: str | None
+    notes: tuple[str, ...]
+
+    @property
+    def node(self) -> str | None:
+        """Where the prices apply, if their files said."""
+        prices = self.scenario.prices
+        return prices.node if isinstance(prices, PriceHistory) else None
+
+    def to_json(self) -> dict[str, Any]:
+        """What `--json` prints: the keys of a daily load's, with `fleet` in place of its load."""
+        fit, rows = self.known.fit, self._rows()
+        when = [{key: row.pop(key) for key in ("slot", "start", "end")} for row in rows]
+        echo = echoed(self.scenario, self.fit.scenario.log.stays, self.fit.weeks)
+        return {
+            "version": JSON_VERSION,
+            **self._labels,
+            "timezone": self.clock.zone,
+            "hours": self.clock.hours,
+            "fit_days": len(fit),
+            "fit_from": fit.dates[0],
+            "fit_to": fit.dates[-1],
+            "latest_da": self.known.latest_da,
+            "day_ahead": [
+                slot | {"segments": [row | {"cumulative": row["energy"], "subloads": []}]}
+                for slot, row in zip(when, rows, strict=True)
+            ],
+            "real_time": [],
+            "real_time_rule": self.rule,
+            "sheet": sheet_json(self.submission),
+            **echo | {"currency": self.submission.currency},
+            "notes": self.notes,
+        }
+
+    def table(self) -> pd.DataFrame:
+        """One row for each slot that has a bid."""
+        columns = ["slot", "start", "end", "price", "energy", "any_price", "clear_share"]
+        table = pd.DataFrame(self._rows(), columns=columns).replace({"price": math.inf}, math.nan)
+        table.insert(0, "market", "day-ahead")
+        return table.assign(**self._labels)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        market, rows = self.clock.market, []
+        slots = fleet_periods(replace(self.clock, market=replace(market, auction_minutes=None)))
+        shares = (self.known.fit.day_ahead <= self.price).mean(axis=0)
+        for place, t in enumerate(slots.shares.argmax(axis=1).tolist()):
+            if self.energy[t]:
+                times = {
+                    "start": slots.starts[place].isoformat(),
+                    "end": slots.end(place).isoformat(),
+                }
+                bid = {
+                    "price": self.price[t],
+                    "energy": tidy(self.energy[t] * slots.shares[place, t]),
+                }
+                terms = {"any_price": math.isinf(self.price[t]), "clear_share": shares[t]}
+                rows.append({"slot": t + 1} | times | bid | terms)
+        return rows
+
+    @property
+    def _labels(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.name,
+            "node": self.node,
+            "synthetic": self.scenario.synthetic,
+            "policy": self.policy,
+            "date": str(self.known.date),
+        }
+
+
+def able_to_bid(name: str) -> Any:
+    """The fleet's policy of that name, unless it needs the future."""
+    if isinstance(policy := resolved(name), Hindsight):
+        raise InputError(
+            f"{name} needs the day's own prices and sessions: it is a bound, not a bidder. "
+            f"Choose another --policy, such as {USUAL}."
+        )
+    return policy
+
+
+def fleet_sheet(
+    scenario: FleetScenario,
+    name: str | None,
+    date: np.datetime64 | None,
+    history: int,
+    currency: str | None,
+) -> FleetSheet:
+    """The bids for `date`, by default the coming day. The policy sees no car at the gate."""
+    market, prices = scenario.market, scenario.prices
+    name = name or (BALANCED if market.must_balance else USUAL)
+    known = knowable(scenario.of_prices, date, history)
+    clock, fit = DayClock(known.date, market), fleet_fit(scenario, known, history)
+    if not scenario.synthetic:
+        zone = prices.zone if isinstance(prices, PriceHistory) else None
+        clock = day_clock(known.date, market, zone, known.whole)
+    codec, nobody = fit.scenario.codec, Stays(*np.empty((4, 0)))
+    episodes = Episodes(around_the_gate(scenario, known, clock), nobody, range(2, 3), 1)
+    batch = FleetBatch(episodes, codec, 1)
+    policy = fitted(able_to_bid(name), fit.scenario)  # type: ignore[arg-type]
+    batch.open(np.zeros(1, np.int64), seen := batch.blank(), np.array([2]))
+    step(policy, batch, seen)
+    if market.must_balance and not is_balanced(policy, batch):
+        raise InputError(
+            f"{name} does not bid its expected energy at any price, or departs from its awards for "
+            f"gain, which `must_balance` forbids. Use --policy {BALANCED}."
+        )
+    price, energy = batch.state.bids[0]
+    price = in_cents(price, market.price_floor, market.price_cap)
+    energy = np.where((energy > _SLIVER * codec.bounds.slot) & (clock.lengths > 0), energy, 0)
+    energy = np.array([float(f"{each:.6g}") for each in energy])
+    steps = {t + 1: [(float(price[t]), energy[t])] for t in np.flatnonzero(energy).tolist()}
+    most, periods = np.maximum(codec.bounds.slot, energy), fleet_periods(clock)
+    sheet = submission(
+        clock, steps, known.fit.day_ahead, most=most, currency=currency, periods=periods
+    )
+    notes = [*known.warnings, *fit.notes, _clock_note(clock), *market_notes(scenario.of_prices)]
+    told = tuple(filter(None, [*notes, rounding_note(sheet)]))
+    rule = getattr(policy, "real_time_rule", None)
+    return FleetSheet(scenario, name, known, fit, clock, price, energy, sheet, rule, told)
+
+
+def fleet_periods(clock: DayClock) -> Periods:
+    """The auction's periods, with both passes of a repeated hour."""
+    first, change = periods_of(clock), clock.change
+    if not change or change.skips or clock.market.slot_minutes > 60:
+        return first
+    twice = (change.start <= clock.edges[:-1]) & (clock.edges[:-1] < change.end)
+    again, span = np.flatnonzero(first.shares @ twice), (change.end - change.start) / HOUR
+    if first.hours[again].sum() > span:  # a long period holds both passes
+        hours = first.hours + first.shares @ twice * clock.market.slot_hours
+        return replace(first, hours=hours, shares=first.shares * (1 + twice))
+    at = again[-1] + 1
+    order = np.insert(np.arange(len(first.hours)), at, again)
+    later = [_second_pass(first.starts[p], span) for p in again]
+    starts = [*first.starts[:at], *later, *first.starts[at:]]
+    return Periods(starts, first.hours[order], first.dates[order], first.shares[order])
+
+
+def _second_pass(time: datetime.datetime, hours: float) -> datetime.datetime:
+    if (offset := time.utcoffset()) is None:
+        return time
+    return time.replace(tzinfo=datetime.timezone(offset - datetime.timedelta(hours=hours)))
+
+
+def _clock_note(clock: DayClock) -> str:
+    if (change := clock.change) is None:
+        return ""
+    effect = "comes twice, and both passes are bid for"
+    if change.skips or clock.market.slot_minutes > 60:
+        effect = "does not exist" if change.skips else "comes twice, and only one pass is bid for"
+    hour = f"{wall_time(change.start):%H:%M}-{wall_time(change.end):%H:%M}"
+    doubt = f" That assumes the clocks of {clock.assumed}; give --timezone to be sure."
+    return f"The day has {clock.hours:g} hours: {hour} {effect}." + doubt * bool(clock.assumed)
