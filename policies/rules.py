@@ -3,7 +3,8 @@
 An optimiser has a model of the bill, and lists in `supports` the rules that its model knows. Under
 any other it would optimise the wrong bill, so it is refused. A policy that lists none runs under
 every rule. A policy that makes no sense without a rule lists it in `needs`. Where prices move, a
-block may not name a price, so a policy that `prices_blocks` takes no unbroken run there.
+block may not name a price, so a policy that `prices_blocks` takes no unbroken run there. One that
+`prices_slots` of a ramp or a site takes no period of several slots, which has but one price.
 """
 
 from typing import TYPE_CHECKING
@@ -50,20 +51,24 @@ def unknown_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:
     supports = getattr(policy, "supports", None)
     if supports is None:
         return set()
-    rules = rules_in_force(scenario)
+    known = {*supports} - _exceptions(policy, scenario).keys()
+    return rules_in_force(scenario) - known - MAY_BE_IGNORED
+
+
+def _exceptions(policy: Policy | type, scenario: "Scenario") -> dict[str, str]:
+    """The rules that a policy supports, but not in this scenario, each with the words for why."""
+    exceptions = {}
     if scenario.moves_prices and getattr(policy, "prices_blocks", False):
-        supports = supports - {"uninterruptible"}
-    unknown: set[str] = rules - supports - MAY_BE_IGNORED
-    return unknown
+        exceptions["uninterruptible"] = " where prices move"
+    if scenario.load.shaped and getattr(policy, "prices_slots", False):
+        exceptions["auction_minutes"] = " with a ramp or a site limit"
+    return exceptions
 
 
 def unknown_in_words(policy: Policy | type, scenario: "Scenario") -> str:
     """`unknown_rules` for a sentence; empty if there are none."""
-    unknown = unknown_rules(policy, scenario)
-    rules = " or ".join(f"`{key}`" for key in sorted(unknown))
-    return rules + " where prices move" * bool(
-        unknown & set(getattr(policy, "supports", None) or ())
-    )
+    unknown, when = sorted(unknown_rules(policy, scenario)), _exceptions(policy, scenario)
+    return " or ".join(f"`{key}`{when.get(key, '')}" for key in unknown)
 
 
 def missing_rules(policy: Policy | type, scenario: "Scenario") -> set[str]:

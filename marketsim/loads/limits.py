@@ -117,14 +117,12 @@ def _check_shape(load: Load, market: Market) -> None:
             first, last = load.window(index)
             where = f"subload {index + 1} ({first}-{last}:{load.energy[index]:g})"
             raise InputError(f"{where}: {fault.format(most=most[index])}")
-    at_a_site = load.site_power < math.inf
-    limit = "site_power" if at_a_site else "ramp" if ramps.any() else "uninterruptible"
-    if market.period > 1:
+    if market.period > 1 and load.runs.any():
         raise InputError(
-            f"`{limit}` needs an award for each slot, and `auction_minutes` is longer. Set "
+            "`uninterruptible` needs an award for each slot, and `auction_minutes` is longer. Set "
             f"`slot_minutes = {market.auction_minutes}`."
         )
-    if at_a_site:
+    if load.site_power < math.inf:
         feasible_schedule(load, market)
 
 

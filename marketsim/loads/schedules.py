@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
 from marketsim.loads.limits import as_records, run_profile, site_cap
 from marketsim.loads.subloads import Load
@@ -77,13 +77,27 @@ class Schedules:
                 "No schedule was found that delivers every subload within `site_power`. Raise it, "
                 "or widen the windows."
             )
-        variables = np.maximum(highs.getSolution().col_value[:size], 0.0)
-        return np.where(self.runs, variables.round(), variables)
+        variables: Floats = np.maximum(highs.getSolution().col_value[:size], 0.0)
+        starts = np.flatnonzero(self.runs)
+        variables[starts] = variables[starts].round()
+        return variables
 
     def cheapest(self, prices: Floats) -> Floats:
         """(W,) MWh: the schedule that costs least at (W,) `prices`."""
         schedule: Floats = self.use @ self.solve(self.by_variable(prices))
         return schedule
+
+    def add_flat_awards(self, periods: Ints) -> None:
+        """Add a variable for each of (P, n) groups of window slots, that is used in all of them.
+
+        From then on `solve` takes and gives W + P numbers.
+        """
+        highs, count, rows = self._highs, len(periods), periods.size
+        awards = highs.getNumCol() + np.arange(count).repeat(periods.shape[1])
+        pairs, signs = np.column_stack([awards, periods.ravel()]), np.tile([1.0, -1.0], rows)
+        highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+        below = np.full(rows, -np.inf), np.zeros(rows)
+        highs.addRows(rows, *below, 2 * rows, 2 * np.arange(rows), pairs.ravel(), signs)
 
     def nearest(self, wanted: Floats) -> Floats:
         """(W,) MWh: a schedule that exceeds `wanted` by the least energy, and else is early.

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marketsim.arrays import Flags, Floats, Vectors
+from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.units import DATE_UNIT
@@ -85,13 +85,8 @@ class Hindsight:
     def _best_of_shapes(self, codec: Codec, prices: Floats) -> tuple[Floats, Floats, Floats]:
         """(N, W) MWh to buy day-ahead and to use, and (N,) bills. The latest days' are kept."""
         if self._solved is None or self._solved[0] != (codec, prices.tobytes()):
-            schedules, slots = Schedules(codec.load, codec.market), codec.load.slot_of
-            a = schedules.by_variable(prices[:, DAY_AHEAD, slots])
-            b = schedules.by_variable(prices[:, REAL_TIME, slots] + codec.market.deviation_charge)
-            chosen = np.array([schedules.solve(costs) for costs in np.minimum(a, b)])
-            energy, schedule = (part @ schedules.use.T for part in (chosen * (a <= b), chosen))
-            bills = (chosen * np.minimum(a, b)).sum(axis=1)
-            self._solved = (codec, prices.tobytes()), (energy, schedule, bills)
+            best = _best_by_slot if codec.market.period == 1 else _best_by_period
+            self._solved = (codec, prices.tobytes()), best(codec, *_in_windows(codec, prices))
         return self._solved[1]
 
     def _prices(self, known: Vectors) -> Floats:
@@ -109,18 +104,48 @@ class Hindsight:
         return self._days.prices[rows]
 
 
+def _in_windows(codec: Codec, prices: Floats) -> tuple[Floats, Floats]:
+    """(N, W) what a MWh costs in each market."""
+    a, b = (prices[:, each].take(codec.load.slot_of, axis=1) for each in (DAY_AHEAD, REAL_TIME))
+    return a, b + codec.market.deviation_charge
+
+
+def _whole_periods(codec: Codec) -> Ints:
+    """(P, n) the window slots of the periods that lie wholly inside a window.
+
+    Only those are bought day-ahead, or part of an award would be sold.
+    """
+    load, period = codec.load, codec.market.period
+    whole = (load.slot_of % period == 0) & (load.slot_of + period <= load.last[load.subload_of])
+    return np.flatnonzero(whole)[:, None] + np.arange(period)
+
+
+def _best_by_slot(codec: Codec, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    schedules = Schedules(codec.load, codec.market)
+    a, b = schedules.by_variable(a), schedules.by_variable(b)
+    chosen = np.array([schedules.solve(costs) for costs in np.minimum(a, b)])
+    energy, schedule = (part @ schedules.use.T for part in (chosen * (a <= b), chosen))
+    return energy, schedule, (chosen * np.minimum(a, b)).sum(axis=1)
+
+
+def _best_by_period(codec: Codec, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    schedules, periods = Schedules(codec.load, codec.market), _whole_periods(codec)
+    schedules.add_flat_awards(periods)
+    costs = np.hstack([schedules.by_variable(b), schedules.by_variable(a - b)[:, periods].sum(2)])
+    chosen, awards = np.array([schedules.solve(day) for day in costs]), np.zeros(a.shape)
+    used, flat = np.split(chosen, [codec.window_slots], axis=1)
+    awards[:, periods] = flat[..., None]
+    return awards @ schedules.use.T, used @ schedules.use.T, (chosen * costs).sum(axis=1)
+
+
 def _best(codec: Codec, prices: Floats) -> tuple[Floats, Floats]:
     """(N, W) MWh to buy day-ahead, and the (N,) bills, on days with these prices."""
-    load, period = codec.load, codec.market.period
-    a = prices[:, DAY_AHEAD].take(load.slot_of, axis=1)
-    b = prices[:, REAL_TIME].take(load.slot_of, axis=1) + codec.market.deviation_charge
-    if period == 1:
+    load, (a, b) = codec.load, _in_windows(codec, prices)
+    if codec.market.period == 1:
         costs, ahead = np.minimum(a, b), a <= b
         energy = np.array([fill_cheapest(day, codec.subloads) for day in costs])
         return energy * ahead, (energy * costs).sum(axis=1)
-    # Only a period wholly inside the window is bought day-ahead, or part of it would be sold.
-    whole = (load.slot_of % period == 0) & (load.slot_of + period <= load.last[load.subload_of])
-    periods = np.flatnonzero(whole)[:, None] + np.arange(period)
+    periods = _whole_periods(codec)
     limited = (codec.subloads["cap"] < load.energy)[load.subload_of[periods]]
     costs, ahead = b.copy(), np.zeros(b.shape, np.bool_)
     costs[:, periods], ahead[:, periods] = _flat_costs(a[:, periods], b[:, periods], limited)

@@ -29,7 +29,7 @@ from marketsim.scenarios import Scenario
 
 class _Design(Planned):
     supports = FIXED_PLAN | SHAPES | {"auction_minutes"}
-    prices_blocks = True
+    prices_blocks = prices_slots = True
 
     @abstractmethod
     def _price(self, days: Days, energy: Floats, floor: float) -> tuple[Floats, Floats]:

@@ -162,7 +162,10 @@ def has_a_shape(load: Load) -> Flags:
 
 
 def keep_to(schedule: Floats, codec: Codec, observations: Vectors, actions: Vectors) -> None:
-    """Make each subload with a shape order what its awards lack of a (B, W) or (1, W) schedule."""
+    """Make each subload with a shape order what its awards lack of a (B, W) or (1, W) schedule.
+
+    An award that is flat over a period cannot follow a ramp, so there it also sells the excess.
+    """
     load, layout = codec.load, codec.layout
     shares = schedule / np.maximum(load.energy, 1e-300)[load.subload_of]
     lacking = shares - observations[:, layout.observation["awards"]]
@@ -170,6 +173,12 @@ def keep_to(schedule: Floats, codec: Codec, observations: Vectors, actions: Vect
     orders = np.add.reduceat(lacking * now, load.window_start[:-1], axis=1)
     orders = np.minimum(orders, observations[:, layout.observation["remaining"]])
     np.copyto(actions[:, layout.action["order"]], 2 * orders - 1, where=has_a_shape(load))
+    if codec.market.period > 1 and np.isfinite(load.column("ramp")).any():
+        due = shares * (load.slot_of == layout.steps(observations)[:, None] - 1)
+        use = np.add.reduceat(due, load.window_start[:-1], axis=1).clip(0, 1)
+        for block, share in (("order", 0), ("sell", 1), ("advance", use)):
+            trading = has_a_shape(load) & (layout.steps(observations)[:, None] > 0)
+            np.copyto(actions[:, layout.action[block]], 2 * share - 1, where=trading)
     if (proposal := actions[:, layout.action["schedule"]]).size:
         proposal[:] = (2 * shares - 1).clip(-1, 1)
 

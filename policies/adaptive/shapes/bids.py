@@ -48,7 +48,7 @@ class ShapedBids:
 
     def after(self, recent: Floats, dates: Dates) -> tuple[Floats, Floats, Flags]:
         """(B, W) prices and energies, and (B, L) which bids are exclusive."""
-        placed = self._placed(recent, dates)
+        placed = self._flat(self._placed(recent, dates))
         price, made = self._limits(self.offset, recent, placed)
         return price, placed * made, np.tile(self._exclusive, (len(recent), 1))
 
@@ -75,14 +75,14 @@ class ShapedBids:
         days, load = self.days, self.timing.codec.load
         placed = self._placed(days.prices[:, RECENT_DAY_AHEAD], days.dates)
         if not self._exclusive.any():
-            return placed
+            return self._flat(placed)
         slots = np.arange(days.slots)
         for number, auction in enumerate(auctions(self.timing.codec.market), 1):
             outside = (slots < auction.start) | (slots >= auction.stop)
             cheapest = self.timing.cheapest(days.day_ahead + PRICE_LIMIT * outside)
             moves = self._exclusive & (self._auctions(placed) == number)
             placed = np.where(moves[:, load.subload_of], cheapest, placed)
-        return placed
+        return self._flat(placed)
 
     def awards(self, offset: Floats, offered: Floats) -> Floats:
         """(N, W) what clears of the MWh `offered` on the history's days, at (L,) offsets."""
@@ -107,6 +107,16 @@ class ShapedBids:
         if self.timing.start is not None:  # later steps must find it again, and see no `recent`
             return np.tile(self.timing.start, (len(recent), 1))
         return self.timing.cheapest(self.curve.after(recent, dates))
+
+    def _flat(self, energy: Floats) -> Floats:
+        """(B, W) MWh spread over each auction period, as the market would."""
+        load, period = self.timing.codec.load, self.timing.codec.market.period
+        if period == 1:
+            return energy
+        opens = (load.slot_of % period == 0) | (load.slot_of == load.first[load.subload_of] - 1)
+        starts = np.flatnonzero(opens)
+        sizes = np.diff(starts, append=len(opens))
+        return (np.add.reduceat(energy, starts, axis=1) / sizes).repeat(sizes, axis=1)
 
     def _limits(self, offset: Floats, recent: Floats, placed: Floats) -> tuple[Floats, Flags]:
         """(B, W) prices within the market's floor and cap, and which bids are made."""

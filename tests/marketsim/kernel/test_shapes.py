@@ -42,6 +42,8 @@ def codecs(draw, kinds=("plain", "ramp", "run"), site=(None, 1.0, 1.6, 3.0), sim
         rules["day_start"] = draw(st.sampled_from(["00:00", "12:00"]))
         rules["slope_da"] = draw(st.sampled_from([0, 0, 2]))
         rules["exclusive_bids"] = not rules["slope_da"] and draw(st.booleans())
+        if rules["sell_back"] and not (load.runs.any() or rules["exclusive_bids"]):
+            rules["auction_minutes"] = draw(st.sampled_from([None, 360]))
         rules["max_segments"] = draw(st.sampled_from([None, 1]))
     market = Market(180, **rules)
     assume(load.shaped and fits(load, market))
@@ -241,7 +243,7 @@ def test_gymnasiums_checker(limits):
         ({"ramp": 1, "uninterruptible": True}, {}, "has no `ramp`"),
         ({"site_power": 1}, {}, "within `site_power`"),
         ({"site_power": 1.5, "uninterruptible": True}, {}, "draws more than `site_power`"),
-        ({"ramp": 1}, {"auction_minutes": 120, "sell_back": True}, "an award for each slot"),
+        ({"uninterruptible": True}, {"auction_minutes": 120, "sell_back": True}, "for each slot"),
     ],
 )
 def test_a_load_that_cannot_be_served_is_refused_at_once(limits, rules, message):
