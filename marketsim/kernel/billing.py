@@ -33,11 +33,29 @@ def bill_due(t: int, state: State, rows: range) -> None:
 
 
 @inner
+def bill_projected(t: int, state: State, rows: range) -> None:
+    """`bill_due`, straight after these rows' orders for slot `t` were projected.
+
+    Where only their sum is due, this need not read the book, which is far away in memory.
+    """
+    rules = state.rules[0]
+    if rules["sell_back"] or max(rules["price_delay"], rules["period"], state.bills.shape[1]) > 1:
+        return bill_due(t, state, rows)
+    for row in rows:
+        net = state.net[row]
+        if net != 0:
+            price, charge = state.prices[row, REAL_TIME, np.uint64(t)], rules["deviation_charge"]
+            state.costs[row] += bill_deviation(state.bills[row, 0], net, price, price, charge)
+
+
+@inner
 def _bill_slot(t: int, state: State, rows: range) -> None:
     """Bill what each bidder used in slot `t`, less its awards there."""
     subloads, book, net, open_now = state.subloads, state.book, state.net, False
     period, charge = state.rules[0]["period"], state.rules[0]["deviation_charge"]
     sells, slot = state.rules[0]["sell_back"], np.uint64(t)
+    for row in rows:
+        net[row] = 0.0
     for k in range(len(subloads)):
         subload, bidder = subloads[k], np.uint64(subloads[k]["bidder"])
         first, stop = traded_slots(subload, period)

@@ -64,11 +64,11 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
     """Add each subload's order to its use in slot `t`, as far as its limits allow.
 
     Bids for the slots from `cleared` on have no result yet. They may still clear, so their energy
-    cannot be ordered.
+    cannot be ordered. `state.net` is left with the sum of each row's orders.
     """
     book, lacking, projected = state.book, state.lacking, state.projected
     for row in rows:
-        projected[row] = False
+        projected[row], state.net[row] = False, 0.0
     for k in range(len(state.subloads)):
         subload, column = state.subloads[k], np.uint64(state.at[0]["order"] + k)
         energy, offset, last = subload["energy"], subload["offset"], subload["last"]
@@ -91,7 +91,9 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
             wants_all = (asked > 0) & (asked >= most - noise)
             legal = most if wants_all else min(max(asked, least), most)
             projected[row] |= (abs(legal - asked) > 4 * noise) | (abs(number) > 1)
-            book[row, USE, np.uint64(offset + t)] += legal
+            w = np.uint64(offset + t)
+            book[row, USE, w] += legal
+            state.net[row] += book[row, USE, w] - book[row, AWARD, w]
             lacking[row, k] -= legal
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.jit import compiled, inner
-from marketsim.kernel.billing import bill_auction, bill_due
+from marketsim.kernel.billing import bill_auction, bill_due, bill_projected
 from marketsim.kernel.clearing import price_on_line, take_awards
 from marketsim.kernel.projection import has_nan, project_bids
 from marketsim.kernel.publishing import publish_auction, publish_gate, publish_slot
@@ -166,7 +166,10 @@ def slot_steps(
             project(t, cleared, actions, state, rows)
             if sloped:
                 price_on_line(t, state, rows)
-            _close_slot(t, len(rows) > 0, state, rows)
+            for row in rows:
+                state.costs[row] = 0.0
+            bill_projected(t, state, rows)
+            publish_slot(t, len(rows) > 0, state, rows)
             _copy_out(seen, state, start, rows)
         return True
 

@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.arrays import Floats, Ints, Vectors
 from marketsim.jit import compiled, inner
 from marketsim.jit.memory import copy_run, prefetch
-from marketsim.kernel.billing import bill_auction, bill_due
+from marketsim.kernel.billing import bill_auction, bill_projected
 from marketsim.kernel.clearing import take_awards
 from marketsim.kernel.projection import has_nan
 from marketsim.kernel.publishing import publish_auction, publish_early_slots, publish_slot
@@ -110,7 +110,7 @@ def take_step(project: Callable[[int, int, Vectors, State, range], None]) -> Cal
                 if traded:  # after the first of these slots, the rules leave no choice
                     project(t, slots, actions, state, rows)
                 if traded or state.rules[0]["price_delay"] > 1:
-                    bill_due(t, state, rows)
+                    bill_projected(t, state, rows)
                 publish_slot(t, traded, state, rows)
             _reward(out, state, accounts, rows)
             observe(then, known, accounts.units, seen, form, rows)
