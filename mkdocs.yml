@@ -67,6 +67,7 @@ nav:
           - api.md
           - reference/environment.md
           - reference/fleet-environment.md
+          - reference/tasks.md
           - reference/wrappers.md
           - reference/agents.md
           - reference/equilibria.md
