@@ -59,6 +59,7 @@ nav:
           - reference/commands/bid.md
           - reference/commands/dispatch.md
           - reference/commands/train.md
+          - reference/commands/benchmark.md
           - reference/commands/population.md
           - reference/commands/limit.md
           - reference/commands/reproduce.md

@@ -1,36 +1,32 @@
-"""An agent of one's own, and its regret against the proven optimum. Needs no torch.
+"""A learner of one's own, scored beside the best constant action. Needs no torch.
 
-The agent is a bandit. It tries every day-ahead slot and price, keeps the pair with the best mean
-return, and leaves what does not clear until the deadline.
+The agent is linear in its observation, and is trained by the cross-entropy method. On MarkovPrices
+a score of 1 is the proven optimum, which no constant action comes near.
 """
 
-import itertools
-
-import gymnasium as gym
 import numpy as np
 
-from marketsim import policies, scenarios
-from marketsim.studies import compare
-from marketsim.wrappers import as_policy, learnable
+from marketsim.studies import benchmark
 
-scenario = scenarios.load("independent")
-envs = learnable(gym.make_vec("marketsim/TwoSettlement-v0", num_envs=4096, scenario=scenario))
-slots, prices, _ = envs.single_action_space.nvec
-WAIT = 0
+AGENTS, ELITE, DAYS, ROUNDS = 64, 8, 256, 15
 
 
-def mean_return(arm):
-    envs.reset(seed=0)  # every arm meets the same days
-    total, ended = 0.0, np.zeros(envs.num_envs, bool)
-    while not ended.all():
-        _, rewards, ended, _, _ = envs.step(np.tile(arm, (envs.num_envs, 1)))
-        total += rewards.mean()
-    return total
+def train(task, seed):
+    rng, env = np.random.default_rng(seed), task.make()
+    shape = (env.observation_space.shape[0], env.action_space.shape[0])
+    mean, spread = np.zeros(shape), np.ones(shape)
+    for _ in range(ROUNDS):
+        weights = rng.normal(mean, spread, (AGENTS, *shape))
+        days = rng.integers(task.episodes("train"), size=DAYS)
+
+        def act_for_all(seen, weights=weights):
+            return np.tanh(seen.reshape(AGENTS, DAYS, -1) @ weights).reshape(len(seen), -1)
+
+        costs = task.play(act_for_all, "train", episodes=np.tile(days, AGENTS))
+        best = weights[costs.reshape(AGENTS, DAYS).mean(axis=1).argsort()[:ELITE]]
+        mean, spread = best.mean(axis=0), best.std(axis=0) + 0.1
+    return lambda seen: np.tanh(seen @ mean)
 
 
-best = max(itertools.product(range(slots), range(prices), [WAIT]), key=mean_return)
-bandit = as_policy(envs, lambda seen: np.tile(best, (len(seen), 1)), "bandit")
-
-result = compare(scenario, ["even-spread", "design-2", bandit], days=20_000)
-print(f"The optimum is expected to cost ${policies.optimum(scenario).cost:.2f} a day.")
-print(result.summary[["cost", "regret", "regret_low", "regret_high"]].round(2))
+result = benchmark({"linear": train, "constant": "constant"}, "MarkovPrices", seeds=1)
+print(result.scores[["score", "score_low", "score_high", "cost"]].round(2))

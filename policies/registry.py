@@ -75,17 +75,22 @@ def make(name: str, **options: Any) -> Any:
     """A new policy: a built-in, your own `module:Class` or `file.py:Class`, or a trained file."""
     if name in _POLICIES:
         return built_in(name)(**options)
-    if os.path.isfile(name) and not name.endswith(".py"):  # noqa: PTH113 - any length of name
+    if is_trained_file(name):
         from marketsim.policies.learned.file import read_policy
 
         return read_policy(Path(name))
     if ":" in name:
-        return _imported(name, options)
+        return _made(name, imported(name), options)
     if name.endswith(".py"):
         raise InputError(f'Policy "{name}": name the class too, as in {name}:MyPolicy.')
     if "." in name or "/" in name:
         raise InputError(f'There is no policy file "{name}". `marketsim train` writes one.')
     raise InputError(f'There is no policy "{name}". {suggest(name, _POLICIES)}')
+
+
+def is_trained_file(name: str) -> bool:
+    """Whether a policy's name is that of a file, and not of Python code."""
+    return os.path.isfile(name) and not name.endswith(".py")  # noqa: PTH113 - any length of name
 
 
 def resolved(policy: str | Policy) -> Policy:
@@ -97,7 +102,8 @@ def resolved(policy: str | Policy) -> Policy:
     return made
 
 
-def _imported(name: str, options: dict[str, Any]) -> Any:
+def imported(name: str) -> Any:
+    """What `module:name` or `file.py:name` stands for."""
     where, _, attribute = name.rpartition(":")
     file = Path(where if where.endswith(".py") else where.replace(".", "/") + ".py")
     # Unlike `python`, an installed command does not look in the working folder.
@@ -114,10 +120,17 @@ def _imported(name: str, options: dict[str, Any]) -> Any:
             "Give module:Class for a module in the working folder or installed."
         ) from error
     if not hasattr(module, attribute):
-        classes = [key for key, value in vars(module).items() if hasattr(value, "act")]
+        classes = [
+            key
+            for key, value in vars(module).items()
+            if hasattr(value, "act") or getattr(value, "__module__", None) == module.__name__
+        ]
         hint = suggest(attribute, classes) if classes else "Define a class with a method act."
         raise InputError(f'Policy "{name}": {where} has no "{attribute}". {hint}')
-    found = getattr(module, attribute)
+    return getattr(module, attribute)
+
+
+def _made(name: str, found: Any, options: dict[str, Any]) -> Any:
     try:
         return found(**options) if callable(found) else found
     except TypeError as error:

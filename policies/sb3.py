@@ -43,19 +43,20 @@ class Sb3VecEnv(VecEnv):
         self._actions = np.split(actions, self._ends[:-1])
 
     def step_wait(self) -> Any:
-        """Step every copy. At a day's end, `infos` are its last and `reset_infos` the next's."""
+        """Step every copy. At an episode's end, `reset_infos` are those of the next one."""
         steps = [env.step(part) for env, part in zip(self._envs, self._actions, strict=True)]
         observations, rewards, ended, cut = (
             np.concatenate([s[i] for s in steps]) for i in range(4)
         )
         infos: list[dict[str, Any]] = []
         for env, (*_, info) in zip(self._envs, steps, strict=True):
-            rows = slice(len(infos), len(infos) + env.num_envs)
-            if "final_obs" in info:
-                info, last = dict(info), {"TimeLimit.truncated": cut[rows] & ~ended[rows]}
-                last |= {"terminal_observation": info.pop("final_obs")} | info.pop("final_info")
-                self.reset_infos[rows], info = _by_copy(info, env.num_envs), last
             infos += _by_copy(info, env.num_envs)
+        for row in np.flatnonzero(ended | cut).tolist():
+            opened = self.reset_infos[row] = infos[row]
+            infos[row] = opened.pop("final_info") | {
+                "terminal_observation": opened.pop("final_obs"),
+                "TimeLimit.truncated": bool(cut[row] and not ended[row]),
+            }
         return observations, rewards.astype(np.float32), ended | cut, infos
 
     def close(self) -> None:
@@ -96,6 +97,9 @@ def _for_all(options: list[dict[str, Any]]) -> dict[str, Any] | None:
     """The copies' options for a reset, as one vector environment takes them."""
     if all(own == options[0] for own in options):
         return options[0] or None
-    if any(own.keys() != {"date"} for own in options):
-        raise InputError('Copies are reset together. Give all the same options, or each a "date".')
-    return {"date": [own["date"] for own in options]}
+    for key in ("date", "episode"):
+        if all(own.keys() == {key} for own in options):
+            return {key: [own[key] for own in options]}
+    raise InputError(
+        'Copies are reset together. Give all the same options, or each a "date" or an "episode".'
+    )

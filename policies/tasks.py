@@ -1,5 +1,6 @@
 """What a policy pays on a task's episodes. It sees the market's observations, not the task's."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from marketsim.errors import InputError
 from marketsim.fleet.kernel.batch import FleetBatch
 from marketsim.policies import registry
 from marketsim.policies.bounds.markov import MarkovOptimum
-from marketsim.policies.evaluation.playing import play
+from marketsim.policies.evaluation.handing import handed, origin_notes
+from marketsim.policies.evaluation.playing import UNBATCH, acts_as_built_in, check_batches, play
+from marketsim.policies.evaluation.rows import check_rows_apart
 from marketsim.policies.fleet import registry as fleet_registry
-from marketsim.policies.protocol import Policy, fitted
+from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.rules import check_rules
 from marketsim.prices.markov import MarkovPrices
 from marketsim.scenarios.tasks.daily import DailyTask
@@ -20,11 +23,20 @@ from marketsim.scenarios.tasks.fleet import FleetTask, play_in_turn
 from marketsim.scenarios.tasks.task import Task
 from marketsim.tasks.replay import checked_episodes
 
+_BOUND = "It sees the future, so its costs are in-sample: it is not a bidder."
+
 
 def costs(
     task: Task, policy: str | Policy, split: str = "test", episodes: ArrayLike | None = None
 ) -> Floats:
     """The cost of each episode that `task.play` would play, after one fit on the training split."""
+    return costs_and_notes(task, policy, split, episodes)[0]
+
+
+def costs_and_notes(
+    task: Task, policy: str | Policy, split: str = "test", episodes: ArrayLike | None = None
+) -> tuple[Floats, list[str]]:
+    """`costs`, and what a reader of them should know."""
     chosen = checked_episodes(episodes, task.episodes(split))
     if isinstance(task, FleetTask):
         return _weekly(task, policy, split, chosen)
@@ -32,8 +44,14 @@ def costs(
     known, days = task.scenario, task.days(split)[chosen]
     made: Any = optimum(task) if policy == "optimum" else registry.resolved(policy)
     check_rules(made, known)
-    bidder = fitted(made, known.on(days) if policy == "hindsight" else known)
-    return play(bidder, known.codec, days).cost
+    foresees = getattr(made, "sees_the_future", False)
+    if days.synthetic:
+        known, days = known.on(replace(known.days, undated=True)), replace(days, undated=True)
+    given = handed(known.on(days) if foresees else known, made)
+    bidder = fitted(made, given)
+    paid = play(bidder, known.codec, days).cost
+    check_batches(bidder, known.codec, days)
+    return paid, notes_of(bidder, days) + origin_notes(bidder, [given]) + [_BOUND] * foresees
 
 
 def optimum(task: Task) -> MarkovOptimum:
@@ -47,16 +65,27 @@ def optimum(task: Task) -> MarkovOptimum:
     return MarkovOptimum(chain, task.spaces.codec)
 
 
-def _weekly(task: FleetTask, policy: str | Policy, split: str, chosen: Ints) -> Floats:
+def _weekly(
+    task: FleetTask, policy: str | Policy, split: str, chosen: Ints
+) -> tuple[Floats, list[str]]:
     made, weeks, codec = fleet_registry.resolved(policy), task.weeks(split), task.spaces.codec
     if policy == "hindsight":
-        return np.array([_foreseen(made, FleetBatch(weeks, codec, 1), each) for each in chosen])
-    bidder = fitted(made, task.scenario)
+        paid = [_foreseen(made, FleetBatch(weeks, codec, 1), each) for each in chosen]
+        return np.array(paid), [_BOUND]
+    given = handed(task.scenario, made)
+    bidder = fitted(made, given)
+
+    def together(rows: Ints) -> Floats:
+        return play_in_turn(FleetBatch(weeks, codec, len(rows)), chosen[rows], bidder.act)
+
     if getattr(bidder, "batched", False):
-        return play_in_turn(FleetBatch(weeks, codec, len(chosen)), chosen, bidder.act)
-    alone = FleetBatch(weeks, codec, 1)
-    paid = (play_in_turn(alone, one, lambda seen: [bidder.act(seen[0])]) for one in chosen[:, None])
-    return np.concatenate(list(paid))
+        bills = together(np.arange(len(chosen)))
+        if not acts_as_built_in(bidder):
+            check_rows_apart(name_of(bidder), together, len(chosen), UNBATCH)
+    else:
+        alone, act = FleetBatch(weeks, codec, 1), lambda seen: [bidder.act(seen[0])]
+        bills = np.concatenate([play_in_turn(alone, one, act) for one in chosen[:, None]])
+    return bills, origin_notes(bidder, [given])
 
 
 def _foreseen(hindsight: Any, batch: FleetBatch, episode: int) -> float:

@@ -14,11 +14,13 @@ from marketsim.kernel.layout import Layout
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.market.settlement import LINES
 from marketsim.market.supply import Supply
+from marketsim.policies.evaluation.rows import check_rows_apart
 from marketsim.policies.planned.plan import PlanByRow, Planned
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
 
 BATCH_SIZE = 50_000  # a batch of more days than this allows would outgrow the cache
+UNBATCH = "Decide each row from that row alone, or set batched = False."
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,21 @@ def play_together(
         cost += batch.costs
     lines = batch.state.bills[:, 0]
     return Bills(cost, batch.awards.sum(axis=1), lines, balanced(batch), deviated(batch))
+
+
+def check_batches(policy: Policy, codec: Codec, days: Days) -> None:
+    """Refuse a user's batched policy if it reads other rows.
+
+    Call it after the scoring, so that it takes no random numbers from a policy that draws some.
+    """
+    trusted = acts_as_built_in(policy) or getattr(policy, "sees_the_future", False)
+    if getattr(policy, "batched", False) and not trusted:
+        check_rows_apart(
+            name_of(policy),
+            lambda rows: play_together([(policy, len(rows))], codec, days[rows]).cost,
+            min(len(days), batch_days(codec)),
+            UNBATCH,
+        )
 
 
 def acts_as_built_in(policy: Policy) -> bool:

@@ -22,6 +22,10 @@ _SPACING = 4  # an observation reaches three days back at most
 _ROUNDING = 1e-5  # of a usual bill
 
 
+class ReadsOtherRows(InputError):
+    """A policy's bills would be wrong, so a study does not just leave it out."""
+
+
 def reads_other_rows(bills_of: Callable[[Ints], Floats], count: int) -> bool:
     """`bills_of` plays the given ones of `count` days as a batch, and returns their bills."""
     if count < 2:
@@ -42,7 +46,7 @@ def reads_other_rows(bills_of: Callable[[Ints], Floats], count: int) -> bool:
 def check_rows_apart(name: str, bills_of: Callable[[Ints], Floats], count: int, cure: str) -> None:
     """Refuse a policy that reads other rows."""
     if reads_other_rows(bills_of, count):
-        raise InputError(
+        raise ReadsOtherRows(
             f'Policy "{name}" reads other rows of its batch: days replayed alone get other bills '
             f"than among their neighbours, which show their prices in advance. {cure}"
         )

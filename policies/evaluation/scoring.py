@@ -7,13 +7,12 @@ from marketsim.policies.evaluation.backtest import IN_SAMPLE, Backtest
 from marketsim.policies.evaluation.handing import handed, origin_notes
 from marketsim.policies.evaluation.playing import (
     Bills,
-    acts_as_built_in,
     batch_days,
+    check_batches,
     play,
     play_together,
 )
-from marketsim.policies.evaluation.rows import check_rows_apart
-from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
+from marketsim.policies.protocol import Policy, fitted, notes_of
 from marketsim.policies.registry import names, resolved
 from marketsim.policies.rules import check_rules
 from marketsim.scenarios import Scenario
@@ -63,17 +62,6 @@ def score(
 
 
 def _vetted(policy: Policy, handed_out: Sequence[Scenario], backtest: Backtest) -> list[str]:
-    """Refuse a policy that reads other rows, and say if its training days are unknown.
-
-    This comes after the scoring, so that it takes no random numbers from a policy that draws some.
-    """
-    codec, days = backtest.scenario.codec, backtest.scored
-    trusted = acts_as_built_in(policy) or getattr(policy, "sees_the_future", False)
-    if getattr(policy, "batched", False) and not trusted:
-        check_rows_apart(
-            name_of(policy),
-            lambda rows: play_together([(policy, len(rows))], codec, days[rows]).cost,
-            min(len(days), batch_days(codec)),
-            "Decide each row from that row alone, or set batched = False.",
-        )
+    """Refuse a policy that reads other rows, and say if its training days are unknown."""
+    check_batches(policy, backtest.scenario.codec, backtest.scored)
     return [] if backtest.fit == IN_SAMPLE else origin_notes(policy, handed_out)

@@ -54,7 +54,7 @@ def train(scenario: Scenario, steps: int, watch: Watcher | None = None) -> Train
     total = rollout * math.ceil(steps / rollout)
     days = TrainingDays.of(scenario.source)
 
-    with _alone():
+    with alone():
         model = PPO(
             "MlpPolicy",
             envs,
@@ -75,7 +75,7 @@ def train(scenario: Scenario, steps: int, watch: Watcher | None = None) -> Train
             if watch:
                 watch(model.num_timesteps, total, policy)
 
-        model.learn(total, _BeforeRollouts(between_updates))
+        model.learn(total, BeforeRollouts(between_updates))
         return policy()
 
 
@@ -104,7 +104,7 @@ def _layers(model: PPO) -> list[Layer]:
 
 
 @contextlib.contextmanager
-def _alone() -> Iterator[None]:
+def alone() -> Iterator[None]:
     """One thread, so that a seed gives one result; and the global generators put back after."""
     threads, states = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
     torch.set_num_threads(1)
@@ -117,7 +117,9 @@ def _alone() -> Iterator[None]:
         np.random.set_state(states[1])  # noqa: NPY002
 
 
-class _BeforeRollouts(BaseCallback):
+class BeforeRollouts(BaseCallback):
+    """Makes a call before each rollout."""
+
     def __init__(self, call: Callable[[], None]) -> None:
         super().__init__()
         self._call = call

@@ -28,6 +28,7 @@ COMMANDS = {
     "limit": "Find the size at which price-taking breaks.",
     "dashboard": "Watch a population in the browser.",
     "train": "Train a policy with PPO.",
+    "benchmark": "Score policies on the benchmark's tasks.",
     "sweep": "Run a grid of studies into one table.",
 }
 

@@ -229,7 +229,7 @@ def labelled(
     else:
         listed = [policies] if isinstance(policies, str) or hasattr(policies, "act") else policies
         distinct = list({p if isinstance(p, str) else id(p): p for p in listed}.values())
-        entries = dict(zip(_numbered(map(name_of, distinct)), distinct, strict=True))  # type: ignore[arg-type]
+        entries = dict(zip(numbered(map(name_of, distinct)), distinct, strict=True))  # type: ignore[arg-type]
     if not entries:
         raise InputError("There is no policy to compare. Give at least one.")
     for policy in entries.values():
@@ -239,12 +239,13 @@ def labelled(
 
 def distinctly_named(chosen: Sequence[Either]) -> list[Either]:
     """The scenarios, with a number after any name that is taken."""
-    names = _numbered(each.name for each in chosen)
+    names = numbered(each.name for each in chosen)
     pairs = zip(chosen, names, strict=True)
     return [each if each.name == name else each.replace(name=name) for each, name in pairs]
 
 
-def _numbered(names: Iterable[str]) -> list[str]:
+def numbered(names: Iterable[str]) -> list[str]:
+    """The names, with a number after any that is taken."""
     taken: list[str] = []
     for name in names:
         label, number = name, 1

@@ -85,11 +85,6 @@ def test_bad_flags_are_refused_before_training(rl, cli, arguments, words):
     assert not list(Path().iterdir())
 
 
-def test_the_bandit_example_comes_within_a_percent_of_the_optimum():
-    summary = runpy.run_path(str(EXAMPLES / "rl_researcher.py"))["result"].summary
-    assert summary["regret"]["bandit"] < 0.01 * summary["cost"]["bandit"]
-
-
 @pytest.mark.slow
 def test_the_sb3_example_runs_as_written_and_beats_even_spread(rl, capsys):
     runpy.run_path(str(EXAMPLES / "sb3_ppo.py"))

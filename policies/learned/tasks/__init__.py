@@ -1,0 +1,1 @@
+"""Agents on a task's own spaces: how they are played, and the baselines that learn them."""

@@ -1,0 +1,1 @@
+"""`marketsim benchmark`: policies scored on the tasks."""
