@@ -80,13 +80,15 @@ class Benchmark:
             for task, runs in by_task.items():
                 for text in dict.fromkeys(text for run in runs for text in run.notes):
                     told[policy, text].append(task)
-            for task, why in self.left_out.get(policy, {}).items():
-                told[policy, f"Left out. {why}"].append(task)
         notes = [
-            f"{policy}{f' on {names}' * (len(on) < self.asked)}: {text}"
+            f"{policy}: {text}"
+            if len(on) == len(self.runs[policy])
+            else f"{policy} on {', '.join(on)}: {text}"
             for (policy, text), on in told.items()
-            for names in [", ".join(on)]
         ]
+        for policy, reasons in self.left_out.items():
+            task, why = next(iter(reasons.items()))
+            notes.append(f"{policy} is left out of {', '.join(reasons)}. On {task}: {why}")
         return notes + [text for name in self.tasks for text in self._doubts(name)]
 
     def to_json(self) -> dict[str, Any]:

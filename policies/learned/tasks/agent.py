@@ -103,7 +103,8 @@ def _takes_batches(
         failures.append(
             InputError(
                 f'Policy "{name}" gave an action of shape {got} for observations of shape '
-                f"{batch + seen.shape}. {task.name} takes {batch + shape}."
+                f"{batch + seen.shape}. {task.name} takes {shape} for each row. To serve tasks of "
+                "several sizes, write a learner: train(task, seed)."
             )
         )
     raise failures[0]

@@ -142,7 +142,7 @@ def test_tasks_that_were_not_named_are_left_out_with_the_reason(monkeypatch, pri
     monkeypatch.setattr(tasks, "names", lambda: ["SingleLoad", "TenLoads"])
     result = benchmark(batched, prices=read_prices(prices_csv))
     assert (result.summary["tasks"].item(), result.asked) == (1, 2)
-    assert any("on TenLoads: Left out" in note and "shape" in note for note in result.notes)
+    assert any("left out of TenLoads" in note and "shape" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(
