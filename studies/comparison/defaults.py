@@ -18,14 +18,22 @@ _MOST_WORK = 3e9  # about half a minute, where the paper's policies take under a
 def command_defaults(backtest: Backtest) -> tuple[list[str], list[str]]:
     """The paper's policies, adaptive, and those made for the rules in force; and notes."""
     scenario = backtest.scenario
-    wanted = (*PAPER, "exclusive", *_FORECASTING)
-    suited = [name for name in wanted if not missing_rules(built_in(name), scenario)]
-    names, notes = runnable(suited, scenario)
+    names, notes = runnable(suited((*PAPER, "exclusive", *_FORECASTING), scenario), scenario)
     slow = [name for name in names if name in _FORECASTING and _work(backtest) > _MOST_WORK]
     for name in slow:
         why = f"It would be slow on this load; --policy {name} runs it all the same."
         notes.append(left_out(name, why))
     return [name for name in names if name not in slow], notes
+
+
+def suited(names: Iterable[str], scenario: Scenario) -> list[str]:
+    """Without the built-in policies that are made for another market. That needs no note."""
+    return [
+        name
+        for name in names
+        if not missing_rules(built_in(name), scenario)
+        and (scenario.on_straight_line or not hasattr(built_in(name), "assumes_straight_line"))
+    ]
 
 
 def runnable(names: Iterable[str], scenario: Scenario) -> tuple[list[str], list[str]]:

@@ -14,6 +14,7 @@ from marketsim.studies.limit.sizes import sizes
 from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, Limit
 from marketsim.studies.output.charts import INK, colour, new_figure, style
 from marketsim.studies.output.currency import plot_in_currency
+from marketsim.studies.output.document import Chart, Document
 from marketsim.studies.output.files import replacing
 
 if TYPE_CHECKING:
@@ -23,10 +24,12 @@ if TYPE_CHECKING:
 _DASHES = {EQUILIBRIUM: "--", PLANNER: ":"}
 
 
-def write_plot(path: Path, limit: Limit) -> None:
-    """Write the limit plot in the format that the name ends with."""
+def write_plot(path: Path, document: Document) -> None:
+    """Write the document's first plot, in the format that the name ends with."""
+    blocks = (block for section in document.sections for block in section.blocks)
+    chart = next(block for block in blocks if isinstance(block, Chart))
     with replacing(path) as draft, style():
-        figure = plot_in_currency(limit_plot(limit), limit.backtest.scenario.currency)
+        figure = plot_in_currency(chart.draw(), document.currency)
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=110)
 
 

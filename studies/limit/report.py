@@ -43,10 +43,10 @@ def limit_document(limit: Limit) -> Document:
         days_line(limit.backtest, limit.sample),
         f"Up to {counted(limit.largest, 'agent')}, of {rounded(limit.energy[-1] / limit.largest)} "
         f"MWh a day {'on average' if scenario.population.loads else 'each'}. "
-        + slopes_line(scenario.market),
+        + (f"They are {scenario.grid.place}." if scenario.grid else slopes_line(scenario.market)),
         agents_load_line(scenario),
     ]
-    notes = [*limit.notes, *left_out_lines(scenario)]
+    notes = [*limit.notes, *_shed_notes(limit), *left_out_lines(scenario)]
     sections.append(what_was_simulated(scenario))
     return Document(scenario.name, finding, sections, scope, notes, currency=scenario.currency)
 
@@ -75,6 +75,17 @@ def _finding(limit: Limit) -> Iterator[str]:
             yield f"At some sizes {label} is behind, and then ahead again: {'; '.join(before)}."
     if main in ahead and main != "price-aware":
         yield "A larger --agents looks further."
+
+
+def _shed_notes(limit: Limit) -> Iterator[str]:
+    """The least of the sizes run at which each policy makes a grid shed demand."""
+    if "added_shed" in limit.sweep and len(rows := limit.sweep.query("added_shed > 1e-4")):
+        least = rows.groupby("policy", sort=False)["agents"].min()
+        listed = ", ".join(f"{label} by {agents:,}" for label, agents in least.items())
+        yield (
+            f"So many agents make the grid shed demand: {listed}. Bills then rest on the price of "
+            "shedding, which --price-cap sets."
+        )
 
 
 def _strategy_finding(limit: Limit) -> list[str]:

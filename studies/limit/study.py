@@ -28,12 +28,17 @@ from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
 from marketsim.studies.limit.sizes import Size, crossing, sizes
 from marketsim.studies.output.echo import echoed
+from marketsim.studies.population.accounts import daily_accounts
 from marketsim.studies.population.study import price_impact, price_moves, price_taker_cost
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
 IMPACTS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}  # shares of the bill, by JSON key
 BEHIND = "falls_behind"
 ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
+_NO_STRATEGIES = (
+    "Deviations, the equilibrium and the planner are left out. They assume that prices rise along "
+    "a straight line."
+)
 
 Progress = Callable[[float], None]
 
@@ -45,7 +50,7 @@ class Limit:
     energy:     (A,) MWh a day of the first 1, 2, ... A agents.
     crossings:  for each policy and each question, the size that answers it, or None.
     sweep:      policy, agents, cost, saving, price_taker_cost, excess, price_impact; under the
-                backtest's fit.
+                backtest's fit. On a grid also added_shed, in MWh a day.
     strategies: policy, agents, cost, saving, gain, gain_share; in-sample. It may be empty.
     """
 
@@ -131,6 +136,8 @@ def find_limit(
     """Grow the scenario's population to `largest` agents. `progress` is told done and total."""
     loads, notes = loads_of(backtest.scenario, largest)
     entries = {BASELINE: BASELINE} | dict(entries)
+    if not (sweep_only or backtest.scenario.on_straight_line):
+        sweep_only, notes = True, [*notes, _NO_STRATEGIES]
     grid, decades = sizes(largest, (1, 3)), [] if sweep_only else sizes(largest, (1,))
     for policy in entries.values():  # now, not after minutes of work
         check_rules(resolved(policy), backtest.scenario)
@@ -149,7 +156,7 @@ def find_limit(
     growth = _Growth(backtest, entries, loads, advance)
     rows = [growth.row(label, agents) for label in entries for agents in grid]
     crossings = {label: growth.crossings(label, grid) for label in entries}
-    days = in_sample(backtest)
+    days = in_sample(backtest) if decades else backtest
     played = [row for size in decades for row in _strategies(days, entries, loads[:size], advance)]
     notes = [
         *filter(None, [backtest.note]),
@@ -193,7 +200,7 @@ class _Growth:
         self.notes: dict[str, None] = {}
 
     def row(self, label: str, agents: int) -> dict[str, Any]:
-        cost, impact = self._paid(label, agents)
+        cost, impact, of_grid = self._paid(label, agents)
         expected = self._expected(label, agents if self._backtest.scenario.population.loads else 1)
         self._advance(1)
         return {
@@ -204,6 +211,7 @@ class _Growth:
             "price_taker_cost": expected,
             "excess": 0.0 - _saved(cost, expected),
             "price_impact": impact,
+            **of_grid,
         }
 
     def crossings(self, label: str, grid: Sequence[int]) -> dict[str, int | None]:
@@ -214,7 +222,9 @@ class _Growth:
         margins[BEHIND] = lambda agents: -self._saving(label, agents) - ROUNDING
         found = {}
         for key, margin in margins.items():
-            found[key] = crossing(margin, grid)
+            # On a grid the first crossing counts: in the end, all pay the price of shedding.
+            past = [size for size in grid if self._backtest.scenario.grid and margin(size) > 0]
+            found[key] = crossing(margin, grid[: grid.index(past[0]) + 1] if past else grid)
             self._advance(3)
         return found
 
@@ -225,13 +235,15 @@ class _Growth:
         groups = [Group(self._entries[label], self._loads[:agents])]
         return float(price_taker_cost(self._backtest, groups, lambda days: self._advance(0)).mean())
 
-    def _run(self, label: str, agents: int) -> tuple[float, float]:
-        """The cost per agent, and the price impact."""
+    def _run(self, label: str, agents: int) -> tuple[float, float, dict[str, float]]:
+        """The cost per agent, the price impact, and the figures that only a grid has."""
         groups = [Group(self._entries[label], self._loads[:agents])]
         outcome = run_population(self._backtest, groups, progress=lambda days: self._advance(0))
         self.notes |= dict.fromkeys(f"{label}: {text}" for text in outcome.notes)
         moves = price_moves(self._backtest, outcome)
-        return float(outcome.cost.mean()), price_impact(outcome, moves)
+        days = daily_accounts(outcome)
+        shed = {"added_shed": float((days["shed"] - days["shed_without"]).mean())} if days else {}
+        return float(outcome.cost.mean()), price_impact(outcome, moves), shed
 
 
 def _strategies(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 from typer import Context, Option
@@ -28,11 +28,11 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, SlopeFlags
-from marketsim.studies.comparison.defaults import runnable
+from marketsim.studies.comparison.defaults import runnable, suited
 from marketsim.studies.comparison.study import labelled
 from marketsim.studies.limit.plots import write_plot
 from marketsim.studies.limit.report import limit_document
-from marketsim.studies.limit.study import find_limit
+from marketsim.studies.limit.study import Limit, find_limit
 from marketsim.studies.output.document import joined
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
@@ -66,6 +66,8 @@ def run(
     """Find the size at which price-taking breaks, and what to do past it.
 
     Each --policy is used by all the agents, whose number grows from 1 to --agents.
+    With --grid it finds each bus's limit in MW, and grows a population if given --node, --policy
+    or --agents.
     """
     check_writable(out, plot, report, inputs=[*flags.inputs(*sources or ()), *(policies or ())])
     if plot and plot.suffix.lower() not in _PLOTS:
@@ -74,35 +76,76 @@ def run(
         raise InputError("--plot draws one scenario. Give one, or use --report for several.")
     if "ppo" in (policies or ()):
         raise InputError("ppo would train anew at every size. Give a file from `marketsim train`.")
-    entries = labelled(policies or (*POLICIES, "price-aware"))
-    largest, notes = _largest(agents, entries)
+    if agents is not None:
+        check_count(agents)
+    entries = labelled(policies) if policies else {}
     chosen = flags.scenarios(sources, slopes.settings())
-    limits = []
-    for backtest, more in [_backtest(each, slopes, fitting) for each in chosen]:
-        kept, left_out = (
-            (list(entries), []) if policies else runnable([*entries], backtest.scenario)
-        )
-        with progress("Growing the population") as bar:
-            run = {label: entries[label] for label in kept}
-            limit = find_limit(backtest, run, largest, sweep_only, bar.update)
-        limits.append(replace(limit, notes=(*more, *notes, *left_out, *limit.notes)))
-    documents = {limit.backtest.scenario.name: limit_document(limit) for limit in limits}
+    # On a grid, a population is grown only if something says where, how large or on which policy.
+    asked = bool(entries or agents or flags.prices.node)
+    backtests = [
+        _backtest(each, slopes, fitting)
+        if asked or not each.grid or not each.grid.by_demand
+        else None
+        for each in chosen
+    ]
+    documents, records, tables = {}, [], []
+    for scenario, ready in zip(chosen, backtests, strict=True):
+        document, record = None, dict[str, Any](policies={}, sweep=[], strategies=[])
+        if ready:
+            limit = _grown(*ready, entries, agents, sweep_only)
+            document, record = limit_document(limit), limit.to_json()
+            tables.append(limit.table())
+        if scenario.grid:
+            # Not sooner: the grid's solver takes long to import.
+            from marketsim.studies.limit.buses.report import buses_document
+            from marketsim.studies.limit.buses.study import find_bus_limits
+
+            with progress("Measuring the buses") as bar:
+                buses = find_bus_limits(scenario, fitting.days, bar.update)
+            document = buses_document(buses, document)
+            record = buses.to_json() | record | {"notes": [*buses.notes, *record.get("notes", ())]}
+            tables.append(buses.table())
+        assert document
+        documents[scenario.name] = document
+        records.append(record)
+    whole = joined(f"The limit of price-taking: {', '.join(documents)}", documents)
     finish(
-        joined(f"The limit of price-taking: {', '.join(documents)}", documents),
+        whole,
         context.obj,
-        json=[limit.to_json() for limit in limits] if json else None,
+        json=records if json else None,
         files={
-            out: lambda path: write_table(path, pd.concat(limit.table() for limit in limits)),
-            plot: lambda path: write_plot(path, limits[0]),
+            out: lambda path: write_table(path, pd.concat(map(_whole_numbers_kept, tables))),
+            plot: lambda path: write_plot(path, whole),
         },
         report=report,
     )
 
 
-def _largest(agents: int | None, entries: Mapping[str, str | Policy]) -> tuple[int, list[str]]:
-    if agents is not None:
-        check_count(agents)
-        return agents, []
+def _whole_numbers_kept(table: pd.DataFrame) -> pd.DataFrame:
+    """A column that another table lacks would turn into floats."""
+    return table.astype({key: "Int64" for key in ("bus", "agents") if key in table})
+
+
+def _grown(
+    backtest: Backtest,
+    notes: list[str],
+    entries: Mapping[str, str | Policy],
+    agents: int | None,
+    sweep_only: bool,
+) -> Limit:
+    """The limit of the policies that were named, or else of those that suit the market."""
+    left_out: list[str] = []
+    if not entries:
+        wanted = suited((*POLICIES, "exclusive", "price-aware"), backtest.scenario)
+        names, left_out = runnable(wanted, backtest.scenario)
+        entries = labelled(names)
+    largest, why = (agents, []) if agents else _largest(entries)
+    with progress("Growing the population") as bar:
+        limit = find_limit(backtest, entries, largest, sweep_only, bar.update)
+    return replace(limit, notes=(*notes, *why, *left_out, *limit.notes))
+
+
+def _largest(entries: Mapping[str, str | Policy]) -> tuple[int, list[str]]:
     slow = [name for name, each in entries.items() if not getattr(resolved(each), "batched", False)]
     if not slow:
         return _LARGEST, []
@@ -115,7 +158,7 @@ def _backtest(
 ) -> tuple[Backtest, list[str]]:
     """The scenario's days, and what the reader should know of how it was completed."""
     notes = []
-    if not (scenario.market.slope_da or scenario.market.slope_rt):
+    if not scenario.moves_prices:
         if slopes != SlopeFlags():
             raise InputError("Both slopes are 0, so there is no limit. Give slopes above 0.")
         scenario = with_slopes(scenario, *EXAMPLE_SLOPES)

@@ -1,0 +1,1 @@
+"""`marketsim limit --grid`: the limit of each bus, in MW."""

@@ -1,0 +1,124 @@
+"""A bus's day-ahead price as load is added there alone: a staircase, which never falls.
+
+Solving each slot again for each bus and size would take many minutes. But a dispatch's prices hold
+for as long as its marginal generators can serve a change, with its full lines kept full and no
+other line overloaded. So one solve gives a whole step, and gives it for every bus that shares it.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from marketsim.arrays import Flags, Floats, Ints
+from marketsim.grid.days import GridDays
+from marketsim.grid.power_flow import SAME_POWER, SAME_PRICE, Dispatch, bounds
+from marketsim.prices.days import DAY_AHEAD
+from marketsim.studies.output.network.drawing import full_lines
+
+# A step that is narrower than this share of the load, plus so many MW, may be passed over.
+PRECISION, LEAST_POWER = 0.01, 0.01
+_NOISE = 1e-7
+
+
+class Rises(NamedTuple):
+    """In some slots, at some of the buses, past so many MW, the price rises by so many $/MWh."""
+
+    slot: Ints
+    bus: Ints
+    power: Floats
+    price: Floats
+
+
+class PriceSteps:
+    """The staircases of B `buses` in S `slots`, each a row of the grid's days and a slot of it.
+
+    unmoved: (S, B) the prices with no load added.
+    full:    (S, lines) which lines are then full.
+    known:   (S, B) the MW up to which each staircase has been followed.
+    """
+
+    def __init__(self, days: GridDays, slots: Ints, buses: Ints) -> None:
+        self._days, self._slots, self._buses = days, slots.tolist(), buses
+        network = days.network
+        free = np.flatnonzero(~network.reference)
+        matrix = (network.incidence.T @ network.flow_per_angle)[free][:, free].tocsc()
+        factors, per_angle = splu(matrix) if len(free) else None, network.flow_per_angle[:, free]
+
+        @cache
+        def effect(bus: int) -> Floats:
+            """Of a MW put in at a bus: on each island's balance, and then on each line's flow."""
+            angles = factors.solve(1.0 * (free == bus)) if factors else np.empty(0)
+            islands = np.arange(network.island.max() + 1)
+            return np.concatenate((islands == network.island[bus], per_angle @ angles))
+
+        self._effect, self._of_buses = effect, np.array([*map(effect, buses.tolist())]).T
+        # Shedding is a supply like the offers. Those of one bus and price count as one.
+        at = np.concatenate((network.generators.bus[network.offers.generator], range(len(network))))
+        prices = np.concatenate((network.offers.price, np.full(len(network), days.shed_price)))
+        kinds, self._kind = np.unique(at + 1j * prices, return_inverse=True)
+        self._supplied_at = kinds.real.astype(np.int64)
+        self.known, self.unmoved = np.zeros((2, len(slots), len(buses)))
+        self.full = np.zeros((len(slots), len(network.lines.limit)), np.bool_)
+        for place, (row, slot) in enumerate(self._slots):
+            dispatch = days.dispatch(row, DAY_AHEAD, slot)
+            self.unmoved[place], self.full[place] = (
+                dispatch.price[buses],
+                full_lines(network, dispatch),
+            )
+        self._price = self.unmoved.copy()
+
+    def follow(self, reach: Floats, wanted: Flags) -> Iterator[Rises]:
+        """Follow the `wanted` buses' staircases to each slot's (S,) `reach`, and perhaps beyond."""
+        for place in np.flatnonzero((self.known[:, wanted] < reach[:, None]).any(axis=1)).tolist():
+            known, price = self.known[place], self._price[place]
+            while known[bus := int(np.where(wanted, known, np.inf).argmin())] < reach[place]:
+                beyond = known * (1 + PRECISION) + LEAST_POWER
+                found, low, high = self._step(place, bus, beyond[bus])
+                on = np.flatnonzero(wanted & (low <= beyond) & (high > known + SAME_POWER))
+                starts, rises = np.maximum(low, known)[on], (found - price)[on]
+                known[on], price[on] = high[on], found[on]
+                yield Rises(np.full(len(on), place), on, starts, rises)
+
+    def _step(self, place: int, bus: int, power: float) -> tuple[Floats, Floats, Floats]:
+        """With `power` MW at a bus: (B,) prices, and from and to what MW each bus has its own."""
+        days, (row, slot) = self._days, self._slots[place]
+        firm = power * (np.arange(len(days.network)) == self._buses[bus])
+        dispatch = days.dispatch(row, DAY_AHEAD, slot, firm)
+        price = dispatch.price[self._buses]
+        least, most = bounds(days.network, *days.conditions(row, DAY_AHEAD, slot), 0.0)
+        low, high = self._spans(dispatch, np.bincount(self._kind, most - least), bus, power)
+        sheds = price > days.shed_price - SAME_PRICE
+        low[sheds] = np.inf
+        low[bus] = min(low[bus], power)
+        high[bus] = max(high[bus], power)
+        if sheds[bus]:  # the last step, which begins where the one before it ended
+            low[bus], high[bus] = 0.0, np.inf
+        return price, low, high
+
+    def _spans(
+        self, dispatch: Dispatch, sizes: Floats, bus: int, power: float
+    ) -> tuple[Floats, Floats]:
+        """(B,) the least and the most MW at each bus, in place of `power`, that keep the prices."""
+        supplied = np.bincount(self._kind, np.concatenate((dispatch.output, dispatch.shed)))
+        limit = self._days.network.lines.limit
+        marginal = np.flatnonzero((supplied > SAME_POWER) & (supplied < sizes - SAME_POWER))
+        effects = [self._effect(at) for at in self._supplied_at[marginal].tolist()]
+        of_supply = np.reshape(effects, (len(marginal), len(self._of_buses))).T
+        islands, full = len(of_supply) - len(limit), full_lines(self._days.network, dispatch)
+        held = np.concatenate((np.ones(islands, np.bool_), full))
+        shares = np.linalg.lstsq(of_supply[held], self._of_buses[held])[0]
+        changes = of_supply @ shares - self._of_buses
+        able = (abs(changes[held]) < _NOISE).all(axis=0)
+        rates = np.vstack((shares, changes[~held]))
+        start = np.concatenate((supplied[marginal], dispatch.flow[~full])) - rates[:, bus] * power
+        floor = np.concatenate((np.zeros(len(marginal)), -limit[~full])) - _NOISE
+        ceiling = np.concatenate((sizes[marginal], limit[~full])) + _NOISE
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ends = (floor - start)[:, None] / rates, (ceiling - start)[:, None] / rates
+        low = np.fmin(*ends).max(axis=0, initial=0.0)
+        high = np.fmax(*ends).min(axis=0, initial=np.inf)
+        able &= able[bus] & (low < high)
+        return np.where(able, low, np.inf), np.where(able, high, 0.0)

@@ -1,0 +1,1 @@
+"""A grid as a picture, for pages and the dashboard."""
