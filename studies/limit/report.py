@@ -13,7 +13,15 @@ from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.tables import days_line, left_out_lines
 from marketsim.studies.limit.plots import limit_plot, strategies_plot
 from marketsim.studies.limit.sizes import rounded
-from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, ROUNDING, Limit
+from marketsim.studies.limit.study import (
+    BEHIND,
+    EQUILIBRIUM,
+    IMPACTS,
+    LEAST_SHED,
+    PLANNER,
+    ROUNDING,
+    Limit,
+)
 from marketsim.studies.output.document import Chart, Document, Section, Table
 from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, money, percent, with_currency
@@ -79,12 +87,14 @@ def _finding(limit: Limit) -> Iterator[str]:
 
 def _shed_notes(limit: Limit) -> Iterator[str]:
     """The least of the sizes run at which each policy makes a grid shed demand."""
-    if "added_shed" in limit.sweep and len(rows := limit.sweep.query("added_shed > 1e-4")):
+    if "added_shed" in limit.sweep and len(rows := limit.sweep.query(f"added_shed > {LEAST_SHED}")):
         least = rows.groupby("policy", sort=False)["agents"].min()
-        listed = ", ".join(f"{label} by {agents:,}" for label, agents in least.items())
+        listed = ", ".join(
+            f"{counted(agents, 'agent')} on {label}" for label, agents in least.items()
+        )
         yield (
-            f"So many agents make the grid shed demand: {listed}. Bills then rest on the price of "
-            "shedding, which --price-cap sets."
+            f"The grid sheds demand for {listed}. Bills then rest on the price of shedding, which "
+            "`price_cap` sets."
         )
 
 

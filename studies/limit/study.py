@@ -35,6 +35,7 @@ EQUILIBRIUM, PLANNER = "equilibrium", "planner"
 IMPACTS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}  # shares of the bill, by JSON key
 BEHIND = "falls_behind"
 ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
+LEAST_SHED = 1e-4  # MWh a day
 _NO_STRATEGIES = (
     "Deviations, the equilibrium and the planner are left out. They assume that prices rise along "
     "a straight line."
@@ -132,8 +133,12 @@ def find_limit(
     largest: int,
     sweep_only: bool = False,
     progress: Callable[[float, float], None] | None = None,
+    until_shed: bool = False,
 ) -> Limit:
-    """Grow the scenario's population to `largest` agents. `progress` is told done and total."""
+    """Grow the scenario's population to `largest` agents. `progress` is told done and total.
+
+    until_shed: on a grid, stop at the first size at which the baseline makes it shed demand.
+    """
     loads, notes = loads_of(backtest.scenario, largest)
     entries = {BASELINE: BASELINE} | dict(entries)
     if not (sweep_only or backtest.scenario.on_straight_line):
@@ -154,6 +159,11 @@ def find_limit(
             progress(done, total)
 
     growth = _Growth(backtest, entries, loads, advance)
+    if until_shed and (shed := next((n for n in grid if growth.sheds(BASELINE, n)), None)):
+        grid, loads = grid[: grid.index(shed) + 1], loads[:shed]
+        notes.append(
+            f"The population stops at {shed:,}, where even {BASELINE} makes the grid shed demand."
+        )
     rows = [growth.row(label, agents) for label in entries for agents in grid]
     crossings = {label: growth.crossings(label, grid) for label in entries}
     days = in_sample(backtest) if decades else backtest
@@ -227,6 +237,10 @@ class _Growth:
             found[key] = crossing(margin, grid[: grid.index(past[0]) + 1] if past else grid)
             self._advance(3)
         return found
+
+    def sheds(self, label: str, agents: int) -> bool:
+        on_grid = self._backtest.scenario.grid is not None
+        return on_grid and self._paid(label, agents)[2].get("added_shed", 0.0) > LEAST_SHED
 
     def _saving(self, label: str, agents: int) -> float:
         return _saved(self._paid(label, agents)[0], self._paid(BASELINE, agents)[0])

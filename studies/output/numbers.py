@@ -20,6 +20,11 @@ def with_currency(amount: float, usual: float = math.inf) -> str:
     return CURRENCY + money(amount, usual)
 
 
+def amount(value: float, sign: str = "") -> str:
+    """A grid's total, from a tenth of a MWh to millions. A `sign` of "+" shows a change."""
+    return f"{value:{sign},.{0 if abs(value) >= 100 else 1}f}" if abs(value) >= 0.05 else "0"
+
+
 def percent(share: float, digits: int = 1) -> str:
     """A share as a percentage."""
     return f"{share:z.{digits}%}" if math.isfinite(share) else "-"

@@ -8,7 +8,7 @@ from marketsim.agents.simulation import Outcome
 from marketsim.arrays import Floats
 from marketsim.market.settlement import ACCOUNTS
 from marketsim.studies.output.document import Section, Table
-from marketsim.studies.output.numbers import PER_DAY, PER_MWH, money
+from marketsim.studies.output.numbers import PER_DAY, PER_MWH, amount, money
 
 FIGURES = [f"{name}{ending}" for name in ACCOUNTS for ending in ("", "_without")]
 _HEADERS = (
@@ -55,9 +55,9 @@ def grid_sections(outcomes: Mapping[str, Outcome]) -> list[Section]:
     }
     if not means:
         return []
-    rows = [["no agents", *map(_amount, next(iter(means.values()))[1])]]
+    rows = [["no agents", *map(amount, next(iter(means.values()))[1])]]
     for label, (moved, unmoved) in means.items():
-        rows.append([label, *(_amount(change, "+") for change in moved - unmoved)])
+        rows.append([label, *(amount(change, "+") for change in moved - unmoved)])
     accounts = Section("The grid", [Table(["policy", *_HEADERS], rows), _LEGEND])
     return [accounts, _bus_section(outcomes)]
 
@@ -90,7 +90,3 @@ def _bus_section(outcomes: Mapping[str, Outcome]) -> Section:
     more = f" These {_MOST_BUSES} have the most agents; --json has all {len(buses):,} buses."
     parts = [Table(headers, rows), legend + more * (len(buses) > _MOST_BUSES)]
     return Section("The buses", parts, page_only=True)
-
-
-def _amount(value: float, sign: str = "") -> str:
-    return f"{value:{sign},.{0 if abs(value) >= 100 else 1}f}" if abs(value) >= 0.05 else "0"

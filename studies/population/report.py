@@ -16,6 +16,7 @@ from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, PER_MWH, between, money, percent, tick
 from marketsim.studies.population import plots
 from marketsim.studies.population.accounts import grid_sections
+from marketsim.studies.population.on_grid import consumers_finding, with_plots
 from marketsim.studies.population.study import PopulationCard
 
 PRICE_IMPACT = (
@@ -41,7 +42,7 @@ def population_document(card: PopulationCard, workings: bool) -> Document:
     chart, table = Chart(partial(plots.bills_plot, card)), _summary_table(card)
     sections = [
         Section("Cost per agent", [chart, table, PRICE_IMPACT, _LEGEND, *_mix_tables(card)]),
-        *grid_sections({label: run.outcome for label, run in card.runs.items()}),
+        *with_plots(card, grid_sections({label: run.outcome for label, run in card.runs.items()})),
         Section("The mean day", [Chart(partial(plots.mean_day_plot, card))]),
         Section("The load, day by day", [Chart(partial(plots.load_by_day_plot, card), _BY_DAY)]),
         Section("Cost per agent over time", [Chart(partial(costs_plot, scorecard))]),
@@ -75,7 +76,8 @@ def what_was_simulated(scenario: Scenario) -> Section:
     return Section("What was simulated", [load, *rest], page_only=True)
 
 
-def _supply_line(scenario: Scenario) -> str:
+def supply_line(scenario: Scenario) -> str:
+    """What sets the agents' prices, in a sentence."""
     if scenario.grid:
         mean = " Prices are the mean over the agents." * bool(scenario.grid.weights.max() < 1)
         return f"They are {scenario.grid.place}.{mean}"
@@ -90,7 +92,7 @@ def _population_line(card: PopulationCard) -> str:
     agents = counted(population.agents, f"{'equal' if population.loads is None else kind} agent")
     energy = tick(card.scorecard.energy * population.agents)
     refits = " Policies refit on the prices that they caused." * population.feedback
-    return f"{agents}, {energy} MWh a day in all. {_supply_line(card.scenario)}{refits}"
+    return f"{agents}, {energy} MWh a day in all. {supply_line(card.scenario)}{refits}"
 
 
 def _finding(card: PopulationCard) -> list[str]:
@@ -104,7 +106,7 @@ def _finding(card: PopulationCard) -> list[str]:
             f"Price impact adds {percent(impact.max())} to the bill under {impact.idxmax()}"
             f"{', the most of any' * (len(ranked) > 1)}."
         )
-    return lines
+    return [*lines, *consumers_finding(card)]
 
 
 def _summary_table(card: PopulationCard) -> Table:

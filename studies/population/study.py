@@ -23,7 +23,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.scenarios.scenario import for_codec
 from marketsim.studies.comparison.bootstrap import saving
-from marketsim.studies.comparison.defaults import runnable
+from marketsim.studies.comparison.defaults import runnable, suited
 from marketsim.studies.comparison.scorecard import Scorecard, few_days_note
 from marketsim.studies.output.echo import echoed
 from marketsim.studies.population.accounts import by_bus, daily_accounts, shed_notes
@@ -128,13 +128,18 @@ class PopulationCard:
         return {name: float(mean) for name, mean in means.items()} | shares
 
 
+def default_policies(scenario: Scenario, *more: str) -> tuple[list[str], list[str]]:
+    """The paper's policies, `exclusive` and `more`, as far as the market allows; and notes."""
+    return runnable(suited((*POLICIES, "exclusive", *more), scenario), scenario)
+
+
 def default_runs(scenario: Scenario) -> dict[str, Mix]:
     """What is run unless told otherwise: the scenario's mix, or else the paper's policies."""
     mix = scenario.population.policies
     for name in mix:
         resolved(name)
     if not mix:
-        return {name: name for name in runnable(POLICIES, scenario)[0]}
+        return {name: name for name in default_policies(scenario)[0]}
     return (
         {name: name for name in (BASELINE, *mix)}
         if len(mix) == 1
@@ -144,7 +149,7 @@ def default_runs(scenario: Scenario) -> dict[str, Mix]:
 
 def left_out(scenario: Scenario) -> list[str]:
     """A note on each policy that `default_runs` leaves out."""
-    return [] if scenario.population.policies else runnable(POLICIES, scenario)[1]
+    return [] if scenario.population.policies else default_policies(scenario)[1]
 
 
 def days_to_run(backtest: Backtest, entries: Mapping[str, Mix]) -> int:

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from marketsim.studies.population.dashboard_server import listening
+from marketsim.studies.population.dashboard.server import listening
 
 needs_extra = pytest.mark.skipif(
     importlib.util.find_spec("solara") is None, reason="needs the dashboard extra"

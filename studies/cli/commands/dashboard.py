@@ -18,7 +18,7 @@ from marketsim.studies.cli.flags import (
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, Feedback, PopulationFlags
 from marketsim.studies.output.terminal import as_flags, status
-from marketsim.studies.population.dashboard_server import listening, serve
+from marketsim.studies.population.dashboard.server import listening, serve
 
 
 @grouped
@@ -35,7 +35,8 @@ def run(
 ) -> None:
     """Watch a population in the browser. The flags set where the sliders start.
 
-    Each --policy gets a slider for its weight in the mix. Only this computer can open the page.
+    Each --policy gets a slider for its weight in the mix. With --grid the page also shows
+    the network. Only this computer can open the page.
     """
     for module in ("solara", "uvicorn", "altair"):
         require_extra("dashboard", module, "marketsim dashboard")
@@ -43,8 +44,7 @@ def run(
         raise InputError(f"--port is {port}. Give 0 to 65535.")
     with listening(port) as listener:
         scenario = flags.scenario(source, population.settings(feedback))
-        market = scenario.market
-        if not (market.slope_da or market.slope_rt or population.slopes.settings()["market"]):
+        if not (scenario.moves_prices or population.slopes.settings()["market"]):
             scenario = with_slopes(scenario, *EXAMPLE_SLOPES)
         if policies:
             mix = dict.fromkeys(policies, 1.0)

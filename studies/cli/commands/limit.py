@@ -28,7 +28,6 @@ from marketsim.studies.cli.flags import (
     grouped,
 )
 from marketsim.studies.cli.population_flags import EXAMPLE_SLOPES, SlopeFlags
-from marketsim.studies.comparison.defaults import runnable, suited
 from marketsim.studies.comparison.study import labelled
 from marketsim.studies.limit.plots import write_plot
 from marketsim.studies.limit.report import limit_document
@@ -37,7 +36,7 @@ from marketsim.studies.output.document import joined
 from marketsim.studies.output.files import check_writable, write_table
 from marketsim.studies.output.finish import finish
 from marketsim.studies.output.terminal import progress
-from marketsim.studies.population.study import POLICIES
+from marketsim.studies.population.study import default_policies
 
 _LARGEST, _LARGEST_UNBATCHED = 10_000, 100
 _PLOTS = (".png", ".svg", ".pdf")
@@ -136,12 +135,11 @@ def _grown(
     """The limit of the policies that were named, or else of those that suit the market."""
     left_out: list[str] = []
     if not entries:
-        wanted = suited((*POLICIES, "exclusive", "price-aware"), backtest.scenario)
-        names, left_out = runnable(wanted, backtest.scenario)
+        names, left_out = default_policies(backtest.scenario, "price-aware")
         entries = labelled(names)
     largest, why = (agents, []) if agents else _largest(entries)
     with progress("Growing the population") as bar:
-        limit = find_limit(backtest, entries, largest, sweep_only, bar.update)
+        limit = find_limit(backtest, entries, largest, sweep_only, bar.update, not agents)
     return replace(limit, notes=(*notes, *why, *left_out, *limit.notes))
 
 

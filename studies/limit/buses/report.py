@@ -34,6 +34,7 @@ _LEGEND = (
     "The last column is the most MW before the grid sheds demand for the load, in real time, in "
     "any one slot. The price is the load's day-ahead mean if it moved none."
 )
+_LINES = "The lines are marked as they are day-ahead, in the load's slots, without the load."
 _NEVER = "never"
 _WHY_NEVER = (
     f'"{_NEVER}" marks a limit that no load reaches, as where the price is already that of '
@@ -51,7 +52,11 @@ def buses_document(found: BusLimits, crowd: Document | None = None) -> Document:
         f"{'synthetic' if found.grid.synthetic else 'simulated'} prices, with no fit."
     ]
     never = _WHY_NEVER * bool(np.isinf(found.limits).any())
-    blocks = [f"{_DEFINITION} {PRICE_IMPACT}", Chart(partial(limits_plot, found)), _table(found)]
+    blocks = [
+        f"{_DEFINITION} {PRICE_IMPACT}",
+        Chart(partial(limits_plot, found), _LINES),
+        _table(found),
+    ]
     sections = [Section("Each bus's limit", [*blocks, f"{_LEGEND} {never}".strip()])]
     if crowd:
         return replace(
@@ -85,7 +90,7 @@ def limits_plot(found: BusLimits) -> Figure:
 
 
 def _finding(found: BusLimits) -> Iterator[str]:
-    texts = [f"Price impact passes {share:.0%}" for share in IMPACTS.values()]
+    texts = [f"A load's price impact passes {share:.0%}" for share in IMPACTS.values()]
     for text, limits in zip([*texts, "Demand is shed"], found.limits, strict=True):
         yield f"{text} {_range(found, limits)}."
     *_, impact, sheds = found.limits

@@ -85,8 +85,8 @@ def network_plot(
         _label(axes, network, view, fills, spell, low_is_dark)
     if any(np.isfinite(view.values).any() for view in views):
         look: dict[str, Any] = {
-            "shrink": 0.8 if len(views) == 1 else 0.5,
-            "aspect": 25,
+            "shrink": 0.8 / len(views) ** 0.7,
+            "aspect": 25 if len(views) == 1 else 40,
             "pad": 0.01,
         }
         figure.colorbar(colours, ax=panels, label=unit, ticks=ticks, **look).minorticks_off()

@@ -8,7 +8,7 @@ with the number of buses, and not with its square. NetworkX's layouts take minut
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,4 +62,17 @@ def layout(network: Network) -> Floats:
 
     places -= places.mean()
     places *= np.exp(-0.5j * np.angle((places**2).sum()))
+    if count <= _LANDMARKS:
+        places = _apart(places)
     return np.column_stack((places.real, places.imag))
+
+
+def _apart(places: Any) -> Any:
+    """Part the buses whose numbers would overlap, in a picture 1.7 times as wide as high."""
+    across, up = max(np.ptp(places.real), 1) / 1.7, max(np.ptp(places.imag), 1)
+    least = min(0.6 / np.sqrt(len(places)), 0.3)
+    places = places.real / across + 1j * places.imag / up
+    for _ in range(40):
+        apart = places[:, None] - places
+        places = places + 0.4 * (np.sign(apart) * np.maximum(least - abs(apart), 0)).sum(axis=1)
+    return places.real * across + 1j * places.imag * up

@@ -18,7 +18,7 @@ _LOCAL_NAMES = (HOST, "localhost")
 # Solara reads these when it is imported. Left alone, it reports usage to a third party, and
 # fetches from a public host any script that its `assets` package lacks.
 _SOLARA = {
-    "SOLARA_APP": "marketsim.studies.population.dashboard:Page",
+    "SOLARA_APP": "marketsim.studies.population.dashboard.page:Page",
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
     "SOLARA_ASSETS_PROXY": "true",
@@ -48,9 +48,9 @@ def serve(
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
     import uvicorn
 
-    from marketsim.studies.population import dashboard
+    from marketsim.studies.population.dashboard import page
 
-    dashboard.show(scenario, fitting)
+    page.show(scenario, fitting)
     from solara.server.starlette import app
 
     address = f"http://{HOST}:{listener.getsockname()[1]}"

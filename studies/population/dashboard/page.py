@@ -19,26 +19,42 @@ from marketsim.market.supply import slope_notes
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.scenarios import Scenario
 from marketsim.scenarios.population import MAX_AGENTS
+from marketsim.studies.comparison.defaults import runnable, suited
 from marketsim.studies.output.charts import DAY_AHEAD, REAL_TIME, colour, style
 from marketsim.studies.output.currency import in_currency, plot_in_currency
 from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, PER_MWH, money, tick, with_currency
 from marketsim.studies.output.terminal import as_flags, noted
+from marketsim.studies.population.dashboard.network import NetworkPanel, nodes_on_offer
 from marketsim.studies.population.plots import by_slot, clock_axis
-from marketsim.studies.population.report import slopes_line
+from marketsim.studies.population.report import supply_line
 
-_OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "price-aware")
-_FIRST_MIX = {BASELINE: 1.0, "design-2": 1.0}
+_OFFERED = (BASELINE, "day-ahead-only", "real-time-only", "design-2", "exclusive", "price-aware")
+_FIRST_MIX = (BASELINE, "design-2")
 _WEIGHT = "weight of "
 _SLOPES = {"slope_da": "day-ahead slope", "slope_rt": "real-time slope"}  # and their sliders
+# Mesa's sliders show a value only while they are held. Here it stays above each one's handle.
+# Mesa's bar of pages is hidden, since there is one.
+_STYLE = """
+.v-input__slider { margin-top: 12px; }
+.v-input__slider .v-label { width: 118px; font-size: 14px; }
+.v-slider__thumb-label-container { display: block !important; }
+.v-slider__thumb-label {
+    transform: translate(-50%, -9px) !important; width: auto !important; height: auto !important;
+    border-radius: 4px !important; padding: 0 5px; line-height: 17px;
+}
+.v-slider__thumb-label > * { transform: none !important; }
+.v-tabs { display: none; }
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class _Fixed:
-    """What no slider changes."""
+    """What no slider changes. On a grid, `nodes` has the places on offer, by their labels."""
 
     scenario: Scenario
     fitting: Mapping[str, Any]
+    nodes: Mapping[str, Any]
 
 
 class _WatchedMarket(MarketModel):
@@ -48,8 +64,9 @@ class _WatchedMarket(MarketModel):
         self,
         fixed: _Fixed,
         agents: int,
-        slope_da: float,
-        slope_rt: float,
+        slope_da: float | None = None,
+        slope_rt: float | None = None,
+        node: str | None = None,
         feedback: bool = False,
         **kwargs: Any,
     ) -> None:
@@ -60,6 +77,7 @@ class _WatchedMarket(MarketModel):
             mix if any(mix.values()) else dict.fromkeys(mix, 1),
             slope_da=slope_da,
             slope_rt=slope_rt,
+            node=None if node is None else fixed.nodes[node],
             feedback=feedback,
             rng=fixed.scenario.seed,
             **fixed.fitting,
@@ -87,15 +105,23 @@ _controls: dict[str, Any] = {}  # Solara imports the page by name, so it cannot 
 def show(scenario: Scenario, fitting: Mapping[str, Any]) -> None:
     """Set where the sliders start, and refuse now what the page could not run."""
     population, market = scenario.population, scenario.market
-    mix = population.policies or _FIRST_MIX
+    offered = runnable(suited(_OFFERED, scenario), scenario)[0]
+    mix = population.policies or {name: 1.0 for name in _FIRST_MIX if name in offered}
     most = min(max(5000, 2 * population.agents), MAX_AGENTS)
+    nodes = nodes_on_offer(scenario.grid) if scenario.grid else {}
+    _controls.clear()
     _controls.update(
-        fixed=_Fixed(scenario, fitting), agents=Slider("agents", population.agents, 1, most)
+        fixed=_Fixed(scenario, fitting, nodes), agents=Slider("agents", population.agents, 1, most)
     )
-    for key, name in _SLOPES.items():
+    if labels := list(nodes):
+        choice = {"type": "Select", "label": "the agents are", "value": labels[0], "values": labels}
+        _controls["node"] = choice
+    for key, name in () if nodes else _SLOPES.items():
         slope = getattr(market, key)
-        _controls[key] = Slider(name, slope, 0.0, max(0.02, 2 * slope), 0.0001, dtype=float)
-    for name in dict.fromkeys([*mix, *_OFFERED]):
+        # A slider shows its value rounded to its step.
+        digits = next((n for n in range(4, 9) if round(slope, n) == slope), 9)
+        _controls[key] = Slider(name, slope, 0.0, max(0.02, 2 * slope), 1 / 10**digits, dtype=float)
+    for name in dict.fromkeys([*mix, *offered]):
         resolved(name)
         weight = math.ceil(round(100 * mix.get(name, 0) / sum(mix.values()), 6))
         _controls[_WEIGHT + name] = Slider(name, weight, 0, 100)
@@ -108,9 +134,12 @@ def show(scenario: Scenario, fitting: Mapping[str, Any]) -> None:
 @solara.component  # type: ignore[untyped-decorator]
 def Page() -> None:
     """One visitor's page, with a model of their own."""
-    model = solara.use_memo(_first_model, [])
+    model = solara.use_reactive(solara.use_memo(_first_model, []))
     title = f"marketsim: {_controls['fixed'].scenario.name}"
     solara.Title(title)
+    solara.Style(_STYLE)
+    if _controls["fixed"].nodes:
+        NetworkPanel(model.value.simulation)
     panels = [_plot(_prices), _plot(_load), _plot(_costs), _status]
     SolaraViz(model, components=panels, model_params=_controls, name=title, play_interval=50)
 
@@ -147,12 +176,13 @@ def _plot(draw: Callable[[_WatchedMarket, Axes], None]) -> Callable[[_WatchedMar
 
 
 def _prices(model: _WatchedMarket, axes: Axes) -> None:
-    unmoved = model.simulation.backtest.scored.prices[model.simulation.day - 1]
+    unmoved = model.simulation.unmoved[model.simulation.day - 1]
     markets = (("day-ahead", DAY_AHEAD, model.day_ahead), ("real-time", REAL_TIME, model.real_time))
     for (name, shade, moved), before in zip(markets, unmoved, strict=False):
         by_slot(axes, moved, color=shade, label=name)
         by_slot(axes, before, color=shade, linestyle=":", label="without the agents")
-    axes.set(title=f"Prices, {_day(model)}", xlabel="local time", ylabel=PER_MWH)
+    where = " at the agents' buses" * (model.simulation.buses is not None)
+    axes.set(title=f"Prices{where}, {_day(model)}", xlabel="local time", ylabel=PER_MWH)
     clock_axis(axes.xaxis, model.market, range(model.market.slots), most=6)
 
 
@@ -182,7 +212,7 @@ def _status(model: _WatchedMarket) -> Any:
     market, simulation = model.market, model.simulation
     scenario = simulation.backtest.scenario
     mix = ", ".join(f"{count:,} {name}" for name, count in model.counts.items())
-    notes = " ".join([*noted, *slope_notes(market), *model.notes])
+    notes = " ".join(dict.fromkeys([*noted, *slope_notes(market), *model.notes]))
     for key, slider in _SLOPES.items():
         notes = notes.replace(f"`{key}`", f"the {slider}")
     lines = [
@@ -193,7 +223,7 @@ def _status(model: _WatchedMarket) -> Any:
         f"{PER_MWH} day-ahead and {money(model.real_time_move)} in real time.",
         f"{len(model.agents):,} agents: {mix}.",
         agents_load_line(scenario),
-        slopes_line(market) + " Policies refit on the prices that they caused." * model.feedback,
+        supply_line(scenario) + " Policies refit on the prices that they caused." * model.feedback,
         as_flags(notes),
         "Press Reset to apply the sliders. A policy's slider is its weight in the mix.",
     ]
