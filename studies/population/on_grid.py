@@ -63,7 +63,7 @@ def consumers_finding(card: PopulationCard) -> Iterator[str]:
         ends = (
             f"{CURRENCY}{amount(abs(change))} a day {'less' if change < 0 else 'more'} "
             f"({percent(abs(change) / without, 2)}) under {label}"
-            for label, change in dict(changes.iloc[[0, -1]]).items()
+            for label, change in changes.iloc[[0, -1]].to_dict().items()
         )
         yield f"Other consumers pay {', and '.join(ends)}."
 

@@ -72,9 +72,10 @@ class PriceSteps:
 
     def follow(self, reach: Floats, wanted: Flags) -> Iterator[Rises]:
         """Follow the `wanted` buses' staircases to each slot's (S,) `reach`, and perhaps beyond."""
-        for place in np.flatnonzero((self.known[:, wanted] < reach[:, None]).any(axis=1)).tolist():
+        among = np.flatnonzero(wanted)
+        for place in np.flatnonzero((self.known[:, among] < reach[:, None]).any(axis=1)).tolist():
             known, price = self.known[place], self._price[place]
-            while known[bus := int(np.where(wanted, known, np.inf).argmin())] < reach[place]:
+            while known[bus := int(among[known[among].argmin()])] < reach[place]:
                 beyond = known * (1 + PRECISION) + LEAST_POWER
                 found, low, high = self._step(place, bus, beyond[bus])
                 on = np.flatnonzero(wanted & (low <= beyond) & (high > known + SAME_POWER))
