@@ -131,16 +131,17 @@ def test_a_limit_that_is_never_reached_says_so(cli):
 
 
 def test_too_much_work_leaves_out_days_and_then_buses_but_not_the_node(cli, monkeypatch):
-    monkeypatch.setattr("marketsim.studies.limit.buses.study._MOST_WORK", 50 * 7 * 2)
+    monkeypatch.setattr("marketsim.studies.limit.buses.study._MOST_WORK", 50 * 3 * 2)
     flags = ("limit", "--grid", "six-bus", "--to", "2001-01-09", "--load", "19-19:1", "--json")
     run = cli(*flags)
-    assert (run.json[0]["bus_days"], [bus["bus"] for bus in run.json[0]["buses"]]) == (7, [4, 5])
+    assert (run.json[0]["bus_days"], [bus["bus"] for bus in run.json[0]["buses"]]) == (3, [4, 5])
     assert "--days 9 measures them all" in run.err and "only 2 of the 6 buses" in run.err
     crowd = ("--node", 1, "--agents", 1, "--policy", "even-spread", "--fit", "in-sample")
     (found,) = cli(*flags, "--days", 9, *crowd).json
     assert (found["bus_days"], [bus["bus"] for bus in found["buses"]]) == (9, [1, 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["limit", "population"])
 def test_bus_names_stay_text_in_pages_and_tables(cli, command):
     names = "mpc.bus_name = {'=1+1 <b>$\\frac$'; '" + "Ö\x07" * 40 + "'};"

@@ -17,7 +17,6 @@ from marketsim.agents.simulation import run_population
 from marketsim.arrays import Dates, Floats, Ints
 from marketsim.errors import InputError
 from marketsim.grid.grid import Grid
-from marketsim.phrases import counted
 from marketsim.policies.evaluation.backtest import IN_SAMPLE, backtest
 from marketsim.policies.registry import BASELINE
 from marketsim.scenarios import Scenario
@@ -31,7 +30,7 @@ SHEDS = "sheds"
 KEYS = (*IMPACTS, SHEDS)
 # Buses measured, times slots, times the grid's buses: a month of RTS-GMLC's evenings is a million.
 _MOST_WORK = 1_500_000
-_FEWEST_DAYS = 7
+_FEWEST_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +140,12 @@ def _affordable(
 ) -> tuple[Dates, Ints, list[str]]:
     """The days and the buses to measure, and notes on those that are left out.
 
-    Days go first, down to a week of them. Then buses go, but never one that `node` names.
+    Days go first, down to a few. Then buses go, but never one that `node` names.
     """
     count, notes = len(grid.network), []
     bus_days = _MOST_WORK / (slots * max(count, 50))
-    most = max(math.floor(bus_days / count), _FEWEST_DAYS)
-    kept = dates[np.linspace(0, len(dates) - 1, min(most, len(dates))).round().astype(np.int64)]
+    most = min(max(math.floor(bus_days / count), _FEWEST_DAYS), len(dates))
+    kept = dates[(2 * np.arange(most) + 1) * len(dates) // (2 * most)]
     if len(kept) < len(dates) and not every_day:
         notes.append(
             f"To save time, the buses are measured on {len(kept):,} days, spread evenly over the "
@@ -159,7 +158,8 @@ def _affordable(
     if len(buses) < count:
         notes.append(
             f"To save time, only {len(buses):,} of the {count:,} buses are measured: those that "
-            f"`node` names, and then those with the most demand. Fewer `days` than "
-            f"{counted(_FEWEST_DAYS, 'day')} leave time for more."
+            "`node` names, and then those with the most demand."
+            + " `days = 1` leaves time for more."
+            * (len(kept) > 1)
         )
     return dates if every_day else kept, buses, notes
