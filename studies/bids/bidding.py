@@ -142,8 +142,7 @@ def _submission(bidder: Bidder, book: Book) -> tuple[Submission, list[str]]:
     # Where an award can be sold, rounding may go past a subload's energy, but never its power.
     energy = MAX_ENERGY if market.sell_back else load.energy[load.subload_of]
     usable = np.minimum(room(load, clock.lengths), energy)
-    blocks, notes = blocks_of(book, scenario, usable, recent)
-    apart = (book.exclusive | load.runs)[load.subload_of]
+    blocks, apart, notes = blocks_of(book, scenario, usable, recent)
     free = site_cap(load, market) - np.bincount(load.slot_of, book.energy * apart, market.slots)
     most = np.minimum(np.bincount(load.slot_of, usable * ~apart, market.slots), free)
     steps = staircases(load, book.price, book.energy * ~apart)

@@ -2,11 +2,14 @@
 
 import itertools
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from marketsim.arrays import Floats, Ints
+from marketsim.arrays import Flags, Floats, Ints
 from marketsim.loads.limits import run_profile
 from marketsim.market.calendar import auctions
 from marketsim.phrases import first_of
@@ -21,54 +24,80 @@ _MOST_DAYS = 366  # to choose alternatives on
 _DUST = 1e-6  # of a bid's energy
 
 
+class _Part(NamedTuple):
+    """What one subload, counted from 1, bids in the `window` slots of one auction.
+
+    ways: (A, T) MWh, the alternatives.
+    most: (T,) the MWh that rounding may raise a slot to. A run is only rounded down.
+    loss: what the ways that are not listed would save a day; None if all are listed.
+    """
+
+    subload: int
+    window: Ints
+    price: float
+    ways: Floats
+    most: Floats
+    loss: float | None
+
+
 def blocks_of(
     book: Book, scenario: Scenario, room: Floats, recent: Floats
-) -> tuple[list[Block], list[str]]:
-    """The blocks and groups, and notes on those that differ from the simulated bid.
+) -> tuple[list[Block], Flags, list[str]]:
+    """The blocks and groups; the (W,) bids that they hold; and how they differ from the simulated.
+
+    One that is under the least size is left out, so that its energy joins the periods' segments.
 
     room:   (W,) the MWh that each window slot can take.
     recent: (N, T) day-ahead prices, on which to choose alternatives.
     """
     load, market = scenario.load, scenario.market
-    blocks: dict[tuple[float, bytes], Block] = {}
+    least = max(market.lot or 0, market.min_bid or 0) * market.slot_hours * (1 - _DUST)
+    alike: dict[tuple[float, bytes], list[_Part]] = defaultdict(list)
+    for part in _parts(book, scenario, room, recent[-_MOST_DAYS:]):
+        # Alike bids get the same result, so they are one bid, which also rounds better.
+        alike[part.price, (part.ways / part.ways[0].sum()).round(9).tobytes()].append(part)
+    blocks, held = [], np.zeros(len(room), np.bool_)
+    small: list[int] = []
     shortened, partial, extra = [], [], 0.0
+    for (price, _), parts in alike.items():
+        ways, whose = np.sum([p.ways for p in parts], axis=0), tuple(p.subload for p in parts)
+        if ways.max() < least:
+            small += whose
+            continue
+        blocks.append(Block(price, ways, whose, np.sum([p.most for p in parts], axis=0)))
+        held[np.concatenate([p.window for p in parts])] = True
+        several = ways[0].reshape(-1, market.period).any(axis=1).sum() > 1
+        partial += [k for k in whose if several and math.isfinite(price) and not load.runs[k - 1]]
+        shortened += [p.subload for p in parts if p.loss is not None]
+        extra += sum(p.loss or 0.0 for p in parts)
+    cost = in_currency(with_currency(extra), scenario.currency)
+    return blocks, held, _notes(small, shortened, partial, cost)
+
+
+def _parts(book: Book, scenario: Scenario, room: Floats, recent: Floats) -> Iterator[_Part]:
+    load, market = scenario.load, scenario.market
     for k in np.flatnonzero(book.exclusive | load.runs).tolist():
-        window = np.arange(*load.window_start[k : k + 2])
-        price = float(book.price[window[book.energy[window].argmax()]])
+        whole = np.arange(*load.window_start[k : k + 2])
+        price = float(book.price[whole[book.energy[whole].argmax()]])
         for start, stop, _ in auctions(market):
-            inside = window[(start <= load.slot_of[window]) & (load.slot_of[window] < stop)]
+            window = whole[(start <= load.slot_of[whole]) & (load.slot_of[whole] < stop)]
             bid, most = np.zeros((2, market.slots))
-            bid[load.slot_of[inside]], most[load.slot_of[inside]] = (
-                book.energy[inside],
-                room[inside],
-            )
+            bid[load.slot_of[window]] = book.energy[window]
+            most[load.slot_of[window]] = room[window]
             if not (energy := float(bid.sum())):
                 continue
-            ways = bid[None]
+            ways, loss = bid[None], None
             if not load.runs[k]:
-                ways, loss = _ways_to_fill(energy, most, market.period, recent[-_MOST_DAYS:])
-                shortened += [k + 1] * (loss is not None)
-                extra += loss or 0.0
-                several = ways[0].reshape(-1, market.period).any(axis=1).sum() > 1
-                partial += [k + 1] * bool(several and math.isfinite(price))
+                ways, loss = _ways_to_fill(energy, most, market.period, recent)
             elif book.exclusive[k] and energy >= load.energy[k] * (1 - _DUST):
                 ways = _starts(run_profile(scenario.codec.subloads[k : k + 1])[0], most)
-            # Alike bids get the same result, so they are one bid, which also rounds better.
-            key, whose = (price, (ways / energy).round(9).tobytes()), (k + 1,)
-            most *= not load.runs[k]  # a run's block keeps its length
-            block = Block(price, ways, whose, most)
-            if alike := blocks.get(key):
-                ways, most = alike.alternatives + ways, alike.most + most
-                block = Block(price, ways, alike.subloads + whose, most)
-            blocks[key] = block
-    cost = in_currency(with_currency(extra), scenario.currency)
-    return list(blocks.values()), _notes(shortened, partial, cost)
+            yield _Part(k + 1, window, price, ways, most * (not load.runs[k]), loss)
 
 
 def _starts(profile: Floats, most: Floats) -> Floats:
     """(A, T) MWh: a run at each start that keeps it where `most` is above 0."""
-    fits = sliding_window_view(most > 0, len(profile)).all(axis=1)
-    return np.array([np.pad(profile, (t, len(fits) - 1 - t)) for t in np.flatnonzero(fits)])
+    starts = np.flatnonzero(sliding_window_view(most > 0, len(profile)).all(axis=1))
+    return np.array([np.pad(profile, (t, len(most) - len(profile) - t)) for t in starts])
 
 
 def _ways_to_fill(
@@ -117,17 +146,19 @@ def _best_few(costs: Floats) -> list[int]:
     return sorted(chosen)
 
 
-def _notes(shortened: list[int], partial: list[int], extra: str) -> list[str]:
-    def whose(numbers: list[int]) -> str:
-        distinct = dict.fromkeys(numbers)
-        return f"subload{'s' * (len(distinct) > 1)} {first_of(distinct, 5)}"
-
-    return [
+def _notes(small: list[int], shortened: list[int], partial: list[int], extra: str) -> list[str]:
+    texts = {
+        "A block or group for {} would be under the least size that the auction takes. That energy "
+        "is bid in ordinary segments, where the policy expects it.": small,
         "An exchange's exclusive group is a short list, so it cannot hold every way to pick the "
-        f"cheapest periods for {whose(shortened)}. The sheet lists up to {MOST_ALTERNATIVES} that "
-        f"did best on the fit's days. There they cost {extra} a day more than the simulated bid, "
-        "and on a new day the gap is likely to be wider."
-    ] * bool(shortened) + [
-        f"The simulated exclusive bid of {whose(partial)} clears period by period, and so may "
-        "clear in part. An exchange's group cannot: it clears whole, on its mean price."
-    ] * bool(partial)
+        f"cheapest periods for {{}}. The sheet lists up to {MOST_ALTERNATIVES} that did best on "
+        f"the fit's days. There they cost {extra} a day more than the simulated bid, and on a new "
+        "day the gap is likely to be wider.": shortened,
+        "The simulated exclusive bid of {} clears period by period, and so may clear in part. An "
+        "exchange's group cannot: it clears whole, on its mean price.": partial,
+    }
+    return [
+        text.format(f"subload{'s' * (len(whose) > 1)} {first_of(whose, 5)}")
+        for text, numbers in texts.items()
+        if (whose := sorted(set(numbers)))
+    ]

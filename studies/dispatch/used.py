@@ -38,8 +38,9 @@ def _from_a_total(total: float, load: Load, now: int) -> Floats:
     """A total will do where only one window is open: the closed ones have had their energy."""
     if len(load) == 1:
         return np.array([total])
-    used, under_way = load.energy * (load.last <= now), (load.first <= now) & (now < load.last)
-    rest, noise = total - used.sum(), _DIGITS * load.energy.sum() + LEEWAY * used.sum()
+    used: Floats = load.energy * (load.last <= now)
+    under_way = (load.first <= now) & (now < load.last)
+    rest, noise = total - float(used.sum()), _DIGITS * load.energy.sum() + LEEWAY * used.sum()
     if rest < -noise or (rest > noise and not under_way.any()):
         raise InputError(
             f"--used is {mwh(total)} MWh for the day, but the windows that have closed hold "
@@ -52,8 +53,8 @@ def _from_a_total(total: float, load: Load, now: int) -> Floats:
             f"each its own, as in --used {numbers[0]}=2.5."
         )
     if under_way.sum() == 1 and rest > 0:
-        return used + rest * under_way
-    return used * (total / used.sum()) if used.any() else used
+        return np.where(under_way, rest, used)
+    return used * (total / (total - rest)) if used.any() else used
 
 
 def with_use(replay: Replay, used: Floats, now: int) -> tuple[Replay, list[str]]:

@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -112,3 +115,11 @@ def test_a_users_bad_action_is_refused_by_the_policys_name(action, said):
 
     with pytest.raises(InputError, match=f"Broken.*{said}"):
         compare(history(3), [Broken()])
+
+
+def test_the_analysts_example_runs_on_a_price_file(prices_csv, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["analyst.py", str(prices_csv)])
+    example = Path(__file__).parents[2] / "examples" / "analyst.py"
+    summary = runpy.run_path(str(example))["result"].summary
+    assert set(summary["fit"]) == {"walk-forward"}
+    assert "adaptive against design-2" in capsys.readouterr().out

@@ -56,7 +56,7 @@ def spread_in_lots(
 ) -> tuple[Ints, Floats]:
     """`in_lots`, with what finds no room added in periods next door: all the periods, and MW."""
     sizes = in_lots(asked, period, hours, most, market, owed)
-    left = owed + (asked - sizes) @ hours[period]
+    left = owed + float((asked - sizes) @ hours[period])
     beside = np.setdiff1d(np.clip([period - 1, period + 1], 0, len(hours) - 1), period)
     added = in_lots(np.zeros(len(beside)), beside, hours, most, market, left)
     return np.append(period, beside[added > 0]), np.append(sizes, added[added > 0])

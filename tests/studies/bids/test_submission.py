@@ -151,6 +151,14 @@ def test_alike_groups_are_one_bid_and_so_reach_a_lot(bid):
     assert rows(group) == [(f"{hour}:00", 0.2) for hour in range(16, 22)]
 
 
+def test_unlike_groups_that_are_each_under_a_lot_are_bid_together_as_segments(bid):
+    cars = [f"--load={first}-{last}:0.033" for first in range(1, 6) for last in range(7, 17)]
+    answer = bid(*cars, "--max-power", 0.011, "--rules", "denmark", "--auction-minutes", 60)
+    assert {each["kind"] for each in only_bids(answer)} == {"segment"}
+    assert answer["sheet"]["energy"] == pytest.approx(50 * 0.033, abs=0.1)
+    assert any("under the least size" in note for note in answer["notes"])
+
+
 def test_an_overnight_day_has_two_auctions_each_with_its_deadline(bid):
     flags = ("--load", "22:00-02:00 4 MWh", "--gate", "11:30", "--timezone", "Asia/Tokyo")
     answer = bid(*flags, "--policy", "even-spread", "--sheet", "sheet.csv")
