@@ -41,7 +41,7 @@ class Usual:
 
 
 @inner
-def squashed(value: float) -> np.float32:
+def squashed(value: float | np.float32) -> np.float32:
     """Any number as one from -1 to 1. Nothing is lost, and it costs no logarithm."""
     number = np.float32(value)
     return number / (np.float32(1) + abs(number))

@@ -52,7 +52,7 @@ class MarkovSection(Section):
 
 class ScenarioSection(Section):
     load: schema.LoadSection
-    market: schema.MarketSection | None = None  # type: ignore[valid-type]
+    market: schema.MarketSection | None = None
     fleet: schema.FleetSection | None = None
 
 
@@ -150,7 +150,8 @@ def _read(name: str, history: Any, split_at: Sequence[DateLike] | None) -> Task:
 def _source(settings: Settings) -> PriceModel | MarkovPrices:
     if "model" in settings:
         return price_model(_model(settings["model"]))
-    return MarkovPrices(**{key: np.array(value) for key, value in settings["markov"].items()})
+    tables: Settings = {key: np.array(value) for key, value in settings["markov"].items()}
+    return MarkovPrices(**tables)
 
 
 def _model(name: str) -> Settings:

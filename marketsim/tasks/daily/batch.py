@@ -28,8 +28,8 @@ class TaskBatch(Batch):
         self.actions = Actions(spaces.action_size, spaces.choices, actions)
         unit = REWARD_UNIT * spaces.usual.size * float(layout.load.energy.sum())
         self._idle, worth = layout.idle(rows), np.zeros((len(layout.load), rows))
-        units, totals = np.zeros((3, rows), np.float32), np.zeros((2, rows))
-        accounts = steps.Accounts(layout.idle(rows), layout.sizes, units, worth, totals, unit)
+        units, self._totals = np.zeros((3, rows), np.float32), np.zeros((2, rows))
+        accounts = steps.Accounts(layout.idle(rows), layout.sizes, units, worth, self._totals, unit)
         self._given = self._arrays, tuple(spaces.form), tuple(accounts)
         self.stops, self._seen = (*spaces.steps, self.steps), (rows, spaces.observation.size)
         unlimited = not spaces.divides and (layout.sizes[CAP] >= layout.sizes[ENERGY]).all()
@@ -59,7 +59,7 @@ class TaskBatch(Batch):
 
     def opened(self) -> Vectors:
         """What `start` does once the market has opened the day."""
-        self.taken, steps.Accounts(*self._given[2]).totals[:] = 0, 0.0
+        self.taken, self._totals[:] = 0, 0.0
         return self.spaces.scaled(0, self.observations)
 
     def advance_by(

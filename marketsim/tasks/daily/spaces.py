@@ -4,6 +4,8 @@ Both are worked out from the market's published observation and nothing else, so
 anything early. docs/reference/tasks.md tables them.
 """
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.lib.stride_tricks import sliding_window_view
@@ -70,7 +72,7 @@ class DailySpaces:
         shares = sliding_window_view(self.usual.prices, runs.max()).mean(axis=1) / self.usual.size
         self.form = Form(own, codec.layout.at, subloads, shares)
 
-    def observation_space(self) -> Box:
+    def observation_space(self) -> "Box[Any]":
         """A new space of observations."""
         return Box(-1.0, 1.0, (self.observation.size,), np.float32)
 

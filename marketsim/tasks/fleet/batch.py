@@ -19,6 +19,7 @@ from marketsim.fleet.kernel.state import AWARD, UNSERVED, USE, State
 from marketsim.fleet.kernel.steps import COST, ENDED, LOST, PAID, PROJECTED, fetch_ahead, step_row
 from marketsim.fleet.timeline import DAY_AHEAD
 from marketsim.jit import compiled, inner
+from marketsim.jit.memory import prefetch
 from marketsim.kernel.batch import NAN_ACTION
 from marketsim.kernel.projection import has_nan
 from marketsim.kernel.steps import Arrays
@@ -36,7 +37,7 @@ class FleetTaskBatch(FleetBatch):
         self.dated, self._unit = False, spaces.usual.size * codec.site.energy_unit
         self._known, self._sizes = super().blank(), np.zeros(rows)
         self._action = np.zeros(codec.action.size, np.float32)
-        self._given = self._sizes, self._arrays, tuple(spaces.form)
+        self._given: tuple[Floats, Arrays, Arrays] = self._sizes, self._arrays, tuple(spaces.form)
 
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         return self._spaces.observation_space(), self.actions.space()
@@ -89,6 +90,7 @@ def _take_step(
     for b in range(len(state.rows)):
         row, size = state.rows[b], sizes[b]
         fetch_ahead(b, state)
+        prefetch(state.log[state.rows[min(b + 2, len(state.rows) - 1)]["next_session"]], 4)
         if row["over"]:
             seen[b] = 0.0
             continue

@@ -4,6 +4,7 @@ Both are worked out from the fleet's published observation and nothing else, so 
 anything early. docs/reference/tasks.md tables them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from marketsim.fleet.codec import FleetCodec
 from marketsim.fleet.kernel.state import Records
 from marketsim.jit import inner
 from marketsim.kernel.layout import Blocks
-from marketsim.kernel.units import PRICE_UNIT, from_price, to_share
+from marketsim.kernel.units import MID_PRICE, PRICE_UNIT, clipped, to_share
 from marketsim.prices.days import Days
 from marketsim.tasks.scaling import GAIN, RUNGS, Usual, bid_price, price_size, record, squashed
 
@@ -106,8 +107,14 @@ def expand(
     """Write the part of the fleet's action that its step will read."""
     at = rules[0]
     action[at["share"]] = numbers[_SHARE]
-    for t in range(at["slots"] if bidding else 0):
-        price = bid_price(numbers[_PRICE], form.usual[t], size)
-        share = to_share(numbers[t * PARTS // at["slots"]]) ** 2 * (price > -np.inf)
-        action[at["price"] + t] = from_price(price, at["price_floor"])
-        action[at["energy"] + t] = 2 * share - 1
+    if not bidding:
+        return
+    prices, energies, floor = action[at["price"] :], action[at["energy"] :], at["price_floor"]
+    over, part = bid_price(numbers[_PRICE], 0.0, size), len(form.usual) // PARTS
+    for t in range(len(form.usual)):  # `from_price`, less its slow rounding up
+        odds = math.sqrt(clipped(size * form.usual[t] + over - floor, 0.0, np.inf) / MID_PRICE)
+        prices[t] = 1 - 2 / (1 + odds)
+    for k in range(PARTS):
+        number = 2 * to_share(numbers[k]) ** 2 * (over > -np.inf) - 1
+        for t in range(np.uint64(k * part), np.uint64((k + 1) * part)):
+            energies[t] = number
