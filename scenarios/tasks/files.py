@@ -96,20 +96,20 @@ def load(
               of the whole days.
     """
     known = isinstance(prices, PriceHistory | Days)
-    for key in [key for key, value in reading.items() if value is not None]:
+    reading = {key: value for key, value in reading.items() if value is not None}
+    if prices is None and reading.keys() & {"day_ahead", "real_time"}:
+        prices = ()
+    for key in reading:
         if key not in _READING:
             raise InputError(f'A task has no option "{key}". {suggest(key, _OPTIONS + _READING)}')
         if prices is None or known:
             raise InputError(f"`{key}` is for reading files. Give them as `prices`, or drop it.")
     if prices is None and split_at is not None:
         raise InputError("`split_at` is for a history. Give one as `prices`, or drop it.")
-    if isinstance(task, Task) and prices is None:
-        return task
-    name = _name_of(task.name if isinstance(task, Task) else str(task))
     if prices is None:
-        return _built_in(name)
-    given = {key: value for key, value in reading.items() if value is not None}
-    return _read(name, prices if known else readers.read_prices(prices, **given), split_at)
+        return task if isinstance(task, Task) else _built_in(_name_of(str(task)))
+    name = _name_of(task.name if isinstance(task, Task) else str(task))
+    return _read(name, prices if known else readers.read_prices(prices, **reading), split_at)
 
 
 def _name_of(spelled: str) -> str:

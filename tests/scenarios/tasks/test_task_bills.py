@@ -1,6 +1,7 @@
 """The tasks' bills and observations against closed forms, brute force and the plain kernel."""
 
 import itertools
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -52,6 +53,8 @@ def test_no_bid_and_full_power_is_on_arrival_and_hindsight_is_no_dearer(name):
     task, some = tasks.load(name), [0, 5, 103]
     paid = constant(task, [-1] * 7 + [1], episodes=some)
     np.testing.assert_allclose(paid, costs(task, "on-arrival", episodes=some))
+    one_by_one = SimpleNamespace(act=lambda seen: task.spaces.codec.encode_action(share=1))
+    np.testing.assert_allclose(paid, costs(task, one_by_one, episodes=some))
     floor = costs(task, "hindsight", episodes=some)
     assert (floor > 0.3 * paid).all() and (floor < paid).all()
 
@@ -180,3 +183,14 @@ def test_every_task_runs_on_real_prices_with_its_baseline_and_reference(shared, 
         paid = np.array([idle, costs(task, task.baseline), costs(task, task.reference)])
         assert np.isfinite(paid).all() and not task.synthetic
         assert paid[2].mean() < paid[1].mean(), name
+
+
+def test_each_market_may_come_from_a_file_of_its_own(tmp_path):
+    days = tasks.load("SingleLoad").days("train")[:90]
+    times = np.datetime64("2023-01-01T00:00") + np.arange(90 * 24) * np.timedelta64(1, "h")
+    files = {key: tmp_path / f"{key[0]}.csv" for key in ("day_ahead", "real_time")}
+    for key, file in files.items():
+        rows = zip(times, getattr(days, key).ravel(), strict=True)
+        file.write_text("time,price\n" + "".join(f"{time},{price}\n" for time, price in rows))
+    paid = constant(tasks.load("SingleLoad", **files), [0, -1, 1])
+    np.testing.assert_allclose(paid, 5 * days.real_time[67:, 16])
