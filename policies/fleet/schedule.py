@@ -4,12 +4,9 @@
     subject to  X[t] = sum_i x[i, t] <= limit,  0 <= x[i, t] <= cap[i] * (the time plugged in),
                 sum_t x[i, t] <= energy[i]
 
-Only the limit ties sessions together. So each first takes its own cheapest slots, and the linear
-programme is solved only for the stretches, between moments when the site is empty, in which that
-breaks the limit.
-
-Where an award is flat over a period, q[p] <= X[t] is bought at `day_ahead[p]` in each of its slots,
-in place of `price[t]`. That ties sessions together too.
+That is a flow, which `filling` finds. But where an award is flat over a period, q[p] <= X[t] is
+bought at `day_ahead[p]` in each of its slots, in place of `price[t]`. Then a solver is handed the
+programme, in stretches between moments when the site is empty.
 """
 
 from typing import NamedTuple
@@ -19,6 +16,7 @@ import numpy as np
 from marketsim.arrays import Floats, Ints
 from marketsim.errors import InputError
 from marketsim.fleet.stays import Stays
+from marketsim.policies.fleet.filling import filled
 
 _CHUNK = 4000  # pairs of a session and a slot: small programmes are solved together, up to this
 
@@ -43,30 +41,25 @@ def cheapest(
     """The schedule above, over the S slots of `price`."""
     stays = stays[stays.energy > 0]
     session, slot, room = stays.plugged_in()
-    order = np.lexsort((price[slot], session))
-    session, slot, room = session[order], slot[order], room[order]
-    first = np.searchsorted(session, np.arange(len(stays) + 1))
-    before = np.cumsum(room) - room
-    taken = (stays.energy[session] - (before - before[first[session]])).clip(0, room)
-    tied = np.bincount(slot, taken, len(price)) > limit if periods is None else price < np.inf
-    tied |= (price > unserved_price) & (limit < np.inf)
-    lost = np.zeros(len(stays))
-    for low, high in _stretches(stays, first, periods):
-        pairs, energy = slice(first[low], first[high]), stays.energy[low:high]
-        if tied[slot[pairs]].any():
-            ours = session[pairs] - low, slot[pairs], room[pairs]
-            taken[pairs], lost[low:high] = _solved(
-                *ours, energy, price, limit, unserved_price, periods
-            )
+    if periods is None:
+        order = np.argsort(price, kind="stable")
+        worth_it = order[(price[order] <= unserved_price) | (limit == np.inf)]
+        taken, lost = filled(session, slot, room, stays.energy, worth_it, limit)
+    else:
+        taken, lost = np.zeros(len(room)), np.zeros(len(stays))
+        first = np.searchsorted(session, np.arange(len(stays) + 1))
+        for low, high in _stretches(stays, first, periods) if len(stays) else ():
+            pairs = slice(first[low], first[high])
+            ours = session[pairs] - low, slot[pairs], room[pairs], stays.energy[low:high]
+            taken[pairs], lost[low:high] = _solved(*ours, price, limit, unserved_price, periods)
     last = np.ceil(stays.leaves).astype(np.int64) - 1
     return Schedule(np.bincount(slot, taken, len(price)), np.bincount(last, lost, len(price)))
 
 
-def _stretches(stays: Stays, first: Ints, periods: Periods | None) -> list[tuple[int, int]]:
-    """Runs of sessions that share no slot, nor period, with the others."""
+def _stretches(stays: Stays, first: Ints, periods: Periods) -> list[tuple[int, int]]:
+    """Runs of sessions that share no period with the others."""
     opens, closes = stays.arrives.astype(np.int64), np.ceil(stays.leaves).astype(np.int64) - 1
-    if periods is not None:
-        opens, closes = periods.of[opens], periods.of[closes]
+    opens, closes = periods.of[opens], periods.of[closes]
     starts = 1 + np.flatnonzero(opens[1:] > np.maximum.accumulate(closes)[:-1])
     starts = starts[np.diff(first[starts] // _CHUNK, prepend=0) > 0].tolist()
     return list(zip([0, *starts], [*starts, len(stays)], strict=True))
@@ -80,7 +73,7 @@ def _solved(
     price: Floats,
     limit: float,
     unserved_price: float,
-    periods: Periods | None,
+    periods: Periods,
 ) -> tuple[Floats, Floats]:
     """x, and what each session lacks. The variables are those, X and q, in mean sessions."""
     from scipy import sparse
@@ -92,13 +85,9 @@ def _solved(
         )
 
     unit, sessions = energy.mean(), len(energy)
-    low, high = slot.min(), slot.max() + 1
-    period, gain = np.zeros(high - low, np.int64), np.zeros(1)
-    if periods is not None:
-        low = np.searchsorted(periods.of, periods.of[low])
-        high = np.searchsorted(periods.of, periods.of[high - 1], "right")
-        period = periods.of[low:high] - periods.of[low]
-        gain = np.bincount(period, (periods.day_ahead - price)[low:high])
+    low, high = np.searchsorted(periods.of, periods.of[[slot.min(), slot.max()]] + [0, 1])
+    period = periods.of[low:high] - periods.of[low]
+    gain = np.bincount(period, (periods.day_ahead - price)[low:high])
     slots, awards = sparse.eye_array(high - low), ones(period, len(gain)).T
     blocks = [
         [ones(session, sessions), sparse.eye_array(sessions), None, None],

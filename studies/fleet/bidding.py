@@ -12,11 +12,13 @@ from marketsim.arrays import Floats
 from marketsim.errors import InputError
 from marketsim.fleet.episodes import Episodes
 from marketsim.fleet.kernel.batch import FleetBatch
+from marketsim.fleet.logs import log_dates
 from marketsim.fleet.stays import Stays
 from marketsim.policies.fleet.hindsight import Hindsight
 from marketsim.policies.fleet.playing import is_balanced, step
 from marketsim.policies.fleet.registry import resolved
 from marketsim.policies.protocol import fitted
+from marketsim.prices.days import ONE_DAY
 from marketsim.prices.history import PriceHistory
 from marketsim.prices.intervals import HOUR
 from marketsim.scenarios import FleetScenario
@@ -141,6 +143,8 @@ def fleet_sheet(
     """The bids for `date`, by default the coming day. The policy sees no car at the gate."""
     market, prices = scenario.market, scenario.prices
     name = name or (BALANCED if market.must_balance else USUAL)
+    if date is None and scenario.synthetic and not scenario.drawn:
+        date = log_dates(scenario.sessions)[1] + 2 * ONE_DAY
     known = knowable(scenario.of_prices, date, history)
     clock, fit = DayClock(known.date, market), fleet_fit(scenario, known, history)
     if not scenario.synthetic:

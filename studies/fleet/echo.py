@@ -78,7 +78,7 @@ def log_notes(backtest: FleetBacktest) -> list[str]:
         )
     if blind := backtest.blind_days:
         notes.append(
-            f"The fits for the first {counted(blind, 'day')} had no finished session, "
-            "so the built-in policies bid nothing on them."
+            f"For the first {counted(blind, 'day')}, no session had ended in time to be fitted on, "
+            "so the built-in policies bid nothing."
         )
     return notes
