@@ -76,7 +76,8 @@ class ParallelTaskEnv(OwnDays, ParallelEnv):  # type: ignore[misc]
         row = int(self.np_random.random() * len(days)) if named is None else named[0]
         self._market.open(None, days.prices[row])
         self.agents = list(self.possible_agents)
-        return self._each(self._batch.opened()), {name: {"cost": 0.0} for name in self.agents}
+        seen = self._batch.opened(np.full(len(self.agents), row))
+        return self._each(seen), {name: {"cost": 0.0} for name in self.agents}
 
     def step(self, actions: Mapping[str, ArrayLike]) -> Step:
         """Take every agent's bids, or its order for the next slot."""

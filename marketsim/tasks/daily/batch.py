@@ -40,10 +40,11 @@ class TaskBatch(Batch):
         """Open the `chosen` (B,) days of the pool; return the task's observations."""
         if not self.compiled:
             self.open(None, self.days.prices[chosen])
-            return self.opened()
+            return self.opened(chosen)
         seen = np.empty(self._seen, np.float32)
         steps.open_days(self.days.prices, chosen, seen, *self._given)
         self.next_step = self.cleared = self.taken = 0
+        self._date(chosen)
         return seen
 
     def advance(self, numbers: Vectors) -> tuple[Vectors, Floats]:
@@ -57,9 +58,10 @@ class TaskBatch(Batch):
         self.next_step, self.cleared, self.taken = then, self.steps - 1, self.taken + 1
         return seen, out
 
-    def opened(self) -> Vectors:
+    def opened(self, chosen: Ints) -> Vectors:
         """What `start` does once the market has opened the day."""
         self.taken, self._totals[:] = 0, 0.0
+        self._date(chosen)
         return self.spaces.scaled(0, self.observations)
 
     def advance_by(
@@ -77,3 +79,7 @@ class TaskBatch(Batch):
         seen, out = np.empty(self._seen, np.float32), np.empty((2, len(numbers)))
         steps.close_step(step, then, seen, out, *self._given)
         return seen, out
+
+    def _date(self, chosen: Ints) -> None:
+        """Name real days for rendering. No observation holds their dates."""
+        self.dates = None if self.days.synthetic else self.days.dates[chosen]

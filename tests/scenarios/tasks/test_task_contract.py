@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from marketsim import InputError
+from marketsim import Days, InputError
 from marketsim.agents import ParallelTaskEnv
 from marketsim.scenarios import tasks
 
@@ -198,3 +198,14 @@ def test_supersuit_makes_copies_that_draw_days_of_their_own():
         for _ in range(6):
             seen, _, ended, *_ = envs.step(np.zeros((20, 13), np.float32))
         assert ended.all() and len(np.unique(seen, axis=0)) >= 4
+
+
+@pytest.mark.parametrize("name", ["SingleLoad", "PriceMaker"])
+def test_a_real_days_date_is_rendered_and_never_observed(name):
+    days, seen = tasks.load(name).days("train")[:100], []
+    for year in ("2019", "2024"):
+        dates = np.datetime64(f"{year}-01-01") + np.arange(100)
+        env = made(name, prices=Days.of(days.day_ahead, days.real_time, dates), render_mode="ansi")
+        seen.append(episode(env, 0, episode=4))
+        assert f"{year}-01-05" in env.render()
+    np.testing.assert_equal(*seen)
