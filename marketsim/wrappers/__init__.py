@@ -209,6 +209,11 @@ def as_policy(env: Any, choose: Callable[[Vectors], ArrayLike], name: str = "age
 
 def _market_of(env: Any) -> Any:
     market = getattr(env, "unwrapped", env)
+    if hasattr(getattr(market, "batch", None), "actions"):
+        raise InputError(
+            "A task needs no wrapper, and no as_policy. Train on it as it is made, and give your "
+            "function to marketsim.studies.benchmark."
+        )
     if not isinstance(getattr(market, "batch", None), Batch):
         raise InputError(
             f"{type(market).__name__} is not marketsim's own environment. Wrap what gym.make "

@@ -125,3 +125,9 @@ def test_a_wrapper_that_cannot_be_copied_is_taken_at_its_word_with_a_warning():
     env.lock = threading.Lock()
     with pytest.warns(UserWarning, match="Logs could not be tried"):
         assert learnable(env).action_space.nvec.tolist() == [4, 13, 2]
+
+
+@pytest.mark.parametrize("use", [learnable, lambda env: as_policy(env, np.zeros_like)])
+def test_a_task_is_sent_to_the_benchmark(use):
+    with pytest.raises(InputError, match="A task needs no wrapper"):
+        use(gym.make("marketsim/SingleLoad-v0"))

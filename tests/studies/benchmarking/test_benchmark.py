@@ -200,3 +200,21 @@ def test_a_short_training_beats_the_best_constant_action():
     pytest.importorskip("stable_baselines3", reason="needs the rl extra")
     result = benchmark(["sb3-ppo", "constant"], "MarkovPrices", seeds=1, steps=120_000)
     assert result.summary["iqm_low"]["sb3-ppo"] > result.summary["iqm_high"]["constant"]
+
+
+def test_stable_baselines3_is_told_which_copies_of_a_fleet_task_ended(prices_csv):
+    pytest.importorskip("stable_baselines3", reason="needs the rl extra")
+    from marketsim.policies.sb3 import Sb3VecEnv
+
+    task = tasks.load("Workplace", prices=read_prices(prices_csv))
+    envs, actions = Sb3VecEnv(task.make_vec(4, autoreset_mode="SameStep")), np.zeros((4, 8))
+    envs.set_options([{"episode": episode} for episode in range(4)])
+    envs.reset()
+    paid = {}
+    while len(paid) < 4:
+        _, _, dones, infos = envs.step(actions)
+        assert ["terminal_observation" in info for info in infos] == dones.tolist()
+        paid |= {row: infos[row]["cost"] for row in np.flatnonzero(dones)}
+        assert all("cost" in info for info in infos)
+    expected = task.play(lambda seen: actions, "train", episodes=range(4))
+    assert [paid[row] for row in range(4)] == pytest.approx(expected)
