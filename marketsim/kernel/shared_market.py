@@ -177,8 +177,8 @@ class SharedMarket:
             self._joint[:] = 0.0
         places = start[None].repeat(len(counts), axis=0)
         for batch, copies, row in zip(self.batches, self.copies, self._rows, strict=True):
-            held = batch.state.subloads, batch.book, copies
-            gather_bids(*auction[:2], self._period, *held, self._joint[row], places[row])
+            held, joint = (batch.state.subloads, batch.book, copies), self._joint[row]
+            gather_bids(auction.start, auction.stop, self._period, *held, joint, places[row])
         return Bids(start, self._joint[:, 0, : start[-1]], self._joint[:, 1, : start[-1]])
 
 

@@ -25,6 +25,7 @@ class Schedules:
     """A load's feasible schedules. The programme is built once, and each solve starts warm.
 
     use: (W, W) sparse: the MWh in each window slot, for one unit of each variable.
+    gap: the largest share by which a solution so far may miss the least cost.
     """
 
     def __init__(self, load: Load, market: Market) -> None:
@@ -60,7 +61,8 @@ class Schedules:
         most = np.minimum(own["cap"], np.where(at_an_end, own["ramp"], np.inf)) / unit
         whole = self.runs & (site < np.inf)
         self._highs = _programme(limits, np.where(self.runs, may_start, most), whole)
-        self._highs.setOptionValue("mip_rel_gap", 0.0 if is_exact(load) else GAP)
+        self.gap, self._searches = allowed_gap(load), bool(whole.any())
+        self._highs.setOptionValue("mip_rel_gap", self.gap)
 
     def by_variable(self, prices: Floats) -> Floats:
         """(..., W) what a unit of each variable costs, at these prices of the window slots."""
@@ -77,6 +79,8 @@ class Schedules:
                 "No schedule was found that delivers every subload within `site_power`. Raise it, "
                 "or widen the windows."
             )
+        if self._searches and highs.getInfo().mip_node_count >= _MOST_NODES:
+            self.gap = max(self.gap, highs.getInfo().mip_gap)
         variables: Floats = np.maximum(highs.getSolution().col_value[:size], 0.0)
         starts = np.flatnonzero(self.runs)
         variables[starts] = variables[starts].round()
@@ -113,9 +117,9 @@ class Schedules:
         return self.cheapest(1e-5 * self._slots)
 
 
-def is_exact(load: Load) -> bool:
-    """Whether `Schedules` finds this load's cheapest schedule, and not one within `GAP` of it."""
-    return bool(load.site_power == np.inf or load.runs.sum() <= MOST_EXACT_RUNS)
+def allowed_gap(load: Load) -> float:
+    """How near to the least cost a search for this load's schedule aims, as a share of it."""
+    return GAP if load.site_power < np.inf and load.runs.sum() > MOST_EXACT_RUNS else 0.0
 
 
 @lru_cache(64)

@@ -17,11 +17,13 @@ from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.envs.codec import Codec
 from marketsim.errors import InputError
 from marketsim.kernel.units import DATE_UNIT
-from marketsim.loads.schedules import GAP, Schedules, is_exact
+from marketsim.loads.schedules import Schedules, allowed_gap
 from marketsim.policies.planned.plan import fill_cheapest, fitted_codec, follow
 from marketsim.policies.rules import FIXED_PLAN, SHAPES, check_rules
 from marketsim.prices.days import DAY_AHEAD, REAL_TIME, Days
 from marketsim.scenarios import Scenario
+
+_Best = tuple[Floats, Floats, Floats]  # (N, W) MWh to buy day-ahead and to use, and (N,) bills
 
 
 class Hindsight:
@@ -37,7 +39,8 @@ class Hindsight:
     supports = FIXED_PLAN | SHAPES | {"max_power", "max_segments", "auction_minutes"}
     _codec: Codec | None = None
     _env: Any = None
-    _solved: tuple[Any, tuple[Floats, Floats, Floats]] | None = None
+    _gap = 0.0
+    _solved: tuple[Any, _Best] | None = None
 
     def fit(self, scenario: Scenario) -> Self:
         """Learn the scenario's days by heart."""
@@ -79,14 +82,18 @@ class Hindsight:
 
     def notes(self, scored: Days) -> list[str]:
         """A sentence, if its schedules are not quite the cheapest."""
-        said = f"With so many runs at one site, the least bill may be up to {GAP:.0%} lower."
-        return [] if is_exact(fitted_codec(self._codec).load) else [said]
+        gap = max(self._gap, allowed_gap(fitted_codec(self._codec).load))
+        said = f"With so many runs at one site, a day's least bill may be up to {gap:.1%} lower."
+        return [said] * (gap > 0)
 
-    def _best_of_shapes(self, codec: Codec, prices: Floats) -> tuple[Floats, Floats, Floats]:
-        """(N, W) MWh to buy day-ahead and to use, and (N,) bills. The latest days' are kept."""
+    def _best_of_shapes(self, codec: Codec, prices: Floats) -> _Best:
+        """The latest days' are kept, as each of their steps asks again."""
         if self._solved is None or self._solved[0] != (codec, prices.tobytes()):
             best = _best_by_slot if codec.market.period == 1 else _best_by_period
-            self._solved = (codec, prices.tobytes()), best(codec, *_in_windows(codec, prices))
+            schedules = Schedules(codec.load, codec.market)
+            found = best(codec, schedules, *_in_windows(codec, prices))
+            self._solved = (codec, prices.tobytes()), found
+            self._gap = max(self._gap, schedules.gap)
         return self._solved[1]
 
     def _prices(self, known: Vectors) -> Floats:
@@ -120,16 +127,15 @@ def _whole_periods(codec: Codec) -> Ints:
     return np.flatnonzero(whole)[:, None] + np.arange(period)
 
 
-def _best_by_slot(codec: Codec, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-    schedules = Schedules(codec.load, codec.market)
+def _best_by_slot(codec: Codec, schedules: Schedules, a: Floats, b: Floats) -> _Best:
     a, b = schedules.by_variable(a), schedules.by_variable(b)
     chosen = np.array([schedules.solve(costs) for costs in np.minimum(a, b)])
     energy, schedule = (part @ schedules.use.T for part in (chosen * (a <= b), chosen))
     return energy, schedule, (chosen * np.minimum(a, b)).sum(axis=1)
 
 
-def _best_by_period(codec: Codec, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-    schedules, periods = Schedules(codec.load, codec.market), _whole_periods(codec)
+def _best_by_period(codec: Codec, schedules: Schedules, a: Floats, b: Floats) -> _Best:
+    periods = _whole_periods(codec)
     schedules.add_flat_awards(periods)
     costs = np.hstack([schedules.by_variable(b), schedules.by_variable(a - b)[:, periods].sum(2)])
     chosen, awards = np.array([schedules.solve(day) for day in costs]), np.zeros(a.shape)

@@ -197,7 +197,8 @@ def _best_offsets(bids: ShapedBids) -> Floats:
         """What the rule paid above its opening plan, in units of the forecast's scale."""
         use = timing.uses(days, forecasts, tried[index])
         real = timing.deviations(tried[index], use, days.real_time, days.long)
-        return (real - planned[index]) / scale
+        above: Floats = (real - planned[index]) / scale
+        return above
 
     scale = forecasts.scale.mean(axis=1, keepdims=True)
     spared = excess(0) - (excess(-1) if market.sell_back else 0.0)

@@ -10,6 +10,7 @@ The policy keeps nothing between calls, so it finds that schedule again from the
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Replanning(Timing):
         per_energy, use = 1 / np.maximum(energy, 1e-100), np.zeros(states.shape[1:])
         wanted = schedules[:, now] - awards[:, now] * (not market.sell_back)
         use[:, load.subload_of[now]] = (wanted * per_energy[now]).clip(0, 1)
-        blocks = {"order": use}
+        blocks: dict[str, Any] = {"order": use}
         if market.sell_back:
             blocks = {"advance": use, "sell": 1.0 * ((load.first <= step) & (step <= load.last))}
         if self.start is not None:

@@ -209,7 +209,7 @@ def test_hindsight_says_when_it_stops_short_and_is_then_within_its_gap(monkeypat
     cost, (note,) = near.expected_cost, near.notes(days)
     monkeypatch.setattr("marketsim.loads.schedules.MOST_EXACT_RUNS", 11)
     exact = policies.make("hindsight").fit(scenario)
-    assert "1% lower" in note and not exact.notes(days)
+    assert "1.0% lower" in note and not exact.notes(days)
     assert 0.99 * cost <= exact.expected_cost <= cost + 1e-6
 
 
