@@ -153,7 +153,8 @@ class FleetCodec:
     def share_of(self, use: ArrayLike, known: FleetObservation) -> Floats:
         """(K,) the `share` that asks for (K,) MWh in the coming slot, or the nearest to it."""
         room = known.most - known.least
-        return ((np.asarray(use) - known.least) / np.where(room > 0, room, np.inf)).clip(0, 1)
+        share: Floats = (np.asarray(use) - known.least) / np.where(room > 0, room, np.inf)
+        return share.clip(0, 1)
 
 
 def _sized(vectors: ArrayLike, size: int, name: str) -> Vectors:

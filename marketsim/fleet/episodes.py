@@ -46,7 +46,8 @@ class Episodes:
         """The days that an episode may be drawn to open on: those that give the longest."""
         days = np.array(self.span)
         lengths = self.stops[days] - days
-        return days[lengths == lengths.max()]
+        longest: Ints = days[lengths == lengths.max()]
+        return longest
 
     @cached_property
     def in_turn(self) -> Ints:
@@ -66,7 +67,7 @@ class Episodes:
     def longest_stay(self) -> int:
         """Days, rounded up."""
         if isinstance(self.sessions, Stays):
-            slots = (self.sessions.leaves - self.sessions.arrives).max(initial=0)
+            slots = float((self.sessions.leaves - self.sessions.arrives).max(initial=0))
             return math.ceil(slots / self.timeline.market.slots)
         return math.ceil(self.sessions.longest_stay / 24)
 

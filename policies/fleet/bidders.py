@@ -55,9 +55,9 @@ class DayAheadOnly:
     def fit(self, scenario: FleetScenario) -> Self:
         """Learn which cars to expect, and each weekday's bids."""
         self.codec, demand = scenario.codec, Demand.of(scenario)
-        self.charging, site = Charging(self.codec, demand), scenario.site
-        curves = self._learn_prices(scenario)
-        use = demand.best_use(curves, self.charging.limit, site.unserved_price)
+        site, curves = scenario.site, self._learn_prices(scenario)
+        use, lost = demand.best_use(curves, site.limit(scenario.market), site.unserved_price)
+        self.charging = Charging(self.codec, demand, lost)
         self._uses = [use[demand.like(weekday)] for weekday in range(7)]
         self.profiles = np.array([_mean(each) for each in self._uses])
         return self

@@ -11,20 +11,26 @@ from marketsim.policies.fleet.planning import ARRIVES, CAP, ENERGY, LEAVES, tier
 
 SAFE_ROOM = 0.75  # the share of later room that a busy day's plan counts on
 BLIND_ROOM = 0.5  # and that every plan does, while no day's sessions are known
+TOO_SMALL = 0.001  # the share of energy unserved, at best, beyond which nothing is put off
 
 
 class Charging:
-    """Plans for one site, with the arrivals that a fit expects."""
+    """Plans for one site, with the arrivals that a fit expects.
 
-    def __init__(self, codec: FleetCodec, demand: Demand) -> None:
+    lost: the share of the fit's energy that even the best schedule left unserved.
+    """
+
+    def __init__(self, codec: FleetCodec, demand: Demand, lost: float) -> None:
         self.codec, self.limit = codec, codec.site.limit(codec.market)
         self._days = [demand.arrivals(weekend) for weekend in (False, True)]
-        self.blind = not len(self._days[0][0])
+        self.blind, self.too_small = not len(self._days[0][0]), lost > TOO_SMALL
         self._coming: dict[tuple[bool, bool, int], tuple[Floats, Floats]] = {}
 
     def shares(self, known: FleetObservation, within: Floats, beyond: Floats) -> Floats:
         """(B, K) for the (B, T) $/MWh of using each coming slot's award, and of using more."""
         room = known.most - known.least
+        if self.too_small:
+            return np.ones_like(room)
         extra = np.zeros((len(room), 1))
         for b in np.flatnonzero(room.any(axis=1) & ~known.bidding).tolist():
             extra[b] = self._use(known, b, within[b], beyond[b]) - known.least[b].sum()
@@ -34,10 +40,8 @@ class Charging:
     def _use(self, known: FleetObservation, b: int, within: Floats, beyond: Floats) -> float:
         limit = np.full(len(within), self.limit)
         limit[1:] *= BLIND_ROOM if self.blind else 1.0
-        held, cars = (
-            np.minimum(known.awards[b], limit),
-            waiting_cars(known.due[b], known.soonest[b]),
-        )
+        held = np.minimum(known.awards[b], limit)
+        cars = waiting_cars(known.due[b], known.soonest[b])
         mean, busy = self._still_to_come(int(known.weekday[b]), int(known.slot[b]))
         tiers = math.isfinite(self.limit) or (held.any() and (within < beyond).any())
         everyone = np.vstack([cars, mean]) if tiers else cars

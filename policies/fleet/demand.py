@@ -66,13 +66,17 @@ class Demand:
         busiest = np.bincount(day[ours], stays.energy).max() / mean.energy.sum()
         return mean, float(busiest * (1 + BUSIER / len(days) ** 0.5))
 
-    def best_use(self, curves: Floats, limit: float, unserved_price: float) -> Floats:
-        """(N, T) each day's cheapest use, on the (2, T) prices of a weekday and a weekend day."""
+    def best_use(self, curves: Floats, limit: float, unserved_price: float) -> tuple[Floats, float]:
+        """(N, T) each day's cheapest use, and the share of all the energy that is unserved.
+
+        curves: (2, T) the prices of a weekday and of a weekend day.
+        """
         days = max(len(self.weekday), int(self.stays.leaves.max(initial=0) // self.slots) + 1)
         kinds = is_weekend((np.arange(days) + self.weekday[:1].sum()) % 7).astype(np.int64)
         stays = self.merged(self.stays, _MOST_A_DAY * days)
-        use = cheapest(stays, curves[kinds].ravel(), limit, unserved_price).use
-        return use.reshape(days, self.slots)[: len(self.weekday)]
+        use, unserved = cheapest(stays, curves[kinds].ravel(), limit, unserved_price)
+        lost = float(unserved.sum() / (stays.energy.sum() or 1))
+        return use.reshape(days, self.slots)[: len(self.weekday)], lost
 
     def merged(self, stays: Stays, most: int) -> Stays:
         """Sessions that arrive and leave in the same hours, and need as many, made into one.
@@ -86,7 +90,9 @@ class Demand:
             kinds, group = np.unique(keys.T @ [2**40, 2**20, 1], return_inverse=True)
             if len(kinds) <= most:
                 break
-        cap, energy = (np.bincount(group, each) * 1.0 for each in (stays.cap, stays.energy))
+        cap, energy = (
+            np.bincount(group, each).astype(np.float64) for each in (stays.cap, stays.energy)
+        )
         ends = (np.bincount(group, end * stays.cap) / cap for end in (stays.arrives, stays.leaves))
         merged = Stays(next(ends), next(ends), energy, cap)
         return merged[np.argsort(merged.arrives, kind="stable")]

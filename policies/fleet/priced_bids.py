@@ -94,4 +94,5 @@ class PricedBids:
 
     def _morning(self, spreads: Floats) -> Floats:
         """(N, 1), from the spreads of the slots that are out at the gate."""
-        return self.noise * np.arcsinh(spreads / self.noise) @ self.weights[:, None]
+        morning: Floats = self.noise * np.arcsinh(spreads / self.noise) @ self.weights[:, None]
+        return morning

@@ -53,7 +53,8 @@ def cheapest(
             ours = session[pairs] - low, slot[pairs], room[pairs], stays.energy[low:high]
             taken[pairs], lost[low:high] = _solved(*ours, price, limit, unserved_price, periods)
     last = np.ceil(stays.leaves).astype(np.int64) - 1
-    return Schedule(np.bincount(slot, taken, len(price)), np.bincount(last, lost, len(price)))
+    sums = np.bincount(slot, taken, len(price)), np.bincount(last, lost, len(price))
+    return Schedule(*np.array(sums, np.float64))
 
 
 def _stretches(stays: Stays, first: Ints, periods: Periods) -> list[tuple[int, int]]:

@@ -37,6 +37,7 @@ def fleet_fit(scenario: FleetScenario, known: Knowledge, history: int) -> FleetF
     market, date = scenario.market, known.date
     timeline = Timeline.of_days(known.fit, market) if scenario.synthetic else scenario.timeline
     gate = (int(date.astype(np.int64)) - 1) * DAY + 60 * market.slot_minutes * gate_slot(market)
+    notes: list[str]
     if scenario.drawn:
         log, weeks, notes = scenario.placed(timeline, "score"), 0, []
     else:

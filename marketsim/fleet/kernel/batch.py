@@ -53,7 +53,8 @@ class FleetBatch:
     @property
     def dates(self) -> Dates:
         """(B,) each episode's first day."""
-        return self.episodes.timeline.dates[self.state.rows["first_day"]]
+        dates: Dates = self.episodes.timeline.dates[self.state.rows["first_day"]]
+        return dates
 
     @property
     def most_steps(self) -> int:

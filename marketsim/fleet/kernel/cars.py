@@ -108,7 +108,7 @@ def serve(b: int, action: Vectors, state: State) -> tuple[float, float, bool]:
         kept += np.uint64(min(stay - slack, stay - 1) > _DUST)
     for i in range(_ONE, kept):
         if cars[i - _ONE, SLACK] > cars[i, SLACK]:
-            _insert(cars, i, cars[i, SLACK], cars[i, STAY], cars[i, CAP], 0.0)
+            _insert(cars, i, cars[i, SLACK], cars[i, STAY], cars[i, CAP], 0.0)  # type: ignore[arg-type]
     row["cars"] = kept
     lost = must - limit if must > limit * (1 + _DUST) else 0.0
     return must - lost + extras - unspent, lost, asked > spare * (1 + 1e-6)

@@ -70,7 +70,7 @@ def draw_prices(which: Ints, rows: Any, lanes: Floats, places: Ints, *model: Any
     """Fill some of the flat `lanes` from a price model."""
     for b in which:
         seed = np.int64(random_bits(rows[b]["counter"]) >> np.uint64(2))
-        fill_paths(lanes[b : b + 1], seed, places, *model)
+        fill_paths(lanes[b : b + 1], seed, places, *model)  # type: ignore[arg-type]
 
 
 @compiled

@@ -226,3 +226,12 @@ def test_a_batch_gets_the_actions_that_each_row_would(name):
         seen = envs.step(actions)[0]
         if step in (4, 9):  # so that the rows are at different hours
             seen, _ = envs.reset(options={"reset_mask": np.arange(3) == step % 3})
+
+
+@pytest.mark.parametrize("name", BIDDERS[1:])
+def test_a_site_that_is_too_small_puts_nothing_off(name):
+    scenario = fleet(random_log(4, 7), random_prices(4, 7), site_power=0.5)
+    backtest = fleet_backtest(scenario, "in-sample")
+    usual = score("on-arrival", backtest)
+    assert usual.unserved.any()
+    assert score(name, backtest).book[:, USE:] == pytest.approx(usual.book[:, USE:])
