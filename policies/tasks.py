@@ -72,7 +72,7 @@ def _weekly(
     if policy == "hindsight":
         paid = [_foreseen(made, FleetBatch(weeks, codec, 1), each) for each in chosen]
         return np.array(paid), [_BOUND]
-    given = handed(task.scenario, made)
+    given: Any = handed(task.scenario, made)
     bidder = fitted(made, given)
 
     def together(rows: Ints) -> Floats:

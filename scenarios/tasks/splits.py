@@ -46,7 +46,7 @@ def cut(dates: Dates, split_at: Sequence[DateLike] | None) -> dict[str, slice]:
     """
     if split_at is None:
         starts = dates[[int(share * len(dates)) for share in _SHARES]]
-    elif isinstance(split_at, str) or np.shape(split_at) != (2,):
+    elif np.array(split_at, object).shape != (2,):
         raise InputError("`split_at` needs two dates: the first of validation, and of the test.")
     else:
         starts = np.array([to_date(date, "split_at") for date in split_at])

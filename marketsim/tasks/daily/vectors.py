@@ -162,8 +162,8 @@ def expand_bids(numbers: Vectors, units: Vectors, book: Floats, form: Form, rows
     own, count = form.own[0], np.uint64(book.shape[2])
     floor, run = own["floor"], own["run"]
     for row in rows:
-        for w in range(count):
-            book[row, BID_PRICE, w], book[row, BID_ENERGY, w] = floor, 0.0
+        for i in range(count):
+            book[row, BID_PRICE, i], book[row, BID_ENERGY, i] = floor, 0.0
     for k in range(len(form.subloads)):
         subload = form.subloads[k]
         first, offset, energy = subload["first"], subload["offset"], subload["energy"]

@@ -50,10 +50,10 @@ class FleetTaskBatch(FleetBatch):
         _show_opened(which, self._known, seen, *self._given)
 
     def step(self, actions: ArrayLike) -> Step:
-        rows, room = len(self), (self._action, self._known[0])
+        rows, given = len(self), (self._unit, self._action, self._known[0], *self._given)
         numbers = self.actions.numbers(actions, (rows,))
         seen, amounts, flags = self.blank(), np.zeros((3, rows)), np.zeros((2, rows), np.bool_)
-        ended = _take_step(numbers, seen, amounts, flags, self._unit, *room, *self._given)
+        ended = _take_step(numbers, seen, amounts, flags, *given)
         if ended < 0:
             raise InputError(NAN_ACTION)
         self.waiting += ended
