@@ -81,6 +81,7 @@ nav:
       - results/learning.md
       - results/paper.md
       - results/power-limits.md
+      - results/load-shapes.md
       - results/price-impact.md
       - results/speed.md
   - Glossary: glossary.md

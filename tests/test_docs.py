@@ -153,6 +153,14 @@ def test_the_script_gives_the_rows_that_the_manual_shows(script, shared, capsys)
 
 
 @pytest.mark.slow
+def test_the_shapes_script_gives_the_row_that_the_manual_shows(script, shared, capsys):
+    prices = shared / "data" / "pjm-western-2024.csv"
+    page = script("load_shapes.py", "load-shapes.md", prices, "--table", "two")
+    (row,) = re.findall(r"(?m)^\| PJM.*", capsys.readouterr().out)
+    assert row in page.splitlines()
+
+
+@pytest.mark.slow
 def test_the_settlement_script_gives_the_rows_that_the_manual_shows(script, shared, capsys):
     page = script("settlement.py", "settlement.md", shared / "data" / "pjm-western-2024.csv")
     rows = re.findall(r"(?m)^\| PJM.*", capsys.readouterr().out)
