@@ -203,8 +203,9 @@ def as_policy(env: Any, choose: Callable[[Vectors], ArrayLike], name: str = "age
         next((layer for layer in layers if isinstance(layer, kind)), None)
         for kind in (_ScaledObservation, _CompactAction)
     )
-    ours = (layer and layer._compact for layer in (scaled, compact))
-    return Agent(env.unwrapped, choose, name, *ours, *maps_of(env, _OnEitherEnv, scaled, compact))
+    scaling, compacting = (layer._compact if layer else None for layer in (scaled, compact))
+    maps = maps_of(env, _OnEitherEnv, scaled, compact)
+    return Agent(env.unwrapped, choose, name, scaling, compacting, *maps)
 
 
 def _market_of(env: Any) -> Any:

@@ -115,7 +115,8 @@ def _frozen(layer: Any) -> Any:
 def _tried(layer: Any, trial: Any) -> tuple[Effect, Effect]:
     inner = trial.env
     trial.action_space.seed(0)
-    shown, given, over = [copy.deepcopy(trial.reset(seed=0)[0])], [], False
+    given: list[Any] = []
+    shown, over = [copy.deepcopy(trial.reset(seed=0)[0])], False
     while not np.any(over) and len(given) < _MOST_STEPS:
         given.append(trial.action_space.sample())
         observation, _, ended, cut, _ = trial.step(copy.deepcopy(given[-1]))

@@ -56,7 +56,8 @@ def handed(scenario: AnyScenario, policy: object) -> AnyScenario:
     """The scenario as `policy` gets it for its fit."""
     if is_built_in(policy):
         return scenario
-    other: AnyScenario = object.__new__(_handed_kind(type(scenario)))
+    kind: Any = type(scenario)
+    other: AnyScenario = object.__new__(_handed_kind(kind))
     vars(other).update(vars(scenario), _was_read=False)
     return other
 

@@ -112,7 +112,7 @@ def _row(cell: Cell, result: Result) -> Row:
     label = cell.job.label
     row = dict.fromkeys(COLUMNS) | cell.columns | {"policy": label}
     row |= {name: result.figures.get(name) for name in FIGURES}
-    row["sample"] = sample_of(label, result.notes, row["fit"])
+    row["sample"] = sample_of(label, result.notes, str(row["fit"]))
     notes = as_keys(" ".join(result.notes)).encode(errors="replace").decode()
     status = FAILED if result.error else "ok"
     return row | {"status": status, "error": result.error, "notes": notes or None}
