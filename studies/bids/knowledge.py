@@ -33,14 +33,14 @@ class Knowledge:
 
     fit:       the days to fit on.
     day:       the day itself, with its recent prices; its own are zeros.
-    latest_da: the date of the recent day-ahead prices.
+    recent_da: the dates of the recent day-ahead prices: two, for a day that runs past midnight.
     whole:     every whole date up to the last of the fit.
     warnings:  why the bids deserve less trust than usual.
     """
 
     fit: Days
     day: Days
-    latest_da: np.datetime64
+    recent_da: tuple[np.datetime64, ...]
     whole: Dates
     warnings: tuple[str, ...]
 
@@ -49,6 +49,11 @@ class Knowledge:
         """The day that the bids are for."""
         date: np.datetime64 = self.day.dates[0]
         return date
+
+    @property
+    def latest_da(self) -> np.datetime64:
+        """The latest day whose day-ahead prices are all known."""
+        return min(self.recent_da)
 
 
 def knowable(
@@ -97,9 +102,10 @@ def knowable(
             if np.isfinite(part).all() and last not in passed_over:
                 when, values = last, part
         recent[0, RECENT_DAY_AHEAD + row, slots] = values
-        shown += [when + ONE_DAY * (slots.start > 0)] * (row == DAY_AHEAD)
+        shown += [when] * (row == DAY_AHEAD)
     day = Days(np.array([date]), recent, synthetic=days.synthetic)
-    return Knowledge(fit, day, max(shown), days.dates[: rows.stop], _warnings(fit, newest, history))
+    whole = days.dates[: rows.stop]
+    return Knowledge(fit, day, tuple(shown), whole, _warnings(fit, newest, history))
 
 
 def coming_day(scenario: Scenario, history: int) -> np.datetime64:

@@ -109,7 +109,7 @@ def _scope(sheet: BidSheet) -> list[str]:
     prices, zone = f"real prices at {sheet.node}" if sheet.node else "real prices", sheet.clock.zone
     return [
         f"{basis} {counted(len(fit), 'day')} of {prices}, {fit.dates[0]} to {fit.dates[-1]}; "
-        f"the latest day-ahead prices known are those of {known.latest_da}.",
+        f"the latest whole day of day-ahead prices is {known.latest_da}.",
         f"Times are local, in {zone}."
         if zone
         else "Times are local, as in the price files; --timezone adds UTC offsets.",

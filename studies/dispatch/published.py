@@ -65,7 +65,7 @@ def published(scenario: Scenario, moment: Moment, fitting: Fitting, fits_once: b
     fitted_for = date - (since if fits_once else since % fitting.refit) * ONE_DAY
     known = knowable(scenario, date, fitting.history, fitted_for, _gaps(history, date, market))
     fresh = knowable(scenario, date, fitting.history)
-    as_bid = np.array_equal(known.fit.dates, fresh.fit.dates) and known.latest_da == fresh.latest_da
+    as_bid = np.array_equal(known.fit.dates, fresh.fit.dates) and known.recent_da == fresh.recent_da
     # A day with a price in every slot shows that these clocks do not go forward on it.
     whole = np.append(fresh.whole, date) if np.isfinite(day_ahead).all() else fresh.whole
     long = long if history.two_prices else short

@@ -149,7 +149,7 @@ def test_an_overnight_day_observes_the_prices_of_a_download_made_at_the_gate(bid
     flags = ("--policy", "echo_policy.py:Echo", "--load", "17-17:5", "--day-start", "06:00")
     for prices in ("all.csv", cut("all.csv", "live.csv", "2024-01-15", "2024-01-14 00:00")):
         sheet = bid("--prices", prices, *flags, "--date", "2024-01-15")
-        assert (sheet["latest_da"], segments(sheet)[0][1]["price"]) == ("2024-01-14", 14.13)
+        assert (sheet["latest_da"], segments(sheet)[0][1]["price"]) == ("2024-01-13", 14.13)
 
 
 @pytest.mark.parametrize(
