@@ -11,7 +11,8 @@ import pandas as pd
 import results
 from adaptive import seconds
 
-from marketsim import Load, Market, read_load
+from marketsim import Load, Market
+from marketsim.readers import read_load
 from marketsim.scenarios import Scenario
 from marketsim.studies import Comparison, compare
 
