@@ -43,7 +43,7 @@ class Place:
 
     def opening(self, day: int, recent: list[tuple[int, slice, int]]) -> Floats:
         """A day's prices, as `Days` holds them, but with the recent ones that the agents caused."""
-        prices = self.scored.prices[day].copy()
+        prices: Floats = self.scored.prices[day].copy()
         for market, slots, row in recent:
             # The latest prices may be those of a day that was left out, which nobody moved.
             shown = prices[RECENT_DAY_AHEAD + market, slots]

@@ -33,7 +33,7 @@ def assert_supply_contract(scenario: Scenario, seed: int = 0) -> None:
         _check_real_time(supply, day, size * rng.random((2, *day.real_time.shape)))
         if scenario.market.exclusive_bids:
             _check_placing(supply, day, bids, size)
-        arrays = zip((*day, *bids), (*before[0], *before[1]), strict=True)
+        arrays: Any = zip((*day, *bids), (*before[0], *before[1]), strict=True)
         _require(all(np.array_equal(*pair) for pair in arrays), "leave its arguments as they are")
 
 

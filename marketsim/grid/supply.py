@@ -122,7 +122,7 @@ class GridSupply:
         priced = cell[first] % count, price[first], 1.0 * np.bincount(part_of[order], power[order])
         ends = slot[first].searchsorted(np.arange(slots + 1)).tolist()
         by_slot = {
-            t: (firm[t], BusBids(*(part[ends[t] : ends[t + 1]] for part in priced)))
+            t: (firm[t], BusBids._make(part[ends[t] : ends[t + 1]] for part in priced))
             for t in np.flatnonzero(np.bincount(slot)).tolist()
         }
         return _Merged((place, column), part_of, by_slot)

@@ -78,7 +78,7 @@ def _in_folder(folder: Path) -> tuple[Path, dict[str, Path]]:
             f"{folder} holds {found if cases else 'no case'}. Give one .m file, or a folder that "
             "holds just one."
         )
-    files = {}
+    files: dict[str, Path] = {}
     for name in (_DAY_AHEAD, _REAL_TIME):
         like = [path for path in paths if key(path.name) == key(name)]
         if len(like) > 1:
