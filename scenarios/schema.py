@@ -185,12 +185,16 @@ class ReadingSection(Section):
     date_order: Literal["dmy", "mdy"] | None = None
 
 
+GridPath = Annotated[str, AfterValidator(_grid_beside_the_file)]
+NodeText = Annotated[str, BeforeValidator(node_text)]
+
+
 class PricesSection(ReadingSection):
     files: FilePaths | None = None
     day_ahead: FilePaths | None = None
     real_time: FilePaths | None = None
-    grid: Annotated[str, AfterValidator(_grid_beside_the_file)] | None = None
-    node: Annotated[str, BeforeValidator(node_text)] | None = None
+    grid: GridPath | None = None
+    node: NodeText | None = None
     currency: str | None = None
     start: DateText | None = Field(None, alias="from")
     end: DateText | None = Field(None, alias="to")

@@ -27,6 +27,8 @@ from marketsim.scenarios.population import MAX_AGENTS
 from marketsim.scenarios.schema import (
     FilePath,
     FilePaths,
+    GridPath,
+    NodeText,
     PricesSection,
     Section,
     as_list,
@@ -96,6 +98,8 @@ class _OwnKeys(Section):
     description: str | None = None
     scenarios: Axis[str] | None = None
     prices: Axis[Annotated[PricesEntry, BeforeValidator(_prices_table)]] | None = None
+    grid: Axis[GridPath] | None = None
+    node: Axis[NodeText] | None = None
     loads: Axis[_Load] | None = None
     agents: Axis[Annotated[int, Field(ge=1, le=MAX_AGENTS)]] | None = None
     feedback: Axis[bool] | None = None
@@ -134,6 +138,10 @@ def read_keys(path: Path) -> dict[str, Any]:
     file = validated(SweepFile, read_toml(path), path, VERSION)
     if "feedback" in file and "agents" not in file:
         raise InputError(f"{path}: feedback is for populations. Add agents, or remove it.")
+    if "grid" in file:
+        file["prices"] = [*file.get("prices", []), *({"grid": each} for each in file.pop("grid"))]
+    if "node" in file and "prices" not in file:
+        raise InputError(f"{path}: node is a place in some prices. Add grid, or prices.")
     lengths = {key: len(values) for key, values in file.items() if isinstance(values, list)}
     lengths.pop("policy_files", None)
     lengths.setdefault("policies", len(POLICIES if "agents" in file else PAPER))
@@ -143,4 +151,11 @@ def read_keys(path: Path) -> dict[str, Any]:
             f"{path}: {factors} make {cells:,} cells, and the limit is {MAX_CELLS:,}. "
             "Shorten a list, or split the file."
         )
+    if nodes := file.pop("node", None):
+        file["prices"] = [_at(entry, node) for entry in file["prices"] for node in nodes]
     return file
+
+
+def _at(entry: dict[str, Any], node: str) -> dict[str, Any]:
+    named = {"name": f"{entry['name']} {node}"} if "name" in entry else {}
+    return entry | named | {"node": node}

@@ -1,6 +1,7 @@
 import copy
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,6 +127,12 @@ def test_feedback_refits_each_bus_on_the_prices_caused_there():
     days = population_backtest(scenario("4,6", end="2001-01-12"), "walk-forward", 3, 1)
     plain, fed = (run_population(days, [Group("design-2", [LOAD] * 60)], on) for on in (0, 1))
     assert fed.cost[0] == plain.cost[0] and (fed.cost != plain.cost).any()
+
+
+def test_the_gymnasium_environment_pays_the_price_that_it_moves():
+    on = scenario(6, Load.of("19-19:400"))
+    env, policy = gym.make("marketsim/TwoSettlement-v0", scenario=on), make("even-spread").fit(on)
+    assert env.step(policy.act(env.reset(seed=0)[0]))[1] == pytest.approx(-400 * 2000)
 
 
 def test_the_mesa_model():

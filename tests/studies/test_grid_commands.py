@@ -50,6 +50,16 @@ def test_population_and_a_sweep_report_the_same_accounts(cli):
         assert row[key] == pytest.approx(figures[key])
 
 
+def test_a_sweep_takes_grid_and_node_as_axes(cli):
+    axes = 'version = 1\nnode = [4, "South"]\nloads = "19-19:400"\npolicies = "even-spread"\n'
+    Path("sweep.toml").write_text(axes)
+    assert "Add grid" in cli("sweep", "sweep.toml").refusal
+    Path("sweep.toml").write_text(f'{axes}grid = "six-bus"\nfit = "in-sample"\ndays = 2')
+    assert cli("sweep", "sweep.toml", "--workers", 1, "--out", "cells.csv").status == 0
+    costs = pd.read_csv("cells.csv", index_col="prices")["cost"]
+    assert costs["six-bus 4"] < costs["six-bus South"] == pytest.approx(400 * 2000)
+
+
 def test_a_grid_displaces_a_scenarios_slopes_and_prices_displace_it(cli, prices_csv):
     Path("on-grid.toml").write_text(
         'version = 1\nextends = "ev-fleet"\n[prices]\ngrid = "six-bus"\nnode = 6'
