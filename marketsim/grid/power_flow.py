@@ -165,9 +165,7 @@ class PowerFlow:
 
     def _enter(self, bids: BusBids) -> Ints:
         """Give each bid a column and its price, and return the columns of all but the angles."""
-        if len(self._in_use):
-            self._set_bounds(self._in_use, *np.zeros((2, len(self._in_use))))
-        self._in_use = bids.bus
+        before, self._in_use = self._in_use, bids.bus
         if len(bids.bus):
             counts = np.bincount(bids.bus, minlength=len(self.network))
             if (counts > self._room).any():
@@ -176,6 +174,11 @@ class PowerFlow:
             places = np.arange(len(bids.bus)) + (unused.cumsum() - unused)[bids.bus]
             columns = self._in_use = self._first_bid + self._by_bus[places]
             self._highs.changeColsCost(len(columns), columns.astype(np.int32), -bids.price)
+        if len(before):
+            idle = np.zeros(self._first_bid + len(self._bid_bus), np.bool_)
+            idle[before], idle[self._in_use] = True, False
+            if len(emptied := np.flatnonzero(idle)):
+                self._set_bounds(emptied, *np.zeros((2, len(emptied))))
         return np.concatenate((self._given, self._in_use))
 
     def _add_columns(self, counts: Ints) -> None:
