@@ -5,7 +5,8 @@
     on a line   -limit <= flow <= limit
 
 Demand is worth `shed_price`, and the prices are the duals of the buses' rows. From slot to slot
-only columns' bounds and bids' prices change, so each solve starts from the last one's basis.
+only columns' bounds and bids' prices change, so each solve starts from the last one's basis. Few
+lines ever fill, so a line gets its row only when a solution first overloads it.
 
 That start must not show in the result. Where several prices would clear, these are the prices of
 a little less demand at every bus: the cost of the last MW. Where several dispatches cost the same,
@@ -13,7 +14,7 @@ a little less demand at every bus: the cost of the last MW. Where several dispat
 """
 
 import threading
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -74,10 +75,12 @@ class PowerFlow:
         self._demands = slice(len(offers.price), len(offers.price) + buses)
         self._bus = np.concatenate((network.generators.bus[offers.generator], np.arange(buses)))
         self._worth = np.concatenate((offers.price, np.full(buses, shed_price)))
-        self._limited = np.flatnonzero(np.isfinite(network.lines.limit))
         self._islands = np.count_nonzero(network.reference)
         self._little = LITTLE / buses * (1 + np.arange(buses) ** 2 * _GOLDEN % 1)
-        self._highs = solver(*programme(network, shed_price))
+        matrix, costs, columns, rows = programme(network, shed_price)
+        self._highs = solver(matrix.tocsr()[:buses], costs, columns, rows[:, :buses])
+        self._watched = np.empty(0, np.int64)  # the lines that have rows, in their order
+        self._unwatched_limit = network.lines.limit.copy()
         self._ties, self._lock = Ties(network), threading.Lock()  # a dashboard's pages share this
         # Columns for bids follow the angles'. A bus is given more whenever it needs them.
         self._given, self._first_bid = np.arange(len(self._bus)), len(self._bus) + buses
@@ -104,17 +107,15 @@ class PowerFlow:
         low, high = bounds(self.network, demand, available, firm)
         low, high = np.concatenate((low, 0 * bids.power)), np.concatenate((high, bids.power))
         self._set_bounds(columns, low, high)
-        solution = self._run()
-        values = np.fromiter(solution.col_value, np.float64)
-        lines, buses, limited = self.network.lines, len(self.network), self._limited
-        flow = self.network.flow_per_angle @ values[given : self._first_bid] + lines.shifted
+        solution, values, flow = self._run() or _refuse()
+        lines, buses = self.network.lines, len(self.network)
         taken, full = values[columns], abs(flow) > lines.limit - SAME_POWER
         inside = np.count_nonzero((taken > low + SAME_POWER) & (taken < high - SAME_POWER))
         if inside != np.count_nonzero(full) + self._islands:
             solution = self._with_less(low[self._demands], high[self._demands], firm)
         duals = np.fromiter(solution.row_dual, np.float64).round(DIGITS)
         price, line_price = duals[:buses] + 0.0, np.zeros(len(lines.limit))
-        line_price[limited] -= duals[buses:]
+        line_price[self._watched] -= duals[buses:]
 
         bus, steps = np.concatenate((self._bus, bids.bus)), self._demands.start
         margin = np.concatenate((self._worth, bids.price)) - price[bus]
@@ -136,10 +137,10 @@ class PowerFlow:
         little = self._little + 3 * LITTLE * firm / max(np.sum(firm), LITTLE)
         has_demand = (np.bincount(island, high) > np.bincount(island, little))[island]
         self._set_bounds(columns, low - 2 * little, high - np.where(has_demand, little, -little))
-        if run(self._highs):
-            return self._highs.getSolution()
+        if found := self._run():
+            return found[0]
         self._set_bounds(columns, low - little, high + little)
-        return self._run()
+        return (self._run() or _refuse())[0]
 
     def _untie(
         self,
@@ -190,13 +191,28 @@ class PowerFlow:
     def _set_bounds(self, columns: Ints, low: Floats, high: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
-    def _run(self) -> Any:
-        if not run(self._highs):
-            raise InputError(
-                "no dispatch fits, even with all demand shed. Negative loads, shunts or phase "
-                "shifts force flows that the lines and generators cannot take. Mend the case."
-            )
-        return self._highs.getSolution()
+    def _run(self) -> tuple[Any, Floats, Floats] | None:
+        """The solution, its columns' values and the flows; None if nothing fits."""
+        network, first = self.network, len(self._bus)
+        while run(self._highs):
+            solution, (*_, shifted, limit) = self._highs.getSolution(), network.lines
+            values = np.fromiter(solution.col_value, np.float64)
+            flow = network.flow_per_angle @ values[first : self._first_bid] + shifted
+            if not (overloaded := abs(flow) > self._unwatched_limit).any():
+                return solution, values, flow
+            new = np.flatnonzero(overloaded)
+            rows, span = network.flow_per_angle[new], np.outer([-1, 1], limit[new]) - shifted[new]
+            entries = rows.indptr[:-1], first + rows.indices, rows.data
+            self._highs.addRows(len(new), *span, rows.nnz, *entries)
+            self._watched, self._unwatched_limit[new] = np.append(self._watched, new), np.inf
+        return None
+
+
+def _refuse() -> NoReturn:
+    raise InputError(
+        "no dispatch fits, even with all demand shed. Negative loads, shunts or phase shifts "
+        "force flows that the lines and generators cannot take. Mend the case."
+    )
 
 
 def bounds(
