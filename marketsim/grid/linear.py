@@ -19,13 +19,18 @@ def solver(matrix: Any, costs: Floats, columns: Floats, rows: Floats, highs: Any
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: quick to start again
         highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         highs.setOptionValue("dual_feasibility_tolerance", 1e-8)
-    matrix, model = sparse.csc_array(matrix), highspy.HighsLp()
+    if isinstance(matrix, np.ndarray):  # SciPy takes longer to convert it than HiGHS to solve it
+        column, index = np.nonzero(matrix.T)
+        start, value = column.searchsorted(np.arange(matrix.shape[1] + 1)), matrix[index, column]
+    else:
+        matrix = sparse.csc_array(matrix)
+        start, index, value = matrix.indptr, matrix.indices, matrix.data
+    model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, (model.col_lower_, model.col_upper_) = costs, columns
     model.row_lower_, model.row_upper_ = rows
     entries = model.a_matrix_
-    entries.start_, entries.index_ = matrix.indptr, matrix.indices
-    entries.value_ = matrix.data.astype(np.float64)
+    entries.start_, entries.index_, entries.value_ = start.tolist(), index.tolist(), value.tolist()
     highs.passModel(model)
     return highs
 
