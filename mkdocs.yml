@@ -38,10 +38,12 @@ nav:
       - how-to/write-a-policy.md
       - how-to/train.md
       - how-to/build-a-population.md
+      - how-to/write-a-supply.md
       - how-to/run-a-sweep.md
   - Reference:
       - The simulation:
           - reference/market.md
+          - reference/grid.md
           - reference/rule-sets.md
           - reference/policies.md
           - reference/adaptive.md

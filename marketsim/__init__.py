@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from marketsim.fleet.site import Site
     from marketsim.loads.subloads import Load
     from marketsim.market.rules import Market
+    from marketsim.market.supply import StraightLine, Supply
     from marketsim.prices.days import Days
     from marketsim.prices.history import PriceHistory
     from marketsim.readers import read_grid, read_prices
@@ -41,6 +42,8 @@ __all__ = [
     "PriceHistory",
     "RandomSessions",
     "Site",
+    "StraightLine",
+    "Supply",
     "read_grid",
     "read_prices",
 ]
@@ -58,6 +61,8 @@ _MODULES = {
     "PriceHistory": "prices.history",
     "RandomSessions": "fleet.draws",
     "Site": "fleet.site",
+    "StraightLine": "market.supply",
+    "Supply": "market.supply",
     "read_grid": "readers",
     "read_prices": "readers",
 }

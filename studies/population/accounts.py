@@ -88,5 +88,5 @@ def _bus_section(outcomes: Mapping[str, Outcome]) -> Section:
     headers += [f"{label}\n{PER_DAY}" for label in outcomes]
     legend = "Each bus's mean prices without the agents, and the cost of an agent there."
     more = f" These {_MOST_BUSES} have the most agents; --json has all {len(buses):,} buses."
-    parts = [Table(headers, rows), legend + more * (len(buses) > _MOST_BUSES)]
-    return Section("The buses", parts, page_only=True)
+    legend += more * (len(buses) > _MOST_BUSES)
+    return Section("The buses", [Table(headers, rows), legend], page_only=True)
