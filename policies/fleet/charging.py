@@ -10,7 +10,6 @@ from marketsim.policies.fleet.demand import Demand
 from marketsim.policies.fleet.planning import ARRIVES, CAP, ENERGY, LEAVES, tier_use, waiting_cars
 
 SAFE_ROOM = 0.75  # the share of later room that a busy day's plan counts on
-BLIND_ROOM = 0.5  # and that every plan does, while no day's sessions are known
 TOO_SMALL = 0.001  # the share of energy unserved, at best, beyond which nothing is put off
 
 
@@ -23,13 +22,14 @@ class Charging:
     def __init__(self, codec: FleetCodec, demand: Demand, lost: float) -> None:
         self.codec, self.limit = codec, codec.site.limit(codec.market)
         self._days = [demand.arrivals(weekend) for weekend in (False, True)]
-        self.blind, self.too_small = not len(self._days[0][0]), lost > TOO_SMALL
+        blind = math.isfinite(self.limit) and not len(self._days[0][0])  # to a weekday's cars
+        self._may_wait = not blind and lost <= TOO_SMALL
         self._coming: dict[tuple[bool, bool, int], tuple[Floats, Floats]] = {}
 
     def shares(self, known: FleetObservation, within: Floats, beyond: Floats) -> Floats:
         """(B, K) for the (B, T) $/MWh of using each coming slot's award, and of using more."""
         room = known.most - known.least
-        if self.too_small:
+        if not self._may_wait:
             return np.ones_like(room)
         extra = np.zeros((len(room), 1))
         for b in np.flatnonzero(room.any(axis=1) & ~known.bidding).tolist():
@@ -39,7 +39,6 @@ class Charging:
 
     def _use(self, known: FleetObservation, b: int, within: Floats, beyond: Floats) -> float:
         limit = np.full(len(within), self.limit)
-        limit[1:] *= BLIND_ROOM if self.blind else 1.0
         held = np.minimum(known.awards[b], limit)
         cars = waiting_cars(known.due[b], known.soonest[b])
         mean, busy = self._still_to_come(int(known.weekday[b]), int(known.slot[b]))
