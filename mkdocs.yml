@@ -35,6 +35,7 @@ nav:
       - how-to/read-prices.md
       - how-to/fetch-prices.md
       - how-to/describe-a-load.md
+      - how-to/charge-a-fleet.md
       - how-to/write-a-policy.md
       - how-to/train.md
       - how-to/build-a-population.md
@@ -49,6 +50,7 @@ nav:
           - reference/adaptive.md
           - reference/scoring.md
           - reference/fleets.md
+          - reference/fleet-policies.md
       - Inputs:
           - reference/settings.md
           - reference/scenarios.md
@@ -80,6 +82,7 @@ nav:
       - results/scoreboard.md
       - results/adaptive.md
       - results/settlement.md
+      - results/fleets.md
       - results/learning.md
       - results/paper.md
       - results/power-limits.md

@@ -1,5 +1,6 @@
 """`compare` and `bid` on a fleet, with made-up prices and sessions."""
 
+import runpy
 import shlex
 from pathlib import Path
 
@@ -140,6 +141,11 @@ def test_bid_gives_what_compare_scores_and_reads_nothing_later(cli, site, prices
     assert (blind["date"], blind["sheet"]) == ("2024-06-20", bids["sheet"])
 
 
+def test_a_log_with_no_prices_is_bid_for_on_synthetic_ones(cli, site):
+    (bids,) = cli("bid", *site[2:], "--json").json
+    assert (bids["synthetic"], bids["date"], bids["fleet"]["sessions"]) == (True, "2024-06-23", 72)
+
+
 @pytest.mark.parametrize(("first", "weeks"), [("2024-02-05", 19), ("2019-09-02", 250)])
 def test_a_stale_log_stands_for_the_latest_days(cli, site, first, weeks):
     log = write_log(first, 14)
@@ -202,3 +208,14 @@ def test_the_sheet_has_every_hour_of_a_day_whose_clocks_change(cli, date, minute
 def test_what_a_fleet_cannot_do_is_refused_in_a_line(cli, site, words, said):
     given = [part for word in words.split() for part in (site if word == "SITE" else [word])]
     assert said in cli(*given).refusal
+
+
+@pytest.mark.slow
+def test_the_results_script_gives_the_row_that_the_manual_shows(shared, monkeypatch):
+    root = Path(__file__).parents[3]
+    monkeypatch.syspath_prepend(root / "benchmarks")
+    log = read_sessions(shared / "data" / "ev-sessions-jpl-2019.csv")
+    prices = read_prices(shared / "data" / "pjm-western-2024.csv")
+    fleet = FleetScenario(log, prices, Site(0.006656, 0.15), name="PJM Western Hub")
+    row = runpy.run_path(root / "benchmarks" / "fleets.py")["table"]([fleet])[1]
+    assert " | ".join(row) in (root / "docs" / "results" / "fleets.md").read_text("utf-8")
