@@ -79,6 +79,7 @@ def log_notes(backtest: FleetBacktest) -> list[str]:
     if blind := backtest.blind_days:
         notes.append(
             f"For the first {counted(blind, 'day')}, no session had ended in time to be fitted on, "
-            "so the built-in policies bid nothing."
+            "so the built-in policies bid nothing"
+            + (", and charge on arrival." if backtest.scenario.site.site_power else ".")
         )
     return notes

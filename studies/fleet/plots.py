@@ -21,7 +21,10 @@ _LOST = "#b2182b"
 
 
 def week_of(card: FleetCard, name: str) -> range:
-    """The scored week with no gap that has the most unserved energy, or else the most used."""
+    """The scored week with no gap that has the most unserved energy, or else the most used.
+
+    A week in which the fits had sessions comes first, since only that can show awards.
+    """
     bills, fleet = card.of(name), card.fleet
     first = np.arange(len(fleet.scored))
     stop = np.minimum(first + _WEEK, fleet.timeline.runs[1, fleet.scored] - fleet.scored.start)
@@ -29,7 +32,8 @@ def week_of(card: FleetCard, name: str) -> range:
     edges = fleet.timeline.start[fleet.scored.start :] - fleet.timeline.start[fleet.scored.start]
     sums = np.vstack([np.zeros(3), bills.book.cumsum(axis=0)])
     totals = (sums[edges[stop]] - sums[edges[first]]).round(9)
-    best = int(np.lexsort((totals[:, USE], totals[:, UNSERVED], stop - first))[-1])
+    seeing = first >= fleet.blind_days
+    best = int(np.lexsort((totals[:, USE], totals[:, UNSERVED], seeing, stop - first))[-1])
     return range(best, int(stop[best]))
 
 

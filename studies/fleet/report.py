@@ -73,7 +73,9 @@ def _energy_table(card: FleetCard) -> Table:
 def _week_chart(card: FleetCard, name: str) -> Chart:
     days = week_of(card, name)
     why = "the most unserved energy" if card.of(name).unserved.any() else "the most energy"
-    caption = f"The {counted(len(days), 'day')} in a row with {why}, under {name}."
+    caption = f"The {counted(len(days), 'day')} in a row with {why}, under {name}"
+    late = 0 < card.fleet.blind_days <= days.start
+    caption += ", once its fits had sessions." if late else "."
     return Chart(partial(week_plot, card, name, days), caption)
 
 

@@ -10,12 +10,16 @@ import pytest
 
 from marketsim import InputError, Market, Site, read_prices
 from marketsim.fleet.kernel.state import AWARD
+from marketsim.policies.evaluation.backtest import Fitting
 from marketsim.policies.fleet import names
 from marketsim.policies.fleet.backtest import fleet_backtest
 from marketsim.policies.fleet.playing import score
 from marketsim.readers import read_sessions
 from marketsim.scenarios import FleetScenario
 from marketsim.studies import compare
+from marketsim.studies.fleet import study
+from marketsim.studies.fleet.plots import week_of, week_plot
+from marketsim.studies.output import charts
 
 OWN = """
 class Late:
@@ -219,3 +223,19 @@ def test_the_results_script_gives_the_row_that_the_manual_shows(shared, monkeypa
     fleet = FleetScenario(log, prices, Site(0.006656, 0.15), name="PJM Western Hub")
     row = runpy.run_path(root / "benchmarks" / "fleets.py")["table"]([fleet])[1]
     assert " | ".join(row) in (root / "docs" / "results" / "fleets.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_week_shown_has_the_most_unserved_energy_once_fits_have_sessions(prices_csv):
+    """A car on each of 20 days; on the 3rd and the 17th it needs more than the site can give."""
+    days = pd.date_range("2024-06-03 08:00", periods=20)
+    log = pd.DataFrame({"arrival": days, "departure": days + pd.Timedelta(hours=2), "energy": 0.5})
+    log.loc[[2, 16], "energy"] = 2.0, 1.5
+    fleet = FleetScenario(log, read_prices(prices_csv), Site(1.0, 0.5))
+    (card,) = study.compared([fleet], {"on-arrival": "on-arrival"}, Fitting())
+    week = week_of(card, "on-arrival")
+    assert (len(week), 16 in week) == (7, True)
+    with charts.style():
+        _, power, lost = week_plot(card, "on-arrival", week).axes
+    assert power.patches[0].get_data().values.sum() == pytest.approx(6 * 0.5 + 1)
+    assert lost.patches[1].get_data().values.sum() == pytest.approx(0.5)
