@@ -66,6 +66,7 @@ nav:
           - reference/commands/benchmark.md
           - reference/commands/population.md
           - reference/commands/limit.md
+          - reference/commands/dashboard.md
           - reference/commands/reproduce.md
           - reference/commands/sweep.md
       - Python:
@@ -88,5 +89,6 @@ nav:
       - results/power-limits.md
       - results/load-shapes.md
       - results/price-impact.md
+      - results/grid.md
       - results/speed.md
   - Glossary: glossary.md

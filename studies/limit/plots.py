@@ -10,8 +10,9 @@ import numpy as np
 from marketsim.agents.equilibria.solution import in_sample
 from marketsim.arrays import Floats
 from marketsim.policies.registry import BASELINE
+from marketsim.studies.limit.growth import BEHIND, IMPACTS
 from marketsim.studies.limit.sizes import sizes
-from marketsim.studies.limit.study import BEHIND, EQUILIBRIUM, IMPACTS, PLANNER, Limit
+from marketsim.studies.limit.study import EQUILIBRIUM, PLANNER, Limit
 from marketsim.studies.output.charts import INK, colour, new_figure, style
 from marketsim.studies.output.currency import plot_in_currency
 from marketsim.studies.output.document import Chart, Document

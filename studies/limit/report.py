@@ -11,17 +11,10 @@ from marketsim.agents.equilibria.solution import in_sample
 from marketsim.phrases import counted
 from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.tables import days_line, left_out_lines
+from marketsim.studies.limit.growth import BEHIND, IMPACTS, LEAST_SHED, ROUNDING
 from marketsim.studies.limit.plots import limit_plot, strategies_plot
 from marketsim.studies.limit.sizes import rounded
-from marketsim.studies.limit.study import (
-    BEHIND,
-    EQUILIBRIUM,
-    IMPACTS,
-    LEAST_SHED,
-    PLANNER,
-    ROUNDING,
-    Limit,
-)
+from marketsim.studies.limit.study import EQUILIBRIUM, PLANNER, Limit
 from marketsim.studies.output.document import Chart, Document, Section, Table
 from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.numbers import PER_DAY, money, percent, with_currency

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,24 +24,16 @@ from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import BASELINE, resolved
 from marketsim.policies.rules import check_rules
 from marketsim.scenarios.notes import market_notes
-from marketsim.studies.comparison.bootstrap import saving
 from marketsim.studies.comparison.scorecard import few_days_note
-from marketsim.studies.limit.sizes import Size, crossing, sizes
+from marketsim.studies.limit.growth import Growth, Progress, saved
+from marketsim.studies.limit.sizes import Size, sizes
 from marketsim.studies.output.echo import echoed
-from marketsim.studies.population.accounts import daily_accounts
-from marketsim.studies.population.study import price_impact, price_moves, price_taker_cost
 
 EQUILIBRIUM, PLANNER = "equilibrium", "planner"
-IMPACTS = {"off_by_1pct": 0.01, "off_by_5pct": 0.05}  # shares of the bill, by JSON key
-BEHIND = "falls_behind"
-ROUNDING = 1e-6  # a policy is not behind by less than this share of the bill
-LEAST_SHED = 1e-4  # MWh a day
 _NO_STRATEGIES = (
     "Deviations, the equilibrium and the planner are left out. They assume that prices rise along "
     "a straight line."
 )
-
-Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +150,7 @@ def find_limit(
         if progress:
             progress(done, total)
 
-    growth = _Growth(backtest, entries, loads, advance)
+    growth = Growth(backtest, entries, loads, advance)
     if until_shed and (shed := next((n for n in grid if growth.sheds(BASELINE, n)), None)):
         grid, loads = grid[: grid.index(shed) + 1], loads[:shed]
         notes.append(
@@ -194,72 +186,6 @@ def _check_strategies(backtest: Backtest, loads: Sequence[Load]) -> list[str]:
     return [omitted] if backtest.scenario.market.sell_back else []
 
 
-class _Growth:
-    """The first so many loads, all under one policy. No run is made twice."""
-
-    def __init__(
-        self,
-        backtest: Backtest,
-        entries: Mapping[str, str | Policy],
-        loads: Sequence[Load],
-        advance: Progress,
-    ) -> None:
-        self._backtest, self._entries, self._loads = backtest, entries, loads
-        self._advance = advance
-        self._paid, self._expected = cache(self._run), cache(self._price_taker_cost)
-        self.notes: dict[str, None] = {}
-
-    def row(self, label: str, agents: int) -> dict[str, Any]:
-        cost, impact, of_grid = self._paid(label, agents)
-        expected = self._expected(label, agents if self._backtest.scenario.population.loads else 1)
-        self._advance(1)
-        return {
-            "policy": label,
-            "agents": agents,
-            "cost": cost,
-            "saving": self._saving(label, agents),
-            "price_taker_cost": expected,
-            "excess": 0.0 - _saved(cost, expected),
-            "price_impact": impact,
-            **of_grid,
-        }
-
-    def crossings(self, label: str, grid: Sequence[int]) -> dict[str, int | None]:
-        def beyond(share: float) -> Callable[[int], float]:
-            return lambda agents: self._paid(label, agents)[1] - share
-
-        margins = {key: beyond(share) for key, share in IMPACTS.items()}
-        margins[BEHIND] = lambda agents: -self._saving(label, agents) - ROUNDING
-        found = {}
-        for key, margin in margins.items():
-            # On a grid the first crossing counts: in the end, all pay the price of shedding.
-            past = [size for size in grid if self._backtest.scenario.grid and margin(size) > 0]
-            found[key] = crossing(margin, grid[: grid.index(past[0]) + 1] if past else grid)
-            self._advance(3)
-        return found
-
-    def sheds(self, label: str, agents: int) -> bool:
-        on_grid = self._backtest.scenario.grid is not None
-        return on_grid and self._paid(label, agents)[2].get("added_shed", 0.0) > LEAST_SHED
-
-    def _saving(self, label: str, agents: int) -> float:
-        return _saved(self._paid(label, agents)[0], self._paid(BASELINE, agents)[0])
-
-    def _price_taker_cost(self, label: str, agents: int) -> float:
-        groups = [Group(self._entries[label], self._loads[:agents])]
-        return float(price_taker_cost(self._backtest, groups, lambda days: self._advance(0)).mean())
-
-    def _run(self, label: str, agents: int) -> tuple[float, float, dict[str, float]]:
-        """The cost per agent, the price impact, and the figures that only a grid has."""
-        groups = [Group(self._entries[label], self._loads[:agents])]
-        outcome = run_population(self._backtest, groups, progress=lambda days: self._advance(0))
-        self.notes |= dict.fromkeys(f"{label}: {text}" for text in outcome.notes)
-        moves = price_moves(self._backtest, outcome)
-        days = daily_accounts(outcome)
-        shed = {"added_shed": float((days["shed"] - days["shed_without"]).mean())} if days else {}
-        return float(outcome.cost.mean()), price_impact(outcome, moves), shed
-
-
 def _strategies(
     days: Backtest, entries: Mapping[str, str | Policy], loads: Sequence[Load], advance: Progress
 ) -> list[dict[str, Any]]:
@@ -278,10 +204,6 @@ def _strategies(
         found[label] = solution.cost, solution.gain, solution.gain_share
     return [
         {"policy": label, "agents": len(loads), "cost": cost}
-        | {"saving": _saved(cost, found[BASELINE][0]), "gain": gain, "gain_share": share}
+        | {"saving": saved(cost, found[BASELINE][0]), "gain": gain, "gain_share": share}
         for label, (cost, gain, share) in found.items()
     ]
-
-
-def _saved(cost: float, baseline: float) -> float:
-    return float(saving(np.array(cost), np.array(baseline)))

@@ -65,7 +65,7 @@ def consumers_finding(card: PopulationCard) -> Iterator[str]:
             f"({percent(abs(change) / without, 2)}) under {label}"
             for label, change in changes.iloc[[0, -1]].to_dict().items()
         )
-        yield f"Other consumers pay {', and '.join(ends)}."
+        yield f"Other consumers pay {'from ' * (len(changes) > 1)}{' to '.join(ends)}."
 
 
 def real_time(

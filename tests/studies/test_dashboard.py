@@ -1,3 +1,4 @@
+import contextlib
 import http.client
 import importlib.util
 import re
@@ -15,14 +16,13 @@ needs_extra = pytest.mark.skipif(
 )
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
+@contextlib.contextmanager
+def served(folder, warning, *flags):
     code = "import sys; from marketsim.studies.cli.main import main; sys.exit(main())"
-    flags = ["dashboard", "--port", "0", "--no-browser", "--agents", "200", "--days", "4"]
-    flags += ["--slope-da", "0.003"]
+    flags = ["dashboard", "--port", "0", "--no-browser", "--days", "4", *flags]
     with subprocess.Popen(
         [sys.executable, "-c", code, *flags],
-        cwd=tmp_path_factory.mktemp("dashboard"),
+        cwd=folder,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
@@ -32,10 +32,21 @@ def address(tmp_path_factory):
             server.send_signal(signal.SIGINT)
             _, errors = server.communicate(timeout=30)
             assert server.returncode == 0
-            [warning] = errors.splitlines()
-            assert "because --slope-rt is 0" in warning
+            [told] = errors.splitlines()
+            assert warning in told
         finally:
             server.kill()
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    folder, flags = tmp_path_factory.mktemp("dashboard"), ("--agents", "200", "--slope-da", "0.003")
+    with served(folder, "because --slope-rt is 0", *flags) as where:
+        yield where
+
+
+def shown_value(page, label):
+    return page.locator(f".v-input:has(label:text-is('{label}')) .v-slider__thumb-label:visible")
 
 
 @needs_extra
@@ -54,6 +65,8 @@ def test_sliders_and_buttons_drive_the_plots_in_chromium(address, browser_page):
     page.wait_for_function("document.querySelectorAll('img.widget-image').length == 3")
     pictures = "[...document.querySelectorAll('img.widget-image')].map(image => image.src)"
     before = page.evaluate(pictures)
+    values = [shown_value(page, label).inner_text() for label in ("agents", "day-ahead slope")]
+    assert values == ["200", "0.003"]
 
     page.get_by_role("button", name="Step").click()
     page.get_by_text("Day 2 of 4").wait_for()
@@ -69,6 +82,37 @@ def test_sliders_and_buttons_drive_the_plots_in_chromium(address, browser_page):
     page.get_by_role("button", name="▶").click()
     page.get_by_text("Day 4 of 4").wait_for()
     assert elsewhere == []
+
+
+@needs_extra
+@pytest.mark.slow
+def test_a_grid_shows_the_line_that_the_agents_fill(browser_page, tmp_path):
+    page, flags = browser_page, ("--grid", "six-bus", "--fit", "in-sample", "--node", "6")
+    page.set_viewport_size({"width": 1500, "height": 1100})
+    page.set_default_timeout(90_000)
+    with served(tmp_path, "synthetic", *flags, "--agents", "400", "--policy", "even-spread") as at:
+        page.goto(f"http://{at}")
+        # 333 MW, on top of the town's own, is more than its line and its plant can bring.
+        full, shed = page.get_by_text(re.compile("Full lines.*5 to 6")), page.get_by_text("is shed")
+        full.wait_for()
+        assert shed.inner_text().endswith("at bus 6.")
+        assert page.get_by_text("day-ahead slope").count() == 0
+
+        page.get_by_role("button", name="without them").click()
+        full.wait_for(state="detached")
+        page.get_by_role("button", name="with the agents").click()
+        full.wait_for()
+
+        page.get_by_text("at bus 6 South").click()
+        page.get_by_text("at bus 4 City").click()
+        page.get_by_role("button", name="Reset").click()
+        page.get_by_text("They are at bus 4.").wait_for()
+        shed.wait_for(state="detached")
+        network = "document.querySelector('img.widget-image').src"
+        before = page.evaluate(network)
+        page.get_by_role("button", name="Step").click()
+        page.wait_for_function(f"old => {network} != old", arg=before)
+        page.goto("about:blank")
 
 
 @needs_extra

@@ -14,9 +14,9 @@ from marketsim.phrases import counted, first_of
 from marketsim.policies.registry import BASELINE
 from marketsim.studies.comparison.tables import left_out_lines
 from marketsim.studies.limit.buses.study import BusLimits
+from marketsim.studies.limit.growth import IMPACTS
 from marketsim.studies.limit.sizes import rounded
-from marketsim.studies.limit.study import IMPACTS
-from marketsim.studies.output.document import Chart, Document, Section, Table
+from marketsim.studies.output.document import Block, Chart, Document, Section, Table
 from marketsim.studies.output.echo import agents_load_line
 from marketsim.studies.output.network.drawing import View, bus_label, network_plot
 from marketsim.studies.output.numbers import PER_MWH, money
@@ -52,7 +52,7 @@ def buses_document(found: BusLimits, crowd: Document | None = None) -> Document:
         f"{'synthetic' if found.grid.synthetic else 'simulated'} prices, with no fit."
     ]
     never = _WHY_NEVER * bool(np.isinf(found.limits).any())
-    blocks = [
+    blocks: list[Block] = [
         f"{_DEFINITION} {PRICE_IMPACT}",
         Chart(partial(limits_plot, found), _LINES),
         _table(found),

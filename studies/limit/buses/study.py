@@ -23,7 +23,7 @@ from marketsim.scenarios import Scenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.studies.limit.buses.search import Shedding, impact_limits
 from marketsim.studies.limit.buses.steps import PriceSteps
-from marketsim.studies.limit.study import IMPACTS
+from marketsim.studies.limit.growth import IMPACTS
 from marketsim.studies.output.echo import echoed
 
 SHEDS = "sheds"

@@ -173,8 +173,10 @@ def _label(
         axes.text(0, 0, text, transform=axes.transAxes, va="top", size=8, color=INK, wrap=True)
         box = {"facecolor": "white", "edgecolor": GREY, "linewidth": 0.4, "pad": 1}
         look = {"textcoords": "offset points", "size": 7, "bbox": box, "zorder": 6}
-        for bus in ranked[: _CALLED_OUT * (count > _NUMBERED)][::-1]:
-            axes.annotate(str(numbers[bus]), tuple(places[bus]), (5, 5), **look)
+        look |= {"ha": "center", "arrowprops": {"arrowstyle": "-", "linewidth": 0.6}}
+        for rank, bus in enumerate(ranked[: _CALLED_OUT * (count > _NUMBERED)]):
+            away = 24 * np.exp(2j * np.pi * (rank / _CALLED_OUT + 0.1))  # they may be neighbours
+            axes.annotate(str(numbers[bus]), tuple(places[bus]), (away.real, away.imag), **look)
 
 
 def _legend(figure: Figure, views: Sequence[View], blank: str) -> None:
