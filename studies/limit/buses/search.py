@@ -38,9 +38,8 @@ def impact_limits(
             totals = added[bus] + (rises.price[own] * shape[rises.slot[own]]).cumsum()
             over = np.where(totals > allowed[:, bus, None], power[own], np.inf).min(axis=1)
             limits[:, bus], added[bus] = np.minimum(limits[:, bus], over), totals[-1]
-        ahead = Rises(*(column[power >= reach] for column in rises))
-        may_rise = np.isfinite(steps.known).any(axis=0)
-        may_rise[ahead.bus] = True
+        ahead = Rises._make(column[power >= reach] for column in rises)
+        may_rise = np.isfinite(steps.known).any(axis=0) | np.isin(range(len(added)), ahead.bus)
         done = wanted & ~(may_rise & np.isinf(limits).any(axis=0))
         advance(int(done.sum()))
         wanted, reach = wanted & ~done, reach * _GROWTH

@@ -128,11 +128,13 @@ def _draw(axes: Axes, network: Network, view: View, fills: Floats) -> None:
     # Among thousands of blank buses, the few with a value must stand out.
     sizes = np.where(known, max(size, min(60, 22_000 / max(known.sum(), 1))), size)
     for shown, edge, layer in ((~known, _LINE, 2.5), (known, "none", 3)):
-        axes.scatter(*places[shown].T, sizes[shown], fills[shown], edgecolors=edge, zorder=layer)
+        x, y = places[shown].T
+        axes.scatter(x, y, sizes[shown], fills[shown], edgecolors=edge, zorder=layer)
     if view.ringed is not None:
         rings = (np.sqrt(sizes[view.ringed]) + 5) ** 2
         look = {"facecolors": "none", "edgecolors": _RING, "linewidths": 1.8, "zorder": 5}
-        axes.scatter(*places[view.ringed].T, rings, **look)
+        x, y = places[view.ringed].T
+        axes.scatter(x, y, rings, **look)
     span = np.maximum(np.ptp(places, axis=0), 1)
     below, above = ((0.14, 0.32), (0.14, 0.14)) if count <= _NAMED else ((0.04, 0.05),) * 2
     flat = 0.5 * (np.ptp(places, axis=0) < 1e-3)
@@ -155,7 +157,8 @@ def _label(
         digits, light = len(str(numbers[bus])), fills[bus, :3] @ [0.3, 0.6, 0.1] > 0.5
         size = (10 if count <= _NAMED else 7.5 * min(75 / count, 1) ** 0.5) * min(3 / digits, 1)
         look: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": size, "zorder": 6}
-        axes.text(*places[bus], str(numbers[bus]), color=INK if light else "white", **look)
+        x, y = places[bus]
+        axes.text(x, y, str(numbers[bus]), color=INK if light else "white", **look)
     known = np.flatnonzero(np.isfinite(view.values))
     ranked = known[np.argsort(view.values[known] * (1 if low_is_dark else -1), kind="stable")]
     if count <= _NAMED:
@@ -190,7 +193,7 @@ def _legend(figure: Figure, views: Sequence[View], blank: str) -> None:
     if shares.dtype == np.bool_ or not most:
         lines = {1.0: "full line"} if most else {}
     else:
-        least = float(shares[shares > 0].min())
+        least = float(shares[shares.nonzero()].min())
         lines = {share: f"line full {100 * share:.3g}% of the time" for share in (least, most)}
     for share, label in lines.items():
         keys.append(Line2D([], [], color=REAL_TIME, linewidth=float(_width(share)), label=label))
