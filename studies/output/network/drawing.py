@@ -74,7 +74,7 @@ def network_plot(
     from matplotlib.figure import Figure
 
     height = 1.5 if len(network) < 3 else 3.0 if len(network) <= _NAMED else 5.2
-    figure = Figure(figsize=(width, 0.5 + height * len(views)), layout="constrained")
+    figure = Figure(figsize=(width, 0.5 + height * len(views)), dpi=160, layout="constrained")
     panels = figure.subplots(len(views), squeeze=False)[:, 0]
     scale, ticks = _scale(np.concatenate([view.values for view in views]))
     shades = colormaps["viridis" if low_is_dark else "viridis_r"].with_extremes(bad=_BLANK)
@@ -141,6 +141,8 @@ def _draw(axes: Axes, network: Network, view: View, fills: Floats) -> None:
     low, high = places.min(axis=0) - flat - span * below, places.max(axis=0) + flat + span * above
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), title=view.title)
     axes.set_axis_off()
+    if count > _NUMBERED:  # as shapes, thousands of buses would make a page of many megabytes
+        axes.set_rasterization_zorder(5.5)
 
 
 def _label(
