@@ -90,7 +90,9 @@ class PriceSteps:
         dispatch = days.dispatch(row, DAY_AHEAD, slot, firm)
         price = dispatch.price[self._buses]
         least, most = bounds(days.network, *days.conditions(row, DAY_AHEAD, slot), 0.0)
-        low, high = self._spans(dispatch, 1.0 * np.bincount(self._kind, most - least), bus, power)
+        low, high = self._spans(
+            dispatch, np.bincount(self._kind, most - least).astype(np.float64), bus, power
+        )
         sheds = price > days.shed_price - SAME_PRICE
         low[sheds] = np.inf
         low[bus] = min(low[bus], power)
