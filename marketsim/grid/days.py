@@ -103,7 +103,8 @@ class GridDays:
     def totals(self, dispatch: Dispatch) -> Floats:
         """A slot's `COST`, `RENT`, `CURTAILED` and `SHED`."""
         hourly = dispatch.cost, dispatch.line_price @ dispatch.flow, dispatch.curtailed
-        return np.array([*hourly, dispatch.shed.sum()]) * self.market.slot_hours
+        totals: Floats = np.array([*hourly, dispatch.shed.sum()]) * self.market.slot_hours
+        return totals
 
     def unmoved(self, row: int) -> tuple[Floats, Floats]:
         """A day without the agents: (2, T, buses) prices, and (2, T, 4) `totals`. Do not change."""

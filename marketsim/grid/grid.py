@@ -158,7 +158,8 @@ class Grid:
             elif (taken := time.monotonic() - started) > _PATIENCE:
                 self._say_how_long(taken / (done + 1) * (len(rows) - done - 1), len(rows))
                 started = math.inf
-        days = Days.of(*prices, dates, demand=every.total_demand[rows], synthetic=self.synthetic)
+        demand = every.total_demand[rows]
+        days = Days.of(prices[0], prices[1], dates, demand=demand, synthetic=self.synthetic)
         return days.under(market)
 
     def _say_how_long(self, seconds: float, days: int) -> None:

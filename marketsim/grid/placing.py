@@ -40,12 +40,12 @@ def least_cost(
     # At its own price, a bid is served.
     worth = np.where(firm, days.shed_price, price + 4 * SAME_PRICE)
     buses, group = np.unique(bus, return_inverse=True)
-    total = np.bincount(group, energy)
+    total = np.bincount(group, energy).astype(np.float64)
     bids = group, first, stop, worth, energy, cap
     highs, height = _joined(days, row, slots, others, total)
     balances = buses[:, None] + height * np.arange(len(slots))
     mixes = height * len(slots) + np.arange(len(buses))
-    given, rounds, known = highs.getNumCol(), [], set()
+    given, rounds, known = highs.getNumCol(), [], set[tuple[int, bytes]]()
     while True:
         if not run(highs):
             raise RuntimeError(f"HiGHS could not place the exclusive bids of {days.dates[row]}.")
@@ -104,7 +104,7 @@ def _joined(
     blocks = sparse.block_diag([matrix] * len(slots), "csc")
     blocks.resize(blocks.shape[0] + len(total), blocks.shape[1])
     limits = np.hstack((np.tile(rows, len(slots)), [-np.inf * total, total]))
-    highs = solver(blocks, np.tile(costs, len(slots)), np.hstack(spans), limits)
+    highs = solver(blocks, np.tile(costs, len(slots)), np.hstack(list(spans)), limits)
     basis.col_status = column_status
     basis.row_status = row_status + [highspy.HighsBasisStatus.kBasic] * len(total)
     highs.setBasis(basis)

@@ -126,7 +126,9 @@ class PowerFlow:
         served = np.where(tied[given:], taken[given:], bids.power * (margin[given:] > 0))
         cost, curtailed = output @ self._worth[:steps], (high[:steps] - output) @ self._free
         served = served.clip(0, bids.power)
-        return Dispatch(price, shed, output, served, flow, line_price, cost, curtailed)
+        return Dispatch(
+            price, shed, output, served, flow, line_price, float(cost), float(curtailed)
+        )
 
     def _with_less(self, low: Floats, high: Floats, firm: Floats | float) -> Any:
         """The solution for a little less demand, most of it the agents'; or else for a little more.
@@ -184,7 +186,8 @@ class PowerFlow:
 
     def _add_columns(self, counts: Ints) -> None:
         rows = np.repeat(np.arange(len(counts)), counts)
-        add_columns(self._highs, 0.0 * rows, 0.0 * rows, rows[:, None], -np.ones((len(rows), 1)))
+        zeros = np.zeros(len(rows))
+        add_columns(self._highs, zeros, zeros, rows[:, None], -np.ones((len(rows), 1)))
         self._bid_bus = np.concatenate((self._bid_bus, rows))
         self._by_bus, self._room = np.argsort(self._bid_bus, kind="stable"), self._room + counts
 
