@@ -96,7 +96,7 @@ def test_json_notes_name_flags_and_a_users_text_is_left_alone(cli):
     )
     Path("`seed`.toml").write_text('version = 1\nextends = "single-load"')
     run = cli("compare", "`seed`.toml", "--days", 40, *policy(code), "--json")
-    assert run.json[0]["notes"] == ["mine.py:Mine: Try --history 30 or another `rate`."]
+    assert "mine.py:Mine: Try --history 30 or another `rate`." in run.json[0]["notes"]
     assert run.json[0]["scenario"] == "`seed`"
     assert run.err.splitlines() == run.json[0]["notes"]
 
@@ -206,5 +206,6 @@ def test_each_line_of_the_librarys_log_is_shown_once(cli, caplog):
     )
     for _ in range(2):
         run = cli("compare", "--days", 40, *policy(code), "--json")
-        assert run.json and run.err == "Compiling.\nThe cache is full.\n"
+        said = ["Compiling.", "The cache is full.", *run.json[0]["notes"]]
+        assert run.err.splitlines() == said
     assert not caplog.records and not logging.getLogger("marketsim").handlers

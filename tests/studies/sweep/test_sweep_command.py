@@ -19,6 +19,8 @@ policies = { even-spread = 1, "probe.py:Probe" = 3 }
 def assert_same_figures(row, document, policy):
     figures = dict(document["policies"][policy])
     figures.pop("groups", None)
+    # A sweep labels a bound by its cell's fit, as the release did.
+    assert figures.pop("sample") == ("in-sample" if policy == "hindsight" else row["sample"])
     for name, ends in (("cost", "ci95"), ("saving", "saving_ci95"), ("regret", "regret_ci95")):
         if ends in figures:
             figures[f"{name}_low"], figures[f"{name}_high"] = figures.pop(ends)
@@ -146,7 +148,7 @@ def test_cells_against_population(client, cli, own_imports, no_processes):
     ("lines", "said"),
     [
         ("seed = [1]", 'unknown key "seed". Did you mean "seeds"'),
-        ('node = "WEST"', r"belongs under \[prices\]"),
+        ('node = "WEST"', "Add grid, or prices"),
         ("seeds = []", "seeds is .* at least 1 item"),
         ("seeds = [1, -1]", r"seeds\[2\] is '-1'"),
         ("agents = 0", r"agents\[1\]"),
