@@ -199,7 +199,7 @@ class Batch:
         if self._period > 1:
             flatten_bids(self._period, subloads, book, self.projected)
         if market.price_cap is not None:
-            cap_prices(market.price_cap, book, self.projected)
+            cap_prices(float(market.price_cap), book, self.projected)
         if (most := market.max_segments) and most < len(subloads):
             limit_segments(int(most), *self._by_period, apart, book, self.projected)
         self.next_step = 1

@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.jit import compiled
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
-from marketsim.kernel.units import DUST
+from marketsim.kernel.units import DUST, lesser
 from marketsim.loads.limits import Subloads
 from marketsim.prices.days import DAY_AHEAD
 
@@ -20,19 +20,22 @@ def enter_exclusive(
 ) -> None:
     """Mark the subloads whose (B, L) `numbers` are above 0. Each keeps its lowest bid price."""
     for row in range(len(book)):
+        offers, bids, changed = book[row, BID_PRICE], book[row, BID_ENERGY], False
         for k in range(len(subloads)):
-            exclusive[row, k], offset = numbers[row, k] > 0, subloads[k]["offset"]
-            projected[row] |= abs(numbers[row, k]) > 1
+            exclusive[row, k], subload = numbers[row, k] > 0, subloads[k]
+            changed |= abs(numbers[row, k]) > 1
             if exclusive[row, k]:
-                window = range(offset + subloads[k]["first"], offset + subloads[k]["last"] + 1)
-                lowest, highest = np.inf, -np.inf
+                first, last = (
+                    subload["offset"] + subload["first"],
+                    subload["offset"] + subload["last"],
+                )
+                window, lowest = range(np.uint64(first), np.uint64(last + 1)), np.inf
                 for w in window:
-                    if book[row, BID_ENERGY, w] > 0:
-                        price = book[row, BID_PRICE, w]
-                        lowest, highest = min(lowest, price), max(highest, price)
+                    lowest = lesser(offers[w] if bids[w] > 0 else np.inf, lowest)
                 for w in window:
-                    book[row, BID_PRICE, w] = lowest
-                projected[row] |= highest > lowest
+                    changed |= (bids[w] > 0) & (offers[w] > lowest)
+                    offers[w] = lowest
+        projected[row] |= changed
 
 
 @compiled
@@ -47,22 +50,24 @@ def place_exclusive(
 ) -> None:
     """Move an auction's exclusive bids to its cheapest periods at `prices`."""
     for row in range(len(book)):
+        bids, day_ahead = book[row, BID_ENERGY], prices[row, DAY_AHEAD]
         for k in range(len(subloads)):
             if not exclusive[row, k] or subloads[k]["run"]:  # `clear_blocks` moves a run whole
                 continue
             offset, left = subloads[k]["offset"], 0.0
             first, end = max(subloads[k]["first"], start), min(subloads[k]["last"] + 1, stop)
-            for w in range(offset + first, offset + end):
-                left, book[row, BID_ENERGY, w] = left + book[row, BID_ENERGY, w], 0.0
+            for t in range(first, end):
+                w = np.uint64(offset + t)
+                left, bids[w] = left + bids[w], 0.0
             while left > DUST * subloads[k]["energy"]:
                 best, least = -1, np.inf
                 for t in range(first, end):
-                    if prices[row, DAY_AHEAD, t] < least and book[row, BID_ENERGY, offset + t] == 0:
-                        best, least = t, prices[row, DAY_AHEAD, t]
+                    price = day_ahead[np.uint64(t)] if bids[np.uint64(offset + t)] == 0 else np.inf
+                    best, least = t if price < least else best, lesser(price, least)
                 if best < 0:
                     break
                 count = min(best - best % period + period, end) - best if period > 1 else 1
                 each = min(left / count, subloads[k]["cap"])
                 for t in range(best, best + count):
-                    book[row, BID_ENERGY, offset + t] = each
+                    bids[np.uint64(offset + t)] = each
                 left -= each * count

@@ -11,7 +11,7 @@ import numpy as np
 from marketsim.arrays import Flags, Floats, Ints
 from marketsim.jit import compiled, inner
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
-from marketsim.kernel.units import ROUNDING
+from marketsim.kernel.units import ROUNDING, lesser
 from marketsim.loads.limits import Subloads
 from marketsim.loads.subloads import Load
 
@@ -53,18 +53,26 @@ def traded_by_slot(load: Load, slots: int, period: int) -> tuple[Ints, Floats, I
 def flatten_bids(period: int, subloads: Subloads, book: Floats, projected: Flags) -> None:
     """Spread each subload's bids evenly over their periods, each at the lowest of its prices."""
     for row in range(len(book)):
+        offers, bids, changed = book[row, BID_PRICE], book[row, BID_ENERGY], False
         for subload in subloads:
-            first, offset = subload["first"], subload["offset"]
-            while first <= subload["last"]:
-                stop = min(first - first % period + period, subload["last"] + 1)
-                total, lowest = 0.0, np.inf
-                for w in range(offset + first, offset + stop):
-                    if book[row, BID_ENERGY, w] > 0:
-                        total += book[row, BID_ENERGY, w]
-                        lowest = min(lowest, book[row, BID_PRICE, w])
-                for w in range(offset + first, offset + stop if total else 0):
-                    each = min(total / (stop - first), subload["cap"])
-                    moved = abs(each - book[row, BID_ENERGY, w]) > ROUNDING * subload["energy"]
-                    projected[row] |= moved | (book[row, BID_PRICE, w] != lowest)
-                    book[row, BID_PRICE, w], book[row, BID_ENERGY, w] = lowest, each
-                first = stop
+            first, end = (
+                subload["offset"] + subload["first"],
+                subload["offset"] + subload["last"] + 1,
+            )
+            stop, noise = first + period - subload["first"] % period, ROUNDING * subload["energy"]
+            while first < end:
+                slots, total, lowest = (
+                    range(np.uint64(first), np.uint64(min(stop, end))),
+                    0.0,
+                    np.inf,
+                )
+                for w in slots:
+                    if bids[w] > 0:
+                        total, lowest = total + bids[w], lesser(offers[w], lowest)
+                if total:
+                    each = lesser(total / (min(stop, end) - first), subload["cap"])
+                    for w in slots:
+                        changed |= (abs(each - bids[w]) > noise) | (offers[w] != lowest)
+                        offers[w], bids[w] = lowest, each
+                first, stop = stop, stop + period
+        projected[row] |= changed

@@ -106,9 +106,17 @@ def project_use(t: int, cleared: int, actions: Vectors, state: State, rows: rang
     for k in range(len(state.subloads)):
         subload = state.subloads[k]
         if not subload["first"] <= t <= subload["last"]:
-            for block in (at["order"], at["sell"], at["advance"]):
-                for row in rows:
-                    projected[row] |= actions[row, np.uint64(block + k)] != -1
+            order, sell, advance = (
+                np.uint64(at["order"] + k),
+                np.uint64(at["sell"] + k),
+                np.uint64(at["advance"] + k),
+            )
+            for row in rows:
+                if not projected[row]:
+                    numbers = actions[row]
+                    projected[row] = (
+                        (numbers[order] != -1) | (numbers[sell] != -1) | (numbers[advance] != -1)
+                    )
             continue
         noise, dust = ROUNDING * subload["energy"], DUST * subload["energy"]
         w = np.uint64(subload["offset"] + t)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from marketsim.arrays import Flags, Floats, Ints
-from marketsim.jit import allocating, inner
+from marketsim.jit import allocating, compiled, inner
 from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
@@ -17,13 +17,17 @@ def by_period(load: Load, market: Market) -> tuple[Ints, Ints, Ints]:
     return order, load.subload_of[order], starts
 
 
+@compiled
 def cap_prices(cap: float, book: Floats, projected: Flags) -> None:
     """Lower each named price that is above `cap` to it."""
-    prices = book[:, BID_PRICE]
-    above = (prices > cap) & (prices < np.inf)
-    # A price that was rounded up from the cap, on its way through float32, is no fault.
-    projected |= (above & (prices > cap + 0.01) & (book[:, BID_ENERGY] > 0)).any(axis=1)
-    prices[above] = cap
+    for row in range(len(book)):
+        offers, bids, changed = book[row, BID_PRICE], book[row, BID_ENERGY], False
+        for w in range(len(offers)):
+            above = (offers[w] > cap) & (offers[w] < np.inf)
+            # A price that was rounded up from the cap, on its way through float32, is no fault.
+            changed |= above & (offers[w] > cap + 0.01) & (bids[w] > 0)
+            offers[w] = cap if above else offers[w]
+        projected[row] |= changed
 
 
 @allocating
@@ -42,15 +46,23 @@ def limit_segments(
     Exclusive bids are no part of a staircase. The three indices are those of `by_period`.
     """
     levels, energies = np.empty(len(by_slot)), np.empty(len(by_slot))
+    chosen = np.empty(len(by_slot), np.uint64)
     for bidder in range(len(book)):
+        offers, bids = book[bidder, BID_PRICE], book[bidder, BID_ENERGY]
         for t in range(len(start) - 1):
+            # Most staircases have too few runs of equal prices to need sorting.
+            ours, runs, last = np.uint64(0), 0, np.nan
+            for place in range(np.uint64(start[t]), np.uint64(start[t + 1])):
+                w = chosen[ours] = np.uint64(by_slot[place])
+                counts = not (
+                    exclusive.size > 0 and exclusive[bidder, np.uint64(subload_of[place])]
+                )
+                ours, runs = ours + np.uint64(counts), runs + (counts & (offers[w] != last))
+                last = offers[w] if counts else np.nan
             count = 0
-            for place in range(start[t], start[t + 1]):
-                w = by_slot[place]
-                apart = exclusive.size > 0 and exclusive[bidder, subload_of[place]]
-                if book[bidder, BID_ENERGY, w] > 0 and not apart:
-                    price, energy = book[bidder, BID_PRICE, w], book[bidder, BID_ENERGY, w]
-                    count = _add_segment(levels, energies, count, price, energy)
+            for w in chosen[: ours * np.uint64(runs > most)]:
+                if bids[w] > 0:
+                    count = _add_segment(levels, energies, count, offers[w], bids[w])
             if count <= most:
                 continue
             projected[bidder] = True
@@ -58,13 +70,11 @@ def limit_segments(
                 count -= 1
                 for i in range(1 + energies[1 : count + 1].argmin(), count):
                     levels[i], energies[i] = levels[i + 1], energies[i + 1]
-            for place in range(start[t], start[t + 1]):
-                if exclusive.size > 0 and exclusive[bidder, subload_of[place]]:
-                    continue
-                w, i = by_slot[place], count - 1
-                while i > 0 and levels[i] > book[bidder, BID_PRICE, w]:
-                    i -= 1
-                book[bidder, BID_PRICE, w] = levels[i]
+            for w in chosen[:ours]:
+                below = levels[0]
+                for i in range(1, count):
+                    below = levels[i] if levels[i] <= offers[w] else below
+                offers[w] = below
 
 
 @inner
