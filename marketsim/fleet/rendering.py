@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from marketsim.arrays import Floats, Ints
 from marketsim.fleet.kernel.batch import FleetBatch
 from marketsim.fleet.kernel.state import AWARD, CAP, SLACK, STAY, UNSERVED, USE
-from marketsim.fleet.timeline import DAY_AHEAD, SHORT
 from marketsim.market.calendar import gate_slot
 from marketsim.market.rules import Market
 from marketsim.phrases import currency_sign
@@ -73,8 +72,8 @@ def _view(batch: FleetBatch, b: int, sign: str) -> _View:
         market,
         batch.codec.site.limit(market),
         wall,
-        known(state.prices[b, DAY_AHEAD], priced, row["cleared"]),
-        known(state.prices[b, SHORT], priced, row["out"]),
+        known(state.lanes[b]["day_ahead"], priced, row["cleared"]),
+        known(state.lanes[b]["short"], priced, row["out"]),
         known(state.book[b, :, AWARD], first["start"], row["cleared"]),
         known(state.book[b, :, USE], first["start"], now),
         known(state.book[b, :, UNSERVED], first["start"], now),

@@ -17,11 +17,15 @@ def _primitive(definition: Any) -> Any:
 
 
 @_primitive
-def prefetch(typing: Any, array: Any, lines: Any) -> Any:
-    """Start loading the first few cache `lines` of an array, which will be needed soon."""
+def prefetch(typing: Any, array: Any, index: Any, lines: Any) -> Any:
+    """Start loading a few cache `lines` from `array[index]` on. Nothing need be there."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
+        given = zip(cgutils.unpack_tuple(builder, arguments[1]), index, strict=True)
+        place = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+        place += [context.get_constant(types.intp, 0)] * (array.ndim - len(place))
+        whole = context.make_array(array)(context, builder, arguments[0])
+        data = cgutils.get_item_pointer(context, builder, array, whole, place)
         start, word = builder.bitcast(data, cgutils.voidptr_t), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
@@ -29,7 +33,8 @@ def prefetch(typing: Any, array: Any, lines: Any) -> Any:
             address = builder.gep(start, [word(line * _LINE)])
             builder.call(function, [address, word(0), word(3), word(1)])
 
-    return (types.void(array, lines), code) if isinstance(lines, types.IntegerLiteral) else None
+    fixed = isinstance(lines, types.IntegerLiteral)
+    return (types.void(array, index, lines), code) if fixed else None
 
 
 @_primitive

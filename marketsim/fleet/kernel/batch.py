@@ -42,10 +42,10 @@ class FleetBatch:
         self.dated = episodes.dated  # whether an environment names each episode's first day
         self.waiting = rows  # how many have no episode open
         if episodes.model is not None:
-            slots, lanes = codec.market.slots, self.state.prices
-            places = np.arange(lanes[0].size // slots).reshape(2, -1).T.copy()
+            slots, path = codec.market.slots, np.empty((1, 2 * self.state.lanes.shape[1]))
+            places = np.arange(path.size // slots).reshape(2, -1).T.copy()
             scratch = np.empty((2, slots + 1))
-            self._model = lanes.reshape(rows, -1), places, scratch, *episodes.model.arrays
+            self._model = self.state.lanes, path, places, scratch, *episodes.model.arrays
 
     def __len__(self) -> int:
         return len(self.state.rows)

@@ -46,6 +46,23 @@ def admit(b: int, state: State) -> None:
 
 
 @inner
+def put_in_order(b: int, state: State) -> None:
+    """Sort the cars by slack, once some were served or came. Equals keep their order."""
+    cars = state.cars[b]
+    for i in range(_ONE, np.uint64(state.rows[b]["cars"])):
+        at, slack = i, cars[i, SLACK]
+        if cars[at - _ONE, SLACK] <= slack:
+            continue
+        stay, cap, wait = cars[i, STAY], cars[i, CAP], cars[i, WAIT]
+        while at and cars[at - _ONE, SLACK] > slack:
+            before = at - _ONE
+            cars[at, SLACK], cars[at, STAY] = cars[before, SLACK], cars[before, STAY]
+            cars[at, CAP], cars[at, WAIT] = cars[before, CAP], cars[before, WAIT]
+            at = before
+        cars[at, SLACK], cars[at, STAY], cars[at, CAP], cars[at, WAIT] = slack, stay, cap, wait
+
+
+@inner
 def sum_classes(b: int, state: State) -> None:
     """Sum what each class of deadline must and can take in the coming slot."""
     cars, needs = state.cars[b], state.needs[b]
@@ -106,9 +123,6 @@ def serve(b: int, action: Vectors, state: State) -> tuple[float, float, bool]:
         cars[kept, SLACK], cars[kept, STAY] = slack - 1, stay - 1
         cars[kept, CAP], cars[kept, WAIT] = cap, 0.0
         kept += np.uint64(min(stay - slack, stay - 1) > _DUST)
-    for i in range(_ONE, kept):
-        if cars[i - _ONE, SLACK] > cars[i, SLACK]:
-            _insert(cars, i, cars[i, SLACK], cars[i, STAY], cars[i, CAP], 0.0)  # type: ignore[arg-type]
     row["cars"] = kept
     lost = must - limit if must > limit * (1 + _DUST) else 0.0
     return must - lost + extras - unspent, lost, asked > spare * (1 + 1e-6)
@@ -131,20 +145,6 @@ def _class_of(stay: float, state: State) -> np.uint64:
 def _arrive(cars: Floats, count: int, wait: float, stay: float, energy: float, cap: float) -> int:
     """Add a car to the first `count`, if it needs any energy; return how many there are then."""
     slack = max(stay - energy / cap, wait)
-    if stay - slack <= _DUST:
-        return count
-    _insert(cars, np.uint64(count), slack, stay, cap, wait)
-    return count + 1
-
-
-@inner
-def _insert(
-    cars: Floats, at: np.uint64, slack: float, stay: float, cap: float, wait: float
-) -> None:
-    """Put a car in its place among those before `at`, which are in order."""
-    while at and cars[at - _ONE, SLACK] > slack:
-        before = at - _ONE
-        cars[at, SLACK], cars[at, STAY] = cars[before, SLACK], cars[before, STAY]
-        cars[at, CAP], cars[at, WAIT] = cars[before, CAP], cars[before, WAIT]
-        at = before
+    at = np.uint64(count)
     cars[at, SLACK], cars[at, STAY], cars[at, CAP], cars[at, WAIT] = slack, stay, cap, wait
+    return count + (stay - slack > _DUST)

@@ -8,7 +8,6 @@ import numpy as np
 from marketsim.arrays import Vectors
 from marketsim.fleet.kernel.cars import sum_classes, total_must, use_range
 from marketsim.fleet.kernel.state import (
-    AWARD,
     CAN,
     MUST,
     SHOWN_AWARD,
@@ -17,7 +16,6 @@ from marketsim.fleet.kernel.state import (
     State,
 )
 from marketsim.fleet.kernel.waiting import show_waiting
-from marketsim.fleet.timeline import DAY_AHEAD, LONG, SHORT
 from marketsim.jit import inner
 from marketsim.jit.memory import copy_run
 from marketsim.kernel.units import PRICE_UNIT
@@ -29,8 +27,8 @@ def publish_auctions(b: int, stop: int, state: State) -> None:
     """The day-ahead prices and awards of the slots before `stop`."""
     row, shown = state.rows[b], state.shown[b]
     for v in range(np.uint64(row["cleared"] - row["origin"]), np.uint64(stop - row["origin"])):
-        shown[SHOWN_DAY_AHEAD, v] = _price(state.prices[b, DAY_AHEAD, v])
-        shown[SHOWN_AWARD, v] = state.book[b, v, AWARD] * state.rules[0]["per_energy"]
+        shown[SHOWN_DAY_AHEAD, v] = _price(state.lanes[b, v]["day_ahead"])
+        shown[SHOWN_AWARD, v] = state.lanes[b, v]["award"] * state.rules[0]["per_energy"]
     row["cleared"] = stop
 
 
@@ -41,7 +39,7 @@ def publish_real_time(b: int, state: State) -> None:
     delay = rules["bidding_delay"] if row["bidding"] or row["over"] else rules["price_delay"]
     while row["out"] <= row["now"] - delay:
         v = np.uint64(row["out"] - row["origin"])
-        state.shown[b, SHOWN_REAL_TIME, v] = _price(state.prices[b, SHORT, v])
+        state.shown[b, SHOWN_REAL_TIME, v] = _price(state.lanes[b, v]["short"])
         row["out"] += 1
 
 
@@ -50,13 +48,19 @@ def observe(b: int, seen: Vectors, state: State) -> None:
     """Write a row's observation."""
     row, at, shown = state.rows[b], state.rules[0], state.shown[b]
     slots, now, out = at["slots"], row["now"] - row["origin"], row["out"] - row["origin"]
-    copy_run(seen, 0, state.blank, 0, len(seen))
-    _show_time(b, seen, state)
-    seen[at["long"]] = _price(state.prices[b, LONG, out - 1])
+    observe_site(b, seen, state)
+    seen[at["long"]] = _price(state.lanes[b, out - 1]["long"])
     copy_run(seen, at["day_ahead"], shown[SHOWN_DAY_AHEAD], now - slots, 2 * slots)
     copy_run(seen, at["real_time"], shown[SHOWN_REAL_TIME], out - slots, slots)
     copy_run(seen, at["awards"], shown[SHOWN_AWARD], now, slots)
-    if row["cars"]:
+
+
+@inner
+def observe_site(b: int, seen: Vectors, state: State) -> None:
+    """Write a row's observation, with zeros for its prices and awards."""
+    copy_run(seen, 0, state.blank, 0, len(seen))
+    _show_time(b, seen, state)
+    if state.rows[b]["cars"]:
         _show_cars(b, seen, state)
 
 

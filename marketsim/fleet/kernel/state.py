@@ -18,6 +18,7 @@ from marketsim.fleet.draws import PATTERN, WALK, Patterns
 from marketsim.fleet.episodes import Episodes
 from marketsim.fleet.stays import Stays
 from marketsim.fleet.timeline import is_weekend, weekdays
+from marketsim.jit import inner
 from marketsim.market import settlement
 from marketsim.market.calendar import bidding_delay, gate_slot
 
@@ -44,9 +45,15 @@ ROW = np.dtype(
         *WALK,
     ]
 )
+# A slot of a lane, which is all that a step reads there: MWh, in the columns of the book, and
+# $/MWh as the fleet's own trades have moved them.
+_SLOT = np.dtype(
+    [(name, "f8") for name in ("award", "use", "unserved", "day_ahead", "short", "long")]
+)
+# The rows share the calendar's tables, each at a place of its own. Narrow ones stay in the cache.
 _DAY = np.dtype(
-    [(name, "i8") for name in ("start", "gate", "results", "weekday", "kind", "stop_day")]
-    + [(name, "i8") for name in ("run_start", "run_stop", "first_session")]
+    [(name, "i4") for name in ("start", "gate", "results", "weekday", "kind", "stop_day")]
+    + [(name, "i4") for name in ("run_start", "run_stop", "first_session")]
 )
 
 
@@ -55,8 +62,8 @@ class State(NamedTuple):
 
     rules: Records  # one record: the settings, and where each block of a vector starts
     days: Records  # (N + 1,)
-    wall: Ints  # (S,)
-    day_of: Ints  # (S,)
+    wall: NDArray[np.int16]  # (S,)
+    day_of: NDArray[np.int32]  # (S,)
     history: Floats  # (2 or 3, S) $/MWh
     log: Floats  # (sessions + 1, 4): the columns of `Stays`, then one that never arrives
     patterns: Patterns
@@ -66,12 +73,16 @@ class State(NamedTuple):
     cars: Floats  # (B, C, 4) those that still lack energy, the least slack first
     needs: Floats  # (B, 3, K) MWh for the coming slot, before the site's limit
     bids: Floats  # (B, 2, T) for the next auction, by the wall clock
-    prices: Floats  # (B, 2 or 3, V) $/MWh, as the fleet's own trades have moved them
-    book: Floats  # (B, V, 3) MWh
+    lanes: Records  # (B, V)
     bills: Floats  # (B, days of a lane, lines) $, by the day on which the energy flows
     shown: Vectors  # (B, 3, V) in the observation's units; 0 until it is out
     steps: Floats  # (4 (T + 1),) zeros, which `waiting` sums in
     blank: Vectors  # (O,) zeros
+
+    @property
+    def book(self) -> Floats:
+        """(B, V, 3) the MWh in the lanes."""
+        return self.lanes[..., None].view(np.float64)[..., : UNSERVED + 1]
 
     @classmethod
     def empty(cls, episodes: Episodes, codec: FleetCodec, rows: int) -> Self:
@@ -92,8 +103,8 @@ class State(NamedTuple):
         state = cls(
             _rules(codec, lead),
             _days(episodes, log[:, 0]),
-            timeline.wall,
-            timeline.day_of,
+            timeline.wall.astype(np.int16),
+            timeline.day_of.astype(np.int32),
             np.ascontiguousarray(timeline.prices),
             log,
             patterns,
@@ -103,8 +114,7 @@ class State(NamedTuple):
             np.zeros((rows, cars, 4)),
             np.zeros((rows, 3, site.classes)),
             np.zeros((rows, 2, market.slots)),
-            np.zeros((rows, len(timeline.prices), lane)),
-            np.zeros((rows, lane, 3)),
+            np.zeros((rows, lane), _SLOT),
             np.zeros((rows, lane_days, len(LINES))),
             np.zeros((rows, 3, lane), np.float32),
             np.zeros(4 * market.slots + 4),
@@ -112,6 +122,12 @@ class State(NamedTuple):
         )
         state.rows["over"] = True
         return state
+
+
+@inner
+def in_lane(b: int, slot: int, state: State) -> Any:
+    """A row's record of one of the timeline's slots."""
+    return state.lanes[b, np.uint64(slot - state.rows[b]["origin"])]
 
 
 def _rules(codec: FleetCodec, lead_days: int) -> Records:

@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from marketsim.arrays import Flags, Floats, Ints, Vectors
-from marketsim.fleet.kernel.cars import admit, begin_arrivals, serve
+from marketsim.fleet.kernel.cars import admit, begin_arrivals, put_in_order, serve
+from marketsim.fleet.kernel.fetching import fetch_ahead
 from marketsim.fleet.kernel.publishing import observe, publish_auctions, publish_real_time
 from marketsim.fleet.kernel.state import (
     AWARD,
-    SHOWN_AWARD,
-    SHOWN_DAY_AHEAD,
-    SHOWN_REAL_TIME,
     UNSERVED,
     USE,
     State,
+    in_lane,
 )
 from marketsim.fleet.kernel.trading import (
     bill_position,
@@ -29,9 +28,8 @@ from marketsim.fleet.kernel.trading import (
     flatten_prices,
     record_use,
 )
-from marketsim.fleet.timeline import SHORT
+from marketsim.fleet.timeline import DAY_AHEAD, LONG, SHORT
 from marketsim.jit import compiled, inner
-from marketsim.jit.memory import prefetch
 from marketsim.kernel.projection import has_nan
 from marketsim.prices.model import fill_paths, random_bits
 
@@ -59,18 +57,31 @@ def copy_prices(which: Ints, arrays: Arrays) -> None:
     state = State(*arrays)
     for b in which:
         day, origin = state.days[state.rows[b]["first_day"]], state.rows[b]["origin"]
-        for side in range(len(state.history)):
-            for v in range(state.prices.shape[2]):
-                inside = day["run_start"] <= origin + v < day["run_stop"]
-                state.prices[b, side, v] = state.history[side, origin + v] if inside else 0.0
+        history = state.history
+        for v in range(state.lanes.shape[1]):
+            t = origin + v
+            if day["run_start"] <= t < day["run_stop"]:
+                _price_slot(
+                    state.lanes[b, v], history[DAY_AHEAD, t], history[SHORT, t], history[LONG, t]
+                )
+            else:
+                _price_slot(state.lanes[b, v], 0.0, 0.0, 0.0)
 
 
 @compiled
-def draw_prices(which: Ints, rows: Any, lanes: Floats, places: Ints, *model: Any) -> None:
-    """Fill some of the flat `lanes` from a price model."""
+def draw_prices(which: Ints, rows: Any, lanes: Any, path: Floats, *model: Any) -> None:
+    """Fill some rows' lanes from a price model. `path` is (1, 2V), and is room for its draws."""
     for b in which:
-        seed = np.int64(random_bits(rows[b]["counter"]) >> np.uint64(2))
-        fill_paths(lanes[b : b + 1], seed, places, *model)  # type: ignore[arg-type]
+        seed, size = np.int64(random_bits(rows[b]["counter"]) >> np.uint64(2)), lanes.shape[1]
+        fill_paths(path, seed, *model)  # type: ignore[arg-type]
+        for v in range(size):
+            _price_slot(lanes[b, v], path[0, v], path[0, size + v], path[0, size + v])
+
+
+@inner
+def _price_slot(slot: Any, day_ahead: float, short: float, long: float) -> None:
+    slot["award"] = slot["use"] = slot["unserved"] = 0.0
+    slot["day_ahead"], slot["short"], slot["long"] = day_ahead, short, long
 
 
 @compiled
@@ -80,7 +91,6 @@ def open_episodes(which: Ints, seen: Vectors, arrays: Arrays) -> None:
     for b in which:
         row = state.rows[b]
         first, day = row["first_day"], state.days[row["first_day"]]
-        _zero(state.book[b].flat)
         _zero(state.bills[b].flat)
         _zero(state.shown[b].flat)
         row["now"], row["day"], row["stop_day"] = day["gate"], first, day["stop_day"]
@@ -104,11 +114,12 @@ def take_step(
         return -1
     for b in range(len(state.rows)):
         row = state.rows[b]
-        fetch_ahead(b, state)
+        fetch_ahead(b, actions, seen, state)
         if row["over"]:
             continue
         before = row["paid"]
-        flags[PROJECTED, b] = step_row(b, actions[b], seen[b], state)
+        flags[PROJECTED, b] = step_row(b, actions[b], state)
+        observe(b, seen[b], state)
         amounts[COST, b], amounts[PAID, b] = row["paid"] - before, row["paid"]
         amounts[LOST, b], flags[ENDED, b] = row["unserved"], row["over"]
         ended += row["over"]
@@ -123,7 +134,7 @@ def settle(schedule: Floats, arrays: Arrays) -> None:
     start, stop = row["billed"], row["billed"] + len(schedule)
     flatten_prices(0, start, state.days[state.day_of[stop - 1] + 1]["start"], state)
     for slot in range(start, stop):
-        state.book[0, slot - row["origin"], AWARD] = schedule[slot - start, AWARD]
+        in_lane(0, slot, state)["award"] = schedule[slot - start, AWARD]
         bill_position(0, slot, state)
         record_use(0, slot, schedule[slot - start, USE], schedule[slot - start, UNSERVED], state)
     bill_until(0, stop, state)
@@ -131,29 +142,11 @@ def settle(schedule: Floats, arrays: Arrays) -> None:
 
 
 @inner
-def step_row(b: int, action: Vectors, seen: Vectors, state: State) -> bool:
-    """One row's step. Returns whether its action was changed."""
+def step_row(b: int, action: Vectors, state: State) -> bool:
+    """One row's step, short of its observation. Returns whether its action was changed."""
     projected = _bid(b, action, state) if state.rows[b]["bidding"] else _use(b, action, state)
     _move_on(b, state)
-    observe(b, seen, state)
     return projected
-
-
-@inner
-def fetch_ahead(current: int, state: State) -> None:
-    """Each row's memory is in many places, which the processor would wait for one after another."""
-    b = min(current + 2, len(state.rows) - 1)
-    row, slots = state.rows[b], state.rules[0]["slots"]
-    now = row["now"] - row["origin"]
-    prefetch(state.shown[b, SHOWN_DAY_AHEAD, now - slots :], 4)
-    prefetch(state.shown[b, SHOWN_REAL_TIME, now - slots :], 3)
-    prefetch(state.shown[b, SHOWN_AWARD, now:], 2)
-    prefetch(state.prices[b, SHORT, now:], 1)
-    prefetch(state.book[b, now:], 1)
-    prefetch(state.bills[b, row["day"] - row["first_day"] :], 1)
-    prefetch(state.cars[b], 4)
-    if row["cars"]:
-        prefetch(state.cars[b, 8:], 12)
 
 
 @inner
@@ -200,6 +193,7 @@ def _move_on(b: int, state: State) -> None:
     row["next_auction"] = day
     if not (row["bidding"] or row["over"]) and row["day"] < row["stop_day"]:
         admit(b, state)
+    put_in_order(b, state)
     publish_real_time(b, state)
 
 

@@ -3,16 +3,7 @@
 import numpy as np
 
 from marketsim.arrays import Vectors
-from marketsim.fleet.kernel.state import (
-    AWARD,
-    ENERGY,
-    PRICE,
-    UNSERVED,
-    UNSERVED_LINE,
-    USE,
-    State,
-)
-from marketsim.fleet.timeline import DAY_AHEAD, LONG, SHORT
+from marketsim.fleet.kernel.state import ENERGY, PRICE, UNSERVED_LINE, State, in_lane
 from marketsim.jit import inner
 from marketsim.kernel.units import ROUNDING, to_price, to_share
 from marketsim.market.settlement import bill_award, bill_deviation
@@ -52,45 +43,44 @@ def enter_bids(b: int, day: int, action: Vectors, state: State) -> bool:
 @inner
 def flatten_prices(b: int, start: int, stop: int, state: State) -> None:
     """Give each auction period among some whole days' slots one price, the mean of theirs."""
-    period, prices, origin = state.rules[0]["period"], state.prices[b], state.rows[b]["origin"]
+    period = state.rules[0]["period"]
     while period > 1 and start < stop:
-        end, total = start + 1, prices[DAY_AHEAD, start - origin]
+        end, total = start + 1, in_lane(b, start, state)["day_ahead"]
         while end < stop and state.wall[end] % period:
-            total, end = total + prices[DAY_AHEAD, end - origin], end + 1
+            total, end = total + in_lane(b, end, state)["day_ahead"], end + 1
         for slot in range(start, end):
-            prices[DAY_AHEAD, slot - origin] = total / (end - start)
+            in_lane(b, slot, state)["day_ahead"] = total / (end - start)
         start = end
 
 
 @inner
 def clear_auction(b: int, day: int, state: State) -> None:
     """Award a day's bids as `StraightLine` would, and bill the awards."""
-    row, bids, prices = state.rows[b], state.bids[b], state.prices[b]
+    row, bids = state.rows[b], state.bids[b]
     slope, start, stop = state.rules[0]["slope_da"], state.days[day]["start"], state.days[day + 1]
     flatten_prices(b, start, stop["start"], state)
     for slot in range(start, stop["start"] if day < row["stop_day"] else 0):
-        t, v = np.uint64(state.wall[slot]), np.uint64(slot - row["origin"])
-        award = bids[ENERGY, t] * (prices[DAY_AHEAD, v] <= bids[PRICE, t])
+        t, own = np.uint64(state.wall[np.uint64(slot)]), in_lane(b, slot, state)
+        award = bids[ENERGY, t] * (own["day_ahead"] <= bids[PRICE, t])
         if slope and award:
-            award = min(award, (bids[PRICE, t] - prices[DAY_AHEAD, v]) / slope)
-            prices[DAY_AHEAD, v] += slope * award
-        state.book[b, v, AWARD] = award
+            award = min(award, (bids[PRICE, t] - own["day_ahead"]) / slope)
+            own["day_ahead"] += slope * award
+        own["award"] = award
         bill_position(b, slot, state)
 
 
 @inner
 def record_use(b: int, slot: int, use: float, lost: float, state: State) -> None:
     """Enter a slot's use, which may move its real-time prices, and bill what drivers lost in it."""
-    row, rules = state.rows[b], state.rules[0]
-    v = np.uint64(slot - row["origin"])
-    book, prices = state.book[b, v], state.prices[b]
-    book[USE], book[UNSERVED] = use, lost
-    for side in range(SHORT, len(prices) if rules["slope_da"] or rules["slope_rt"] else 0):
-        moved = on_line(prices[side, v], rules["slope_da"], rules["slope_rt"], book[AWARD], use)
-        prices[side, v] = moved
+    row, rules, own = state.rows[b], state.rules[0], in_lane(b, slot, state)
+    own["use"], own["unserved"] = use, lost
+    slope_da, slope_rt = rules["slope_da"], rules["slope_rt"]
+    if slope_da or slope_rt:
+        own["short"] = on_line(own["short"], slope_da, slope_rt, own["award"], use)
+        own["long"] = on_line(own["long"], slope_da, slope_rt, own["award"], use)
     if lost:
         cost = lost * rules["unserved_price"]
-        state.bills[b, state.day_of[slot] - row["first_day"], UNSERVED_LINE] += cost
+        state.bills[b, _bill_day(b, slot, state), UNSERVED_LINE] += cost
         row["paid"] += cost
         row["unserved"] += lost
 
@@ -98,18 +88,21 @@ def record_use(b: int, slot: int, use: float, lost: float, state: State) -> None
 @inner
 def bill_position(b: int, slot: int, state: State) -> None:
     """Bill a slot's award."""
-    row = state.rows[b]
-    v, bill = np.uint64(slot - row["origin"]), state.bills[b, state.day_of[slot] - row["first_day"]]
-    row["paid"] += bill_award(bill, state.book[b, v, AWARD], state.prices[b, DAY_AHEAD, v])
+    own, bill = in_lane(b, slot, state), state.bills[b, _bill_day(b, slot, state)]
+    state.rows[b]["paid"] += bill_award(bill, own["award"], own["day_ahead"])
 
 
 @inner
 def bill_until(b: int, stop: int, state: State) -> None:
     """Bill what was used less what was awarded, in the slots before `stop` that are not billed."""
-    row, prices, charge = state.rows[b], state.prices[b], state.rules[0]["deviation_charge"]
+    row, charge = state.rows[b], state.rules[0]["deviation_charge"]
     while row["billed"] < stop:
-        v, day = np.uint64(row["billed"] - row["origin"]), state.day_of[row["billed"]]
-        bill, net = state.bills[b, day - row["first_day"]], state.book[b, v, USE]
-        net -= state.book[b, v, AWARD]
-        row["paid"] += bill_deviation(bill, net, prices[SHORT, v], prices[LONG, v], charge)
+        own, day = in_lane(b, row["billed"], state), _bill_day(b, row["billed"], state)
+        bill, net = state.bills[b, day], own["use"] - own["award"]
+        row["paid"] += bill_deviation(bill, net, own["short"], own["long"], charge)
         row["billed"] += 1
+
+
+@inner
+def _bill_day(b: int, slot: int, state: State) -> np.uint64:
+    return np.uint64(state.day_of[np.uint64(slot)] - state.rows[b]["first_day"])

@@ -47,7 +47,7 @@ def open_days(
     for start in range(0, len(state.book), RUN):
         rows = run_from(start, state)
         for row in rows:
-            prefetch(pool[chosen[min(int(np.int64(row)) + _AHEAD, len(chosen) - 1)]], 12)
+            prefetch(pool, (chosen[min(int(np.int64(row)) + _AHEAD, len(chosen) - 1)],), 12)
             copy_run(state.prices[row], 0, pool[np.uint64(chosen[row])], 0, size)
             totals[PAID, row] = totals[CREDITED, row] = 0.0
         open_rows(None, state, rows)

@@ -15,11 +15,14 @@ from marketsim.arrays import Flags, Floats, Ints, Vectors
 from marketsim.errors import InputError
 from marketsim.fleet.episodes import Episodes
 from marketsim.fleet.kernel.batch import FleetBatch, Step
-from marketsim.fleet.kernel.state import AWARD, UNSERVED, USE, State
-from marketsim.fleet.kernel.steps import COST, ENDED, LOST, PAID, PROJECTED, fetch_ahead, step_row
-from marketsim.fleet.timeline import DAY_AHEAD
+from marketsim.fleet.kernel.fetching import fetch_ahead
+from marketsim.fleet.kernel.publishing import observe_site
+from marketsim.fleet.kernel.state import (
+    State,
+    in_lane,
+)
+from marketsim.fleet.kernel.steps import COST, ENDED, LOST, PAID, PROJECTED, step_row
 from marketsim.jit import compiled, inner
-from marketsim.jit.memory import prefetch
 from marketsim.kernel.batch import NAN_ACTION
 from marketsim.kernel.projection import has_nan
 from marketsim.kernel.steps import Arrays
@@ -64,10 +67,10 @@ class FleetTaskBatch(FleetBatch):
 def _show_opened(
     which: Ints, known: Vectors, seen: Vectors, sizes: Floats, arrays: Arrays, of_form: Arrays
 ) -> None:
-    rules, form = State(*arrays).rules, Form(*of_form)
+    state, form = State(*arrays), Form(*of_form)
     for b in which:
-        sizes[b] = size_today(known[b], rules, form)
-        observe(known[b], sizes[b], seen[b], rules, form)
+        sizes[b] = size_today(b, known[b], state, form)
+        observe(b, known[b], sizes[b], seen[b], state, form)
 
 
 @compiled
@@ -89,21 +92,21 @@ def _take_step(
         return -1
     for b in range(len(state.rows)):
         row, size = state.rows[b], sizes[b]
-        fetch_ahead(b, state)
-        prefetch(state.log[state.rows[min(b + 2, len(state.rows) - 1)]["next_session"]], 4)
+        fetch_ahead(b, numbers, seen, state)
         if row["over"]:
             seen[b] = 0.0
             continue
         paid, now, cleared, bidding = row["paid"], row["now"], row["cleared"], row["bidding"]
         expand(numbers[b], bidding, size, action, state.rules, form)
-        flags[PROJECTED, b] = step_row(b, action, known, state)
+        flags[PROJECTED, b] = step_row(b, action, state)
+        observe_site(b, known, state)
         credit = _awards_cost(b, cleared, row["cleared"], state)
         if not bidding:
-            slot = state.book[b, np.uint64(now - row["origin"])]
-            credit += size * (slot[USE] + slot[UNSERVED]) - _awards_cost(b, now, now + 1, state)
+            slot = in_lane(b, now, state)
+            credit += size * (slot["use"] + slot["unserved"]) - _awards_cost(b, now, now + 1, state)
         if row["now"] == state.days[row["day"]]["start"]:
-            sizes[b] = size_today(known, state.rules, form)
-        waiting = observe(known, sizes[b], seen[b], state.rules, form)
+            sizes[b] = size_today(b, known, state, form)
+        waiting = observe(b, known, sizes[b], seen[b], state, form)
         credit += (size - sizes[b]) * waiting / state.rules[0]["per_energy"]
         amounts[COST, b], amounts[PAID, b] = (row["paid"] - paid - credit) / unit, row["paid"]
         amounts[LOST, b], flags[ENDED, b] = row["unserved"], row["over"]
@@ -115,5 +118,5 @@ def _take_step(
 def _awards_cost(b: int, start: int, stop: int, state: State) -> float:
     origin, cost = state.rows[b]["origin"], 0.0
     for v in range(np.uint64(start - origin), np.uint64(stop - origin)):
-        cost += state.book[b, v, AWARD] * state.prices[b, DAY_AHEAD, v]
+        cost += state.lanes[b, v]["award"] * state.lanes[b, v]["day_ahead"]
     return cost

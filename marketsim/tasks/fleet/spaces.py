@@ -1,7 +1,7 @@
 """A fleet task's observation and action, to and from `Fleet-v0`'s own.
 
-Both are worked out from the fleet's published observation and nothing else, so neither can tell
-anything early. docs/reference/tasks.md tables them.
+Both are worked out from what the fleet has published and nothing else, so neither can tell anything
+early: `state.shown`, and the vector `known` of `observe_site`. docs/reference/tasks.md tables them.
 """
 
 import math
@@ -12,7 +12,13 @@ from gymnasium.spaces import Box
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.fleet.codec import FleetCodec
-from marketsim.fleet.kernel.state import Records
+from marketsim.fleet.kernel.state import (
+    SHOWN_AWARD,
+    SHOWN_DAY_AHEAD,
+    SHOWN_REAL_TIME,
+    Records,
+    State,
+)
 from marketsim.jit import inner
 from marketsim.kernel.layout import Blocks
 from marketsim.kernel.units import MID_PRICE, PRICE_UNIT, clipped, to_share
@@ -58,19 +64,19 @@ class FleetSpaces:
 
 
 @inner
-def size_today(known: Vectors, rules: Records, form: Form) -> float:
+def size_today(b: int, known: Vectors, state: State, form: Form) -> float:
     """S, from the calendar day's day-ahead prices, all of which are out."""
-    at, total = rules[0], np.float32(0)
-    start = at["day_ahead"] + at["slots"] - int(known[at["slot"]] * at["slots"] + 0.5)
-    for i in range(np.uint64(start), np.uint64(start + at["slots"])):
-        total += abs(known[i])
+    row, at, total = state.rows[b], state.rules[0], np.float32(0)
+    start = row["now"] - row["origin"] - int(known[at["slot"]] * at["slots"] + 0.5)
+    for v in range(np.uint64(start), np.uint64(start + at["slots"])):
+        total += abs(state.shown[b, SHOWN_DAY_AHEAD, v])
     return price_size(total / at["slots"], form.own[0]["size"])
 
 
 @inner
-def observe(known: Vectors, size: float, seen: Vectors, rules: Records, form: Form) -> float:
+def observe(b: int, known: Vectors, size: float, seen: Vectors, state: State, form: Form) -> float:
     """Write the task's observation. Returns the energy that is waiting, in `energy_unit`s."""
-    at, own = rules[0], form.own[0]
+    row, at, own, shown = state.rows[b], state.rules[0], form.own[0], state.shown[b]
     slots, horizon, unit = at["slots"], own["horizon"], np.float32(GAIN * PRICE_UNIT / size)
     weekday, ahead = int(known[at["weekday"]] * 6 + 0.5), int(known[at["ahead"]] * slots + 0.5)
     seen[own["bidding"]], seen[own["time"]] = known[at["bidding"]], known[at["slot"]]
@@ -79,15 +85,17 @@ def observe(known: Vectors, size: float, seen: Vectors, rules: Records, form: Fo
     seen[own["level"]] = squashed(size / own["size"] - 1)
     seen[own["least"]] = squashed(known[at["least"]])
     seen[own["most"]] = squashed(known[at["most"]])
-    now, newest = at["day_ahead"] + slots, at["real_time"] + slots - 1
+    now, newest = row["now"] - row["origin"], row["out"] - row["origin"] - 1
     for lag in range(_SPREADS):
-        spread = known[newest - lag] - known[now - at["price_delay"] - lag]
+        spread = shown[SHOWN_REAL_TIME, np.uint64(newest - lag)]
+        spread -= shown[SHOWN_DAY_AHEAD, np.uint64(now - at["price_delay"] - lag)]
         seen[own["spreads"] + lag] = squashed(spread * unit)
-    prices, curve, here = known[now:], seen[own["curve"] :], known[now]
+    prices, curve = shown[SHOWN_DAY_AHEAD, now:], seen[own["curve"] :]
+    here = prices[0]
     for t in range(np.uint64(horizon)):
         curve[t] = (prices[t] - here) * unit * np.float32(t < np.uint64(ahead))
     curve[0] = here * unit - GAIN
-    due, awards, waiting = known[at["due"] :], known[at["awards"] :], np.float32(0)
+    due, awards, waiting = known[at["due"] :], shown[SHOWN_AWARD, now:], np.float32(0)
     due_by, awarded = seen[own["due"] :], seen[own["awards"] :]
     for t in range(np.uint64(horizon)):
         waiting += due[t]
