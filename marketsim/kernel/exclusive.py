@@ -8,7 +8,7 @@ import numpy as np
 
 from marketsim.arrays import Flags, Floats, Vectors
 from marketsim.jit import compiled
-from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE, fetch_next_bids
 from marketsim.kernel.units import DUST, lesser
 from marketsim.loads.limits import Subloads
 from marketsim.prices.days import DAY_AHEAD
@@ -20,6 +20,7 @@ def enter_exclusive(
 ) -> None:
     """Mark the subloads whose (B, L) `numbers` are above 0. Each keeps its lowest bid price."""
     for row in range(len(book)):
+        fetch_next_bids(book, row)
         offers, bids, changed = book[row, BID_PRICE], book[row, BID_ENERGY], False
         for k in range(len(subloads)):
             exclusive[row, k], subload = numbers[row, k] > 0, subloads[k]
@@ -50,6 +51,7 @@ def place_exclusive(
 ) -> None:
     """Move an auction's exclusive bids to its cheapest periods at `prices`."""
     for row in range(len(book)):
+        fetch_next_bids(book, row)
         bids, day_ahead = book[row, BID_ENERGY], prices[row, DAY_AHEAD]
         for k in range(len(subloads)):
             if not exclusive[row, k] or subloads[k]["run"]:  # `clear_blocks` moves a run whole

@@ -4,7 +4,7 @@ import numpy as np
 
 from marketsim.arrays import Flags, Floats, Ints
 from marketsim.jit import allocating, compiled, inner
-from marketsim.kernel.state import BID_ENERGY, BID_PRICE
+from marketsim.kernel.state import BID_ENERGY, BID_PRICE, fetch_next_bids
 from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 
@@ -48,6 +48,7 @@ def limit_segments(
     levels, energies = np.empty(len(by_slot)), np.empty(len(by_slot))
     chosen = np.empty(len(by_slot), np.uint64)
     for bidder in range(len(book)):
+        fetch_next_bids(book, bidder)
         offers, bids = book[bidder, BID_PRICE], book[bidder, BID_ENERGY]
         for t in range(len(start) - 1):
             # Most staircases have too few runs of equal prices to need sorting.

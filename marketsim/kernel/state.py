@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.arrays import Flags, Floats, Ints, Vectors
+from marketsim.jit import inner
+from marketsim.jit.memory import prefetch
 from marketsim.kernel.layout import Layout, Offsets
 from marketsim.loads.limits import Subloads
 from marketsim.market.settlement import LINES
@@ -56,3 +58,11 @@ class State(NamedTuple):
             np.zeros(rows, np.bool_),
             np.zeros(rows),
         )
+
+
+@inner
+def fetch_next_bids(book: Floats, row: int) -> None:
+    """Start loading a later row's bids, for a loop that reads them in no order to be guessed."""
+    for w in range(0, book.shape[2] if row + 2 < len(book) else 0, 8):
+        prefetch(book, (row + 2, BID_PRICE, w), 1)
+        prefetch(book, (row + 2, BID_ENERGY, w), 1)
