@@ -50,7 +50,7 @@ def put_in_order(b: int, state: State) -> None:
     """Sort the cars by slack, once some were served or came. Equals keep their order."""
     cars = state.cars[b]
     for i in range(_ONE, np.uint64(state.rows[b]["cars"])):
-        at, slack = i, cars[i, SLACK]
+        at, slack = np.uint64(i), cars[i, SLACK]
         if cars[at - _ONE, SLACK] <= slack:
             continue
         stay, cap, wait = cars[i, STAY], cars[i, CAP], cars[i, WAIT]

@@ -30,7 +30,7 @@ def fetch_ahead(current: int, actions: Vectors, seen: Vectors, state: State) -> 
 
 
 @inner
-def _find_pages(b: np.uint64, state: State) -> None:
+def _find_pages(b: int, state: State) -> None:
     now = state.rows[b]["now"] - state.rows[b]["origin"]
     prefetch(state.lanes, (b, now), 2)
     prefetch(state.cars, (b,), 2)
