@@ -6,10 +6,14 @@ import numpy as np
 
 from marketsim.arrays import Floats, Vectors
 from marketsim.jit import inner
+from marketsim.jit.memory import prefetch
 from marketsim.kernel.layout import CAP, ENERGY
 from marketsim.kernel.state import AWARD, BID_ENERGY, BID_PRICE, USE, State
 from marketsim.kernel.units import DUST, ROUNDING, lesser, to_price, to_share
 from marketsim.loads.limits import order_range, use_range
+from marketsim.prices.days import REAL_TIME, SHORT_LESS_LONG
+
+_AHEAD = 24  # rows whose part of the book is on its way from memory
 
 
 @inner
@@ -100,27 +104,21 @@ def project_orders(t: int, cleared: int, actions: Vectors, state: State, rows: r
 @inner
 def project_use(t: int, cleared: int, actions: Vectors, state: State, rows: range) -> None:
     """`project_orders` under `sell_back`, where an award no longer binds."""
-    projected, at = state.projected, state.at[0]
+    projected = state.projected
     for row in rows:
-        projected[row] = False
+        projected[row] = _asks_outside_window(t, actions, state, row)
+        prefetch(state.prices, (row, REAL_TIME, t), 1)  # for the stages after this one
+        prefetch(state.prices, (row, SHORT_LESS_LONG, t), 1)
+        prefetch(state.observations, (row,), 9)
     for k in range(len(state.subloads)):
         subload = state.subloads[k]
         if not subload["first"] <= t <= subload["last"]:
-            order, sell, advance = (
-                np.uint64(at["order"] + k),
-                np.uint64(at["sell"] + k),
-                np.uint64(at["advance"] + k),
-            )
-            for row in rows:
-                if not projected[row]:
-                    numbers = actions[row]
-                    projected[row] = (
-                        (numbers[order] != -1) | (numbers[sell] != -1) | (numbers[advance] != -1)
-                    )
             continue
         noise, dust = ROUNDING * subload["energy"], DUST * subload["energy"]
         w = np.uint64(subload["offset"] + t)
         for row in rows:
+            prefetch(state.book, (np.int64(row) + _AHEAD, AWARD, w), 1)
+            prefetch(state.book, (np.int64(row) + _AHEAD, USE, w), 1)
             unused, award = state.unused[row, k], state.book[row, AWARD, w]
             asked, cut = asked_use(t, cleared, unused, actions, state, row, k)
             least, most = use_range(t, subload, unused)
@@ -130,6 +128,17 @@ def project_use(t: int, cleared: int, actions: Vectors, state: State, rows: rang
                 use = award
             projected[row] |= cut | (abs(use - asked) > 4 * noise)
             record_use(use, unused, state, row, k, w)
+
+
+@inner
+def _asks_outside_window(t: int, actions: Vectors, state: State, row: int) -> bool:
+    at = state.at[0]
+    for k in range(len(state.subloads)):
+        if not state.subloads[k]["first"] <= t <= state.subloads[k]["last"]:
+            for block in (at["order"], at["sell"], at["advance"]):
+                if actions[row, np.uint64(block + k)] != -1:
+                    return True
+    return False
 
 
 @inner
