@@ -20,19 +20,18 @@ PAGES = Path(__file__).resolve().parents[1] / "docs" / "results"
 
 
 class History(NamedTuple):
-    """held_out: the scoreboard's first day. span: the days of the studies that take only a part."""
+    """span: the days of the studies that take only a part."""
 
     title: str
-    held_out: str | None = None
     span: tuple[str | None, str | None] = None, None
 
 
 PUBLISHED = {
-    "nyiso-nyc-2013-2017": History("New York City", "2016-01-01", ("2013-01-01", "2013-06-30")),
-    "nyiso-north-2013-2017": History("NYISO North", "2016-01-01", ("2016-01-01", "2016-12-31")),
-    "pjm-western-2024": History("PJM Western Hub", "2024-07-01", ("2024-01-01", "2024-06-30")),
-    "ercot-houston-2024": History("ERCOT Houston", "2024-07-01", ("2024-01-01", "2024-12-31")),
-    "ercot-west-2024": History("ERCOT West", "2024-07-01", ("2024-01-01", "2024-12-31")),
+    "nyiso-nyc-2013-2017": History("New York City", ("2013-01-01", "2013-06-30")),
+    "nyiso-north-2013-2017": History("NYISO North", ("2016-01-01", "2016-12-31")),
+    "pjm-western-2024": History("PJM Western Hub", ("2024-01-01", "2024-06-30")),
+    "ercot-houston-2024": History("ERCOT Houston", ("2024-01-01", "2024-12-31")),
+    "ercot-west-2024": History("ERCOT West", ("2024-01-01", "2024-12-31")),
 }
 
 
