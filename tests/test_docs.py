@@ -63,7 +63,11 @@ def check_without_running(cli, text):
         assert all(f'"{flag}"' in source for flag in re.findall(r"--[\w-]+", rest)), script
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (DOCS in page.parents)) for page in PAGES],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
 def test_the_examples_run(page, cli, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     for file in (ROOT / "examples").glob("*.csv"):

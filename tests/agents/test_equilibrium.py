@@ -151,6 +151,7 @@ def test_on_pjm_the_planner_beats_price_aware_and_the_equilibrium_is_within_a_pe
     assert selfish.gain_share < 0.01
 
 
+@pytest.mark.slow
 def test_a_drawn_fleet_is_mixed_in_groups():
     fleet = scenarios.load("ev-fleet")
     fleet = fleet.on(fleet.days[:10])

@@ -171,6 +171,7 @@ def test_batch_run_lines_up_model_and_agent_rows():
     assert table["bill"].to_numpy() == pytest.approx(table["cost"].to_numpy())
 
 
+@pytest.mark.slow
 def test_the_example_finds_that_hedging_pays_only_in_a_crowd(capsys):
     runpy.run_path(Path(__file__).parents[2] / "examples/market_designer.py", run_name="__main__")
     few, many = (

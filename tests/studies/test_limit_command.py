@@ -102,6 +102,7 @@ def test_price_impact_goes_with_slope_times_agents_though_a_bid_sits_on_a_price(
     assert impact[100] == pytest.approx(larger["price_impact"][1])
 
 
+@pytest.mark.slow
 def test_words_table_plot_and_page(cli, month, tmp_path):
     outputs = ("--out", "sizes.csv", "--plot", "limit.png", "--report", "limit.html")
     run = cli(

@@ -57,6 +57,7 @@ def test_exact_segments_against_brute_force():
 
 
 @given(st.integers(0, 10_000))
+@pytest.mark.slow
 def test_cost_falls_with_k_from_the_heuristic_to_design_2(seed):
     scenario = crowded(seed)
     by_limit = [cost(with_limit(scenario, most), "exact-segments") for most in (1, 2, 3, 6)]

@@ -25,6 +25,7 @@ def test_the_worker_is_where_its_name_says():
     assert importlib.import_module(WORKER).serve is worker.serve
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers(client, cli):
     client.sweep('policies = ["design-1", "probe.py:Careless"]\nseeds = [0, 1, 2, 3]\ndays = 40')
     for count in (1, 2):
