@@ -1,56 +1,24 @@
-"""Whether a vector environment would gain from a second thread. Run it on two idle cores.
+"""What a task's vector environment gains from a second thread. Run it on two idle cores.
 
 python benchmarks/threads.py
-
-One thread steps 4,096 copies. Against that, two threads step half each and meet after every step,
-as they would inside `step`. The halves' results are not joined, which flatters the threads.
 """
 
 from timing import side_by_side  # isort: skip
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-
 import gymnasium as gym
+from environment import NUM_ENVS, vector
 
-from marketsim import jit
+import marketsim  # noqa: F401 - registers the tasks
 
-NUM_ENVS, TARGET = 4096, 1.6
-STEPS = {"SingleLoad": 105, "TenLoads": 100, "Workplace": 177, "TwoSettlement": 104}
-
-
-def stepper(name: str, copies: int) -> Callable[[], object]:
-    envs = gym.make_vec(f"marketsim/{name}-v0", copies)
-    envs.action_space.seed(0)
-    action = envs.action_space.sample()
-    envs.reset(seed=0)
-    return lambda: envs.step(action)
-
-
-def speedup(name: str, pool: ThreadPoolExecutor) -> float:
-    whole, first, second = (stepper(name, NUM_ENVS // parts) for parts in (1, 2, 2))
-
-    def alone() -> None:
-        for _ in range(STEPS[name]):
-            whole()
-
-    def together() -> None:
-        for _ in range(STEPS[name]):
-            other = pool.submit(second)
-            first()
-            other.result()
-
-    one, two = side_by_side(alone, together)
-    return one / two
+STEPS = {"SingleLoad": 105, "TenLoads": 100, "Workplace": 178}  # whole episodes
 
 
 def main() -> None:
-    jit._OPTIONS["nogil"] = True  # before any step is defined, so each lets go of Python's lock
-    with ThreadPoolExecutor(1) as pool:
-        for name in STEPS:
-            print(
-                f"{name}: two threads give {speedup(name, pool):.2f}x (worth having at {TARGET}x)"
-            )
+    for name, steps in STEPS.items():
+        for copies in (NUM_ENVS, 4 * NUM_ENVS):
+            both = (gym.make_vec(f"marketsim/{name}-v0", copies, threads=n) for n in (1, 2))
+            one, two = side_by_side(*(vector(envs, steps) for envs in both))
+            print(f"{copies:,} copies of {name}: two threads give {one / two:.2f}x", flush=True)
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ def compiled(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the result on disk.
 
     It may not make arrays. That spares it the counting of references, so it compiles sooner and
-    is quicker to call.
+    is quicker to call. Other threads run while it does.
     """
-    return _cached(function, _nrt=False)
+    return _cached(function, _nrt=False, nogil=True)
 
 
 def allocating(function: Function) -> Function:
