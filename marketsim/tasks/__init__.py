@@ -6,13 +6,13 @@ import gymnasium
 NAMES = (
     "SingleLoad",
     "MarkovPrices",
-    "TenLoads",
-    "UnbrokenRun",
-    "LatePrices",
     "PriceMaker",
-    "Workplace",
     "PriceShift",
     "Depot",
+    "UnbrokenRun",
+    "LatePrices",
+    "TenLoads",
+    "Workplace",
 )
 
 
