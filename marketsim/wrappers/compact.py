@@ -136,7 +136,8 @@ class Compact:
         if chosen.shape not in (shape, (*shape[:-1], 3 * count)):
             raise InputError(f"The action has shape {chosen.shape}; give {shape}.")
         counts = self._counts[: chosen.shape[-1]]
-        if not ((chosen >= 0) & (chosen < counts) & (chosen % 1 == 0)).all():
+        whole = chosen.dtype.kind in "iub" or (chosen % 1 == 0).all()
+        if not (whole and ((chosen >= 0) & (chosen < counts)).all()):
             more = (
                 ", then 0 to 2 for each" * self._sells + ", then 0 or 1 for each" * self._exclusive
             )

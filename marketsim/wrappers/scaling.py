@@ -61,15 +61,16 @@ def scaled_rows(
         t = round(observations[i, at[0]["step"]] * (slots + 1)) - 1
         a = observations[i, at[0]["day_ahead"] :][:slots]
         b = observations[i, at[0]["real_time"] :][:slots]
-        size = price_size(a, usual_size, persistence if t < 0 else _OWN_SIZE)
-        unit, seen = PRICE_UNIT / size, out_at_gate if t < 0 else t + 1 - delay
+        size, seen = 0.0, out_at_gate if t < 0 else t + 1 - delay
         for k in range(count):
             subload, row, lacking = subloads[k], rows[i, k], observations[i, remaining + k]
             now, last = max(t, subload["first"]), subload["last"]
             row[_LACKING] = lacking
             if not (observations[i, movable + k] > 0 and (t < 0 or now == t < last)):
                 continue
-            row[BIDDING if t < 0 else ORDERING] = 1
+            if size == 0:  # only now, as at most steps no subload has a choice
+                size = price_size(a, usual_size, persistence if t < 0 else _OWN_SIZE)
+            row[BIDDING if t < 0 else ORDERING], unit = 1, PRICE_UNIT / size
             cap, room = min(subload["cap"] / subload["energy"], 1.0), 0.0
             for s in range(now, last + 1):
                 room += cap - observations[i, awards + subload["offset"] + s]
