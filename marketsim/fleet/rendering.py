@@ -59,7 +59,7 @@ def _view(batch: FleetBatch, b: int, sign: str) -> _View:
     drawn = batch.episodes.model is not None
     priced = row["origin"] if drawn else first["run_start"]
     turned = -1 if now < first["start"] else int(now == timeline.start[row["day"] + 1])
-    date = timeline.dates[row["day"]] + turned
+    date = timeline.dates[row["day"]] + np.timedelta64(turned, "D")
     day = _WEEKDAYS[date.item().weekday()] + f" {date}" * batch.episodes.dated
     time = market.clock_time(1 + (gate_slot(market) if turned < 0 else int(wall[market.slots])))
     stage = "settled" if row["over"] else "about to bid" if row["bidding"] else "about to charge"
