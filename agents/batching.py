@@ -25,7 +25,7 @@ from marketsim.loads.subloads import Load
 from marketsim.market.rules import Market
 from marketsim.policies.evaluation.handing import handed, is_built_in, origin_notes
 from marketsim.policies.evaluation.playing import act_into, shown_made_up_dates
-from marketsim.policies.planned.plan import Plan, Planned
+from marketsim.policies.planned.plan import Plan, Planned, follows_a_plan
 from marketsim.policies.protocol import Policy, fitted, name_of, notes_of
 from marketsim.policies.registry import resolved
 from marketsim.policies.rules import check_rules
@@ -100,7 +100,7 @@ class AgentBatch:
 
     def bid(self) -> Vectors:
         """`act` at the gate. A plan bids the same on every day, until it is fitted again."""
-        if self._sees_every_step or not self._follows_a_plan():
+        if self._sees_every_step or not follows_a_plan(self.fitted[0]):
             return self.act()
         if self._planned_bids is None:
             self._planned_bids = self.act()
@@ -112,13 +112,10 @@ class AgentBatch:
             return self.act()
         if not may_trade:
             return None
-        if not self._follows_a_plan():
+        if not follows_a_plan(self.fitted[0]):
             return self.act()
         self.fitted[0].order_into(self._idle, self.kernel.observations)  # type: ignore[attr-defined]
         return self._idle
-
-    def _follows_a_plan(self) -> bool:
-        return getattr(type(self.fitted[0]), "act", None) is Planned.act
 
     @cached_property
     def _idle(self) -> Vectors:

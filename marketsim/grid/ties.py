@@ -84,10 +84,15 @@ class Ties:
 
     @cached_property
     def _factors(self) -> Any:
-        network, others = self.network, np.flatnonzero(~self.network.reference)
-        try:
-            return splu((network.incidence.T @ network.flow_per_angle)[others][:, others].tocsc())
-        except RuntimeError:
-            raise InputError(
-                "the flows are undefined, as negative reactances cancel others. Mend the case."
-            ) from None
+        return angle_factors(self.network)
+
+
+def angle_factors(network: Network) -> Any:
+    """LU factors that turn MW put in at the buses into angles, both without the references."""
+    others = np.flatnonzero(~network.reference)
+    try:
+        return splu((network.incidence.T @ network.flow_per_angle)[others][:, others].tocsc())
+    except RuntimeError:
+        raise InputError(
+            "the flows are undefined, as negative reactances cancel others. Mend the case."
+        ) from None

@@ -15,7 +15,7 @@ from marketsim.kernel.state import BID_ENERGY, BID_PRICE
 from marketsim.market.settlement import LINES
 from marketsim.market.supply import Supply
 from marketsim.policies.evaluation.rows import check_rows_apart
-from marketsim.policies.planned.plan import PlanByRow, Planned
+from marketsim.policies.planned.plan import PlanByRow, follows_a_plan
 from marketsim.policies.protocol import Policy, name_of
 from marketsim.prices.days import Days
 
@@ -77,7 +77,7 @@ def play_together(
     batch = Batch(codec.layout, len(days), supply)
     hidden = days.undated and not all(shown_made_up_dates(policy) for policy, _ in turns)
     batch.open(None if hidden else days.dates, days.prices)
-    if len(turns) > 1 and all(type(policy).act is Planned.act for policy, _ in turns):
+    if len(turns) > 1 and all(follows_a_plan(policy) for policy, _ in turns):
         turns = [(cast(Policy, PlanByRow(cast(Any, turns))), len(days))]  # one call a step
     ends = np.cumsum([count for _, count in turns]).tolist()
     spans = [(policy, slice(end - n, end)) for (policy, n), end in zip(turns, ends, strict=True)]

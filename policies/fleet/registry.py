@@ -1,7 +1,6 @@
 """A fleet's policies by name. A module is imported when its policy is first made."""
 
 import importlib
-import os
 from typing import Any
 
 from marketsim.errors import InputError, suggest
@@ -29,8 +28,7 @@ def make(name: str, **options: Any) -> Any:
         module, _, attribute = _POLICIES[name].partition(":")
         kind = getattr(importlib.import_module(f"marketsim.policies.fleet.{module}"), attribute)
         return kind(**options)
-    trained = os.path.isfile(name) and not name.endswith(".py")  # noqa: PTH113 - any length of name
-    if trained or name in registry.names():
+    if registry.is_trained_file(name) or name in registry.names():
         raise InputError(
             f'"{name}" is a policy for daily loads. For a fleet, use {", ".join(_POLICIES)}, or '
             "your own module:Class."

@@ -131,6 +131,11 @@ class PlanByRow:
         return follow(codec, observation, self._bids, self._fallback, self._schedule)
 
 
+def follows_a_plan(policy: object) -> bool:
+    """Whether a policy acts only as `Planned` does."""
+    return getattr(type(policy), "act", None) is Planned.act
+
+
 def fitted_codec(codec: Codec | None) -> Codec:
     """The codec that a policy's `fit` stored."""
     if codec is None:

@@ -13,7 +13,7 @@ from marketsim.scenarios.tasks import Task
 from marketsim.scenarios.tasks.splits import checked_split
 from marketsim.studies.benchmarking.result import Benchmark
 from marketsim.studies.benchmarking.runs import ROLES, Run, entered, is_learner, runs_of
-from marketsim.studies.comparison.study import numbered
+from marketsim.studies.comparison.study import by_label
 from marketsim.tasks.actions import KINDS
 
 SEEDS, MOST_SEEDS = 3, 1000
@@ -91,9 +91,7 @@ def yardsticks(task: Task, split: str, known: Mapping[tuple[str, str], Run]) -> 
 def _labelled(policies: Any, steps: int | None) -> dict[str, Any]:
     if not isinstance(policies, Mapping):
         listed = policies if isinstance(policies, list | tuple) else [policies]
-        distinct = list({p if isinstance(p, str) else id(p): p for p in listed}.values())
-        labels = (getattr(policy, "__name__", None) or name_of(policy) for policy in distinct)
-        policies = dict(zip(numbered(labels), distinct, strict=True))
+        policies = by_label(listed, lambda p: getattr(p, "__name__", None) or name_of(p))
     if not policies:
         raise InputError("There is no policy to score. Give at least one.")
     return {label: entered(policy, steps) for label, policy in policies.items()}

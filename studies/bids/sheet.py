@@ -11,14 +11,11 @@ import pandas as pd
 from marketsim.arrays import Floats
 from marketsim.market.bids import staircases
 from marketsim.policies.planned.plan import Plan, has_a_shape
-from marketsim.prices.history import PriceHistory
 from marketsim.scenarios import Scenario
-from marketsim.studies.bids.clock import DayClock
-from marketsim.studies.bids.knowledge import Knowledge
+from marketsim.studies.bids.day import BidDay
 from marketsim.studies.bids.short_day import room
 from marketsim.studies.bids.submission.entries import Submission, tidy
 from marketsim.studies.bids.submission.report import sheet_json
-from marketsim.studies.comparison.scorecard import JSON_VERSION
 from marketsim.studies.output.echo import echoed
 
 _SLIVER = 1e-6  # of a subload's energy: what float32 may leave over
@@ -55,7 +52,7 @@ class Remainder(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class BidSheet:
+class BidSheet(BidDay):
     """What `marketsim bid` gives. The arrays have one value for each of the W window slots.
 
     price, energy: the day-ahead bids, in whole cents and MWh.
@@ -66,9 +63,6 @@ class BidSheet:
     """
 
     scenario: Scenario
-    policy: str
-    known: Knowledge
-    clock: DayClock
     price: Floats
     energy: Floats
     submission: Submission
@@ -76,12 +70,6 @@ class BidSheet:
     rule: str | None
     trained_on: str | None
     notes: tuple[str, ...]
-
-    @property
-    def node(self) -> str | None:
-        """Where the prices apply, if their files said."""
-        prices = self.scenario.prices
-        return prices.node if isinstance(prices, PriceHistory) else None
 
     @cached_property
     def day_ahead(self) -> dict[int, list[Segment]]:
@@ -154,16 +142,8 @@ class BidSheet:
 
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fit = self.known.fit
         return {
-            "version": JSON_VERSION,
-            **self._labels,
-            "timezone": self.clock.zone,
-            "hours": self.clock.hours,
-            "fit_days": len(fit),
-            "fit_from": fit.dates[0],
-            "fit_to": fit.dates[-1],
-            "latest_da": self.known.latest_da,
+            **self.json_head(),
             "day_ahead": [
                 {**self._when(slot), "segments": [_segment_json(each) for each in segments]}
                 for slot, segments in self.day_ahead.items()
@@ -204,17 +184,7 @@ class BidSheet:
                 rows.append(row | span | {"energy": most, "terms": self.real_time_rule})
         columns = ["market", "slot", "start", "end", "price", "energy", "cumulative", "subloads"]
         table = pd.DataFrame(rows, columns=[*columns, "terms"]).astype({"slot": "Int64"})
-        return table.assign(**self._labels)
-
-    @property
-    def _labels(self) -> dict[str, Any]:
-        return {
-            "scenario": self.scenario.name,
-            "node": self.node,
-            "synthetic": self.scenario.synthetic,
-            "policy": self.policy,
-            "date": str(self.known.date),
-        }
+        return table.assign(**self.labels)
 
     def _when(self, slot: int) -> dict[str, Any]:
         start, end = self.clock.start(slot), self.clock.end(slot)

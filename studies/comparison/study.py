@@ -228,8 +228,7 @@ def labelled(
         entries = dict(policies)
     else:
         listed = [policies] if isinstance(policies, str) or hasattr(policies, "act") else policies
-        distinct = list({p if isinstance(p, str) else id(p): p for p in listed}.values())
-        entries = dict(zip(numbered(map(name_of, distinct)), distinct, strict=True))  # type: ignore[arg-type]
+        entries = by_label(listed, name_of)
     if not entries:
         raise InputError("There is no policy to compare. Give at least one.")
     for policy in entries.values():
@@ -237,14 +236,20 @@ def labelled(
     return entries
 
 
+def by_label(policies: Iterable[Any], label_of: Callable[[Any], str]) -> dict[str, Any]:
+    """Each policy once, under a label that no other has."""
+    distinct = list({p if isinstance(p, str) else id(p): p for p in policies}.values())
+    return dict(zip(_numbered(map(label_of, distinct)), distinct, strict=True))
+
+
 def distinctly_named(chosen: Sequence[Either]) -> list[Either]:
     """The scenarios, with a number after any name that is taken."""
-    names = numbered(each.name for each in chosen)
+    names = _numbered(each.name for each in chosen)
     pairs = zip(chosen, names, strict=True)
     return [each if each.name == name else each.replace(name=name) for each, name in pairs]
 
 
-def numbered(names: Iterable[str]) -> list[str]:
+def _numbered(names: Iterable[str]) -> list[str]:
     """The names, with a number after any that is taken."""
     taken: list[str] = []
     for name in names:

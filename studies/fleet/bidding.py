@@ -25,11 +25,11 @@ from marketsim.scenarios import FleetScenario
 from marketsim.scenarios.notes import market_notes
 from marketsim.studies.bids.bidding import in_cents
 from marketsim.studies.bids.clock import DayClock, day_clock, wall_time
-from marketsim.studies.bids.knowledge import Knowledge, knowable
+from marketsim.studies.bids.day import BidDay
+from marketsim.studies.bids.knowledge import knowable
 from marketsim.studies.bids.submission.entries import Submission, submission, tidy
 from marketsim.studies.bids.submission.periods import Periods, periods_of
 from marketsim.studies.bids.submission.report import rounding_note, sheet_json
-from marketsim.studies.comparison.scorecard import JSON_VERSION
 from marketsim.studies.fleet.echo import echoed
 from marketsim.studies.fleet.knowledge import FleetFit, around_the_gate, fleet_fit
 
@@ -38,7 +38,7 @@ _SLIVER = 1e-6  # of a slot's bound: what float32 may leave over
 
 
 @dataclass(frozen=True, eq=False)
-class FleetSheet:
+class FleetSheet(BidDay):
     """What `marketsim bid` gives for a fleet.
 
     price, energy: (T,) whole cents and MWh, by the wall clock. A repeated hour has them twice.
@@ -46,36 +46,20 @@ class FleetSheet:
     """
 
     scenario: FleetScenario
-    policy: str
-    known: Knowledge
     fit: FleetFit
-    clock: DayClock
     price: Floats
     energy: Floats
     submission: Submission
     rule: str | None
     notes: tuple[str, ...]
 
-    @property
-    def node(self) -> str | None:
-        """Where the prices apply, if their files said."""
-        prices = self.scenario.prices
-        return prices.node if isinstance(prices, PriceHistory) else None
-
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints: the keys of a daily load's, with `fleet` in place of its load."""
-        fit, rows = self.known.fit, self._rows()
+        rows = self._rows()
         when = [{key: row.pop(key) for key in ("slot", "start", "end")} for row in rows]
         echo = echoed(self.scenario, self.fit.scenario.log.stays, self.fit.weeks)
         return {
-            "version": JSON_VERSION,
-            **self._labels,
-            "timezone": self.clock.zone,
-            "hours": self.clock.hours,
-            "fit_days": len(fit),
-            "fit_from": fit.dates[0],
-            "fit_to": fit.dates[-1],
-            "latest_da": self.known.latest_da,
+            **self.json_head(),
             "day_ahead": [
                 slot | {"segments": [row | {"cumulative": row["energy"], "subloads": []}]}
                 for slot, row in zip(when, rows, strict=True)
@@ -92,7 +76,7 @@ class FleetSheet:
         columns = ["slot", "start", "end", "price", "energy", "any_price", "clear_share"]
         table = pd.DataFrame(self._rows(), columns=columns).replace({"price": math.inf}, math.nan)
         table.insert(0, "market", "day-ahead")
-        return table.assign(**self._labels)
+        return table.assign(**self.labels)
 
     def _rows(self) -> list[dict[str, Any]]:
         market, rows = self.clock.market, []
@@ -111,16 +95,6 @@ class FleetSheet:
                 terms = {"any_price": math.isinf(self.price[t]), "clear_share": shares[t]}
                 rows.append({"slot": t + 1} | times | bid | terms)
         return rows
-
-    @property
-    def _labels(self) -> dict[str, Any]:
-        return {
-            "scenario": self.scenario.name,
-            "node": self.node,
-            "synthetic": self.scenario.synthetic,
-            "policy": self.policy,
-            "date": str(self.known.date),
-        }
 
 
 def able_to_bid(name: str) -> Any:
@@ -173,7 +147,7 @@ def fleet_sheet(
     notes = [*known.warnings, *fit.notes, _clock_note(clock), *market_notes(scenario.of_prices)]
     told = tuple(filter(None, [*notes, rounding_note(sheet)]))
     rule = getattr(policy, "real_time_rule", None)
-    return FleetSheet(scenario, name, known, fit, clock, price, energy, sheet, rule, told)
+    return FleetSheet(scenario, name, known, clock, fit, price, energy, sheet, rule, told)
 
 
 def fleet_periods(clock: DayClock) -> Periods:

@@ -11,8 +11,7 @@ from marketsim.agents.groups import loads_of
 from marketsim.agents.simulation import Simulation
 from marketsim.errors import InputError
 from marketsim.loads.sessions import MAX_DRAWS
-from marketsim.policies.evaluation.backtest import HISTORY, IN_SAMPLE, REFIT, WALK_FORWARD
-from marketsim.policies.evaluation.handing import OUT_OF_SAMPLE
+from marketsim.policies.evaluation.backtest import HISTORY, REFIT, WALK_FORWARD
 from marketsim.policies.learned.trained import Trained
 from marketsim.policies.protocol import Policy
 from marketsim.policies.registry import PAPER, resolved
@@ -192,7 +191,6 @@ def _fits(file: dict[str, Any], first: Setup, inputs: Inputs) -> list[tuple[Setu
             "fit": backtest.fit,
             "history": setup.history if walks else None,
             "refit": setup.refit if walks else None,
-            "sample": IN_SAMPLE if backtest.fit == IN_SAMPLE else OUT_OF_SAMPLE,
             "synthetic": synthetic,
             "days": len(dates),
             "from": None if synthetic else str(dates[0]),

@@ -10,11 +10,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from marketsim.arrays import Flags, Floats, Ints
 from marketsim.grid.days import GridDays
 from marketsim.grid.power_flow import SAME_POWER, SAME_PRICE, Dispatch, bounds
+from marketsim.grid.ties import angle_factors
 from marketsim.prices.days import DAY_AHEAD
 from marketsim.studies.output.network.drawing import full_lines
 
@@ -44,8 +44,8 @@ class PriceSteps:
         self._days, self._slots, self._buses = days, slots.tolist(), buses
         network = days.network
         free = np.flatnonzero(~network.reference)
-        matrix = (network.incidence.T @ network.flow_per_angle)[free][:, free].tocsc()
-        factors, per_angle = splu(matrix) if len(free) else None, network.flow_per_angle[:, free]
+        factors = angle_factors(network) if len(free) else None
+        per_angle = network.flow_per_angle[:, free]
 
         @cache
         def effect(bus: int) -> Floats:
