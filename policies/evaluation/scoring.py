@@ -45,7 +45,8 @@ def score(
     for block, (_, rows) in enumerate(backtest.blocks):
         given = handed(backtest.to_fit(block), made)
         bidder = fitted(resolved(policy) if built_in else made, given)
-        handed_out.append(given)
+        if origin_notes(bidder, handed_out):  # each holds its days, so keep none that is not needed
+            handed_out.append(given)
         turns.append((bidder, rows.stop - rows.start))
         notes += notes_of(bidder, scored)
         if not built_in or rows.stop - start >= most // 2 or rows.stop == len(scored):

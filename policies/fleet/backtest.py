@@ -68,7 +68,7 @@ class FleetBacktest:
         """(N,) of the scored days."""
         return self.timeline.dates[self.scored.start : self.scored.stop]
 
-    @property
+    @cached_property
     def blind_days(self) -> int:
         """How many days are scored before the first fit that has a session."""
         if self.fit != WALK_FORWARD:

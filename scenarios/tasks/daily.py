@@ -20,7 +20,7 @@ class DailyTask(Task):
     agents: how many share the load in its multi-agent form, if it has one.
     """
 
-    whole: Scenario = field(repr=False)  # with a history, it holds every split's days
+    whole: Scenario = field(repr=False)
     divides: bool = False
     forgets: bool = False
     agents: int | None = None
@@ -50,7 +50,7 @@ class DailyTask(Task):
         self, split: str = "train", actions: str = "box", render_mode: str | None = None
     ) -> DailyTaskEnv:
         env = DailyTaskEnv(TaskBatch(self.spaces, self.days(split), 1, actions), render_mode)
-        env.currency = self.whole.currency
+        env.currency = self.currency
         return env
 
     def make_vec(
@@ -58,7 +58,7 @@ class DailyTask(Task):
     ) -> DailyTaskVectorEnv:
         batch = TaskBatch(self.spaces, self.days(split), num_envs, actions)
         envs = DailyTaskVectorEnv(batch, **options)
-        envs.currency = self.whole.currency
+        envs.currency = self.currency
         return envs
 
     def _play(self, act: Act, split: str, actions: str, chosen: Ints) -> Floats:

@@ -28,7 +28,7 @@ _BEFORE, _AFTER = REAL_TIME_LAG, 1
 class FleetTask(Task):
     """horizon: as in `FleetSpaces`."""
 
-    whole: FleetScenario = field(repr=False)  # with a history, it holds every split's days
+    whole: FleetScenario = field(repr=False)
     horizon: int = 12
     _weeks: dict[str, Episodes] = field(default_factory=dict, init=False, repr=False)
 
@@ -56,7 +56,7 @@ class FleetTask(Task):
         self, split: str = "train", actions: str = "box", render_mode: str | None = None
     ) -> FleetTaskEnv:
         env = FleetTaskEnv(FleetTaskBatch(self.spaces, self.weeks(split), 1, actions), render_mode)
-        env.currency = self.whole.currency
+        env.currency = self.currency
         return env
 
     def make_vec(
@@ -64,7 +64,7 @@ class FleetTask(Task):
     ) -> FleetTaskVectorEnv:
         batch = FleetTaskBatch(self.spaces, self.weeks(split), num_envs, actions)
         envs = FleetTaskVectorEnv(batch, **options)
-        envs.currency = self.whole.currency
+        envs.currency = self.currency
         return envs
 
     def _play(self, act: Act, split: str, actions: str, chosen: Ints) -> Floats:

@@ -34,6 +34,7 @@ class Task(ABC):
     policies: tuple[str, ...]
     draws: Mapping[str, Draws] = field(repr=False)
     rows: Mapping[str, slice] | None = field(repr=False)  # each split's, among a history's days
+    whole: Any = field(repr=False)  # its scenario; with a history, it holds every split's days
 
     @property
     def id(self) -> str:
@@ -58,12 +59,12 @@ class Task(ABC):
     @property
     def synthetic(self) -> bool:
         """Whether a model made its prices."""
-        return bool(self.scenario.synthetic)
+        return bool(self.whole.synthetic)
 
     @property
     def currency(self) -> str | None:
         """The ISO code of real prices, if it is known."""
-        currency: str | None = self.scenario.currency
+        currency: str | None = self.whole.currency
         return currency
 
     def episodes(self, split: str) -> int:
